@@ -9,6 +9,7 @@ mod limits;
 mod matrices;
 mod measures;
 mod nets;
+mod petri_tools;
 mod prism;
 mod properties;
 mod support;

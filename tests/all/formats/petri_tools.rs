@@ -1,0 +1,1 @@
+//! Nets mean what the tool that wrote them means.

@@ -1,0 +1,1 @@
+//! Work grows with the size of a model, not with its square.

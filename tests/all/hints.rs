@@ -1,0 +1,1 @@
+//! Likely slips get a hint, and errors name their cause.

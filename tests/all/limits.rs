@@ -1,0 +1,1 @@
+//! Limits and interrupts hold from the first byte.

@@ -1,0 +1,1 @@
+//! The shell's conventions on signals, links and devices.
