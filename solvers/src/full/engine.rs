@@ -6,7 +6,7 @@
 use std::time::Duration;
 
 use super::blocks::Blocks;
-use super::direct::Lu;
+use super::direct::{Eliminator, Gth};
 use super::iterations::{self, Decompositional, Multilevel, Restarts, Round, Sor};
 use super::operator::{Operator, Splitting};
 use super::run::Run;
@@ -49,7 +49,7 @@ enum Worker {
     Tfqmr,
     Idrstab(usize, usize),
     Gmres(Restarts),
-    Lu(Box<Lu>),
+    Lu(Box<Gth>),
 }
 
 impl Worker {
@@ -70,7 +70,7 @@ impl Worker {
             }
             Method::Gmres => Self::Gmres(Restarts::fixed(settings.restart)),
             Method::Gmr => Self::Gmres(Restarts::adaptive(settings.restart)),
-            Method::Lu => Self::Lu(Box::new(Lu::new(system, run)?)),
+            Method::Lu => Self::Lu(Box::new(Eliminator::lu(system, run)?)),
             _ => Self::Bicgstab,
         })
     }
@@ -262,7 +262,10 @@ impl Engine {
             Worker::Tfqmr => iterations::tfqmr(operator, x, round),
             Worker::Idrstab(s, l) => iterations::idrstab(operator, (*s, *l), x, round),
             Worker::Gmres(restarts) => restarts.run(operator, x, round),
-            Worker::Lu(factors) => iterations::correction(1.0, |r| factors.solve(r), x, round),
+            Worker::Lu(factors) => {
+                let side = round.system.side;
+                iterations::correction(1.0, |r| factors.solve(side, r), x, round)
+            }
         }
     }
 

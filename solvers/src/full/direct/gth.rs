@@ -3,9 +3,6 @@
 //! Each pivot is the sum of the rates that leave its state, so nothing is ever subtracted and
 //! every probability keeps its digits, however stiff the chain.
 
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::sparse::SymbolicSparseColMatRef;
-use faer::sparse::linalg::amd;
 use tuckov_htd::{Scaled, dense};
 
 use crate::full::matrix::{Csr, Side};
@@ -32,16 +29,9 @@ impl Ordering {
             indices.extend(matrix.row(row).map(|entry| entry.0));
             starts.push(indices.len());
         }
-        let pattern = SymbolicSparseColMatRef::new_checked(size, size, &starts, None, &indices);
-        let scratch = amd::order_scratch::<usize>(size, indices.len());
-        let mut scratch = MemBuffer::try_new(scratch).map_err(|_| Status::MemoryLimit)?;
-        // In comparing two lists, faer reads past the shorter one and indexes by what it finds.
-        scratch.fill(std::mem::MaybeUninit::new(0));
-        let (mut states, mut places) = (vec![0; size], vec![0; size]);
-        let stack = MemStack::new(&mut scratch);
-        let cost = amd::order(&mut states, &mut places, pattern, amd::Control::default(), stack)
+        let (states, places, cost) = amd::order(size, &starts, &indices, &amd::Control::default())
             .map_err(|_| Status::MemoryLimit)?;
-        Ok(Self { states, places, fill: cost.n_div, operations: cost.n_mult_subs_lu })
+        Ok(Self { states, places, fill: cost.n_div as f64, operations: cost.n_mult_subs_lu as f64 })
     }
 
     /// The doubles that the factors take.

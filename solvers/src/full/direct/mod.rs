@@ -1,10 +1,8 @@
 //! Direct methods.
 
 mod gth;
-mod lu;
 
 pub(crate) use gth::{Gth, Ordering};
-pub(crate) use lu::Lu;
 
 use super::matrix::{Csr, leaks};
 use super::run::Run;
@@ -20,14 +18,23 @@ const PLANE: (usize, usize) = (5, 1_000);
 const ORDERED_LATE: usize = 3_000_000;
 /// The multiplications that `auto` spends on an elimination at the very least, and at most.
 const OPERATIONS: (f64, f64) = (1e8, 2e11);
+/// What `lu` adds to the diagonal of a singular matrix, as a share of it. Refinement with the
+/// factors is then inverse iteration, and no state has to be singled out.
+const NUDGE: f64 = 1e-12;
 
 /// Decides when elimination is cheaper than going on, and remembers the order that it found.
 #[derive(Default)]
 pub(crate) struct Eliminator {
     ordering: Option<Ordering>,
+    nudge: f64,
 }
 
 impl Eliminator {
+    /// LU factors for iterative refinement. An M-matrix needs no pivoting.
+    pub(crate) fn lu(system: &System, run: &mut Run) -> Result<Gth, Status> {
+        Self { ordering: None, nudge: NUDGE }.factor(system, run)
+    }
+
     /// The factors, whatever they cost.
     pub(crate) fn factor(&mut self, system: &System, run: &mut Run) -> Result<Gth, Status> {
         self.within(system, f64::INFINITY, run)?.ok_or(Status::Stagnated)
@@ -74,7 +81,7 @@ impl Eliminator {
             return Ok(None);
         }
         run.borrow(ordering.doubles().saturating_add(2 * matrix))?;
-        let mut lost = system.zeros();
+        let mut lost: Vec<f64> = system.diagonal.iter().map(|rate| self.nudge * rate).collect();
         if !system.singular {
             lost = leaks(&system.layout, system.generator.moves(), &run.monitor)?;
             lost.iter_mut().for_each(|rate| *rate += system.shift);
