@@ -7,45 +7,37 @@
 //!
 //! Items that this documentation hides serve the crate `tuckov`, and may change.
 
-mod checks;
+mod analyses;
+mod chain;
 mod choices;
-#[doc(hidden)]
-pub mod compact;
 mod control;
-mod distribution;
-mod full;
-mod function;
-mod generator;
-pub mod lumping;
-mod methods;
-mod mttf;
-mod parameter;
-mod plan;
-mod sensitivity;
-pub mod sets;
+mod driver;
+mod engines;
+mod numerics;
+mod question;
 mod settings;
-mod solution;
-mod source;
-mod steady;
-mod sweep;
-mod transient;
-mod tree;
 
+pub use analyses::mttf::{Failure, mttf};
+pub use analyses::path::{Path, probability};
+pub use analyses::sensitivity::{Sensitivity, sensitivity};
+pub use analyses::steady::steady;
+pub use analyses::transient::{Course, Courses, transient};
+pub(crate) use chain::Source;
+pub use chain::sets::{self, StateSet};
+pub use chain::{
+    Distribution, FunctionEdge, Generator, InvalidGenerator, Parameter, StateFunction, lumping,
+};
 pub use choices::{
     Cycle, GeneratorForm, InnerSolver, Lump, Method, Preconditioner, Reciprocal, Start, Stop,
     TruncationRule, UnknownChoice, Vectors,
 };
 pub use control::{Estimate, Interrupt, Limits, Monitor, Progress, Status, Tolerance};
-pub use distribution::Distribution;
-pub use function::{FunctionEdge, StateFunction};
-pub use generator::{Generator, InvalidGenerator};
-pub use mttf::{Failure, Path, mttf, probability};
-pub use parameter::Parameter;
-pub use plan::{Plan, plan};
-pub use sensitivity::{Sensitivity, sensitivity};
-pub use sets::StateSet;
+pub use driver::plan::{Plan, plan};
+pub use driver::solution::Solution;
+use engines::{full, sweep, truncated as other};
 pub use settings::{Settings, SolveError};
-pub use solution::Solution;
-pub(crate) use source::Source;
-pub use steady::steady;
-pub use transient::{Course, Courses, transient};
+
+#[doc(hidden)]
+pub mod compact {
+    pub use crate::chain::Expectations;
+}

@@ -1,0 +1,9 @@
+//! The public analyses. Each checks its request and reduces it to questions for the driver.
+
+mod checks;
+pub(crate) mod mttf;
+pub(crate) mod path;
+mod reducible;
+pub(crate) mod sensitivity;
+pub(crate) mod steady;
+pub(crate) mod transient;

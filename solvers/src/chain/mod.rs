@@ -1,0 +1,24 @@
+//! A Markov chain as the engines see it: its generator, sets of its states, and functions and
+//! distributions on them.
+
+mod distribution;
+mod expectation;
+pub(crate) mod extremes;
+mod function;
+mod generator;
+pub(crate) mod layout;
+pub mod lumping;
+pub(crate) mod on_tree;
+mod parameter;
+pub mod sets;
+mod source;
+mod table;
+
+pub use distribution::Distribution;
+pub use expectation::Expectations;
+pub use function::{FunctionEdge, StateFunction};
+pub use generator::{Generator, InvalidGenerator};
+pub(crate) use layout::Layout;
+pub use parameter::Parameter;
+pub(crate) use source::Source;
+pub(crate) use table::Table;

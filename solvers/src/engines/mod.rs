@@ -1,0 +1,5 @@
+//! The engines. Each answers questions by itself, and knows no other.
+
+pub(crate) mod full;
+pub(crate) mod sweep;
+pub(crate) mod truncated;

@@ -1,0 +1,211 @@
+//! The preconditioner of the local systems.
+//!
+//! The basis of each bond is rotated so that the operator's mean action on that bond is nearly
+//! diagonal. What couples different indices of the bonds is then dropped, which leaves one sparse
+//! system on the site's states for each pair of them. Those are solved exactly.
+
+use rustc_hash::FxHashMap;
+use tuckov_htd::Error;
+use tuckov_htd::dense::{Matrix, axpy, product, symmetric_eigen};
+
+use super::batched_lu::Pattern;
+use crate::engines::sweep::frame::{Core, Factor, Node, NodeOperator, Surroundings};
+
+/// Entries per row of the factors on a site that is a leg of a large core, and on a leaf node.
+const FILL: [usize; 2] = [16, 300];
+
+/// The pattern of the systems of each class of a node's site.
+pub(super) fn site_patterns(node: &Node, operator: &NodeOperator) -> Vec<Pattern> {
+    let Some(site) = &node.site else { return Vec::new() };
+    let mut entries = vec![Vec::new(); site.classes.len()];
+    for (factor, channel) in operator.site.iter().zip(&operator.wiring.channels[0]) {
+        if channel.from == channel.to {
+            factor.for_each(site.classes[channel.from].len(), |i, j, _| {
+                entries[channel.from].push((i, j))
+            });
+        }
+    }
+    let fill = FILL[usize::from(node.is_leaf())];
+    site.classes
+        .iter()
+        .zip(entries)
+        .map(|(states, entries)| Pattern::new(states.len(), entries.into_iter(), fill))
+        .collect()
+}
+
+/// New orthonormal bases of a node's bonds, in rows, and the operator's factors in them.
+pub(super) struct Rotation {
+    legs: [Option<(Vec<Matrix>, Vec<Factor>)>; 3],
+}
+
+impl Rotation {
+    pub fn new(around: &Surroundings) -> Result<Self, Error> {
+        let (wiring, extents) = (&around.operator.wiring, &around.extents);
+        let means = [0, 1, 2].map(|leg| -> Vec<f64> {
+            let mean = |(factor, channel): (&Factor, &crate::engines::sweep::frame::Channel)| {
+                let size = extents[leg][channel.from];
+                if channel.from == channel.to {
+                    factor.diagonal(size).iter().sum::<f64>() / size as f64
+                } else {
+                    0.0
+                }
+            };
+            around.factors[leg].iter().zip(&wiring.channels[leg]).map(mean).collect()
+        });
+        let mut legs = [None, None, None];
+        for leg in (0..3).filter(|&leg| around.node.neighbours[leg].is_some()) {
+            let mut shares = vec![0.0; wiring.channels[leg].len()];
+            for (link, coefficient) in
+                around.operator.links().filter(|(link, _)| link.from == link.to)
+            {
+                let others = (0..3).filter(|&other| other != leg);
+                shares[link.channels[leg]] +=
+                    coefficient * others.map(|o| means[o][link.channels[o]]).product::<f64>();
+            }
+            let mut actions: Vec<_> =
+                extents[leg].iter().map(|&size| Matrix::zeros(size, size)).collect();
+            for ((factor, channel), share) in
+                around.factors[leg].iter().zip(&wiring.channels[leg]).zip(shares)
+            {
+                if let (Factor::Dense(matrix), true) = (factor, channel.from == channel.to) {
+                    axpy(share, matrix.data(), actions[channel.from].data_mut());
+                }
+            }
+            let bases = actions.iter().map(eigenbasis).collect::<Result<Vec<_>, _>>()?;
+            let rotated =
+                around.factors[leg].iter().zip(&wiring.channels[leg]).map(|(factor, channel)| {
+                    let (to, from) = (&bases[channel.to], &bases[channel.from]);
+                    match factor {
+                        Factor::Dense(matrix) => Factor::Dense(product(
+                            product(to.view(), matrix.view()).view(),
+                            from.t(),
+                        )),
+                        Factor::Scalar(value) if channel.from != channel.to && to.rows() > 1 => {
+                            let mut matrix = product(to.view(), from.t());
+                            tuckov_htd::dense::scale(*value, matrix.data_mut());
+                            Factor::Dense(matrix)
+                        }
+                        other => other.clone(),
+                    }
+                });
+            let factors = rotated.collect();
+            legs[leg] = Some((bases, factors));
+        }
+        Ok(Self { legs })
+    }
+
+    /// The operator in the new bases.
+    pub fn surroundings<'a>(&'a self, around: &Surroundings<'a>) -> Surroundings<'a> {
+        let mut rotated = around.clone();
+        for (factors, leg) in rotated.factors.iter_mut().zip(&self.legs) {
+            if let Some((_, own)) = leg {
+                *factors = own;
+            }
+        }
+        rotated
+    }
+
+    /// A core in the new bases.
+    pub fn forward(&self, node: &Node, core: Core) -> Core {
+        self.bases().fold(core, |core, (leg, bases)| core.times(node, leg, bases))
+    }
+
+    /// A core in the old bases again.
+    pub fn back(&self, node: &Node, core: Core) -> Core {
+        self.bases().fold(core, |core, (leg, bases)| {
+            core.times(
+                node,
+                leg,
+                &bases.iter().map(|basis| basis.t().to_matrix()).collect::<Vec<_>>(),
+            )
+        })
+    }
+
+    fn bases(&self) -> impl Iterator<Item = (usize, &[Matrix])> {
+        self.legs
+            .iter()
+            .enumerate()
+            .filter_map(|(leg, own)| Some((leg, own.as_ref()?.0.as_slice())))
+    }
+}
+
+/// The eigenvectors of the symmetric part, in rows.
+fn eigenbasis(matrix: &Matrix) -> Result<Matrix, Error> {
+    let size = matrix.rows();
+    if size == 1 {
+        return Ok(Matrix::identity(1));
+    }
+    let symmetric = Matrix::from_fn(size, size, |i, j| matrix.row(i)[j] + matrix.row(j)[i]);
+    Ok(symmetric_eigen(symmetric.view())?.1.t().to_matrix())
+}
+
+/// The factored systems of every block.
+pub(super) struct BlockJacobi<'a> {
+    node: &'a Node,
+    site: &'a [Pattern],
+    /// Stand in for the site's patterns where leg 0 is a bond.
+    diagonals: Vec<Pattern>,
+    factors: Vec<Vec<f64>>,
+}
+
+impl<'a> BlockJacobi<'a> {
+    /// The doubles that the factors take, for a core of this shape.
+    pub fn doubles(node: &Node, site: &[Pattern], core: &Core) -> usize {
+        let of_block = |(block, classes): (usize, &[usize; 3])| {
+            let [slices, middle, last] = core.shape(node, block);
+            site.get(classes[0]).map_or(slices, Pattern::entries) * middle * last
+        };
+        node.blocks.iter().enumerate().map(of_block).sum()
+    }
+
+    pub fn new(around: &Surroundings<'a>, site: &'a [Pattern]) -> Self {
+        let (node, extents) = (around.node, &around.extents);
+        let bond_classes = if site.is_empty() { extents[0].as_slice() } else { &[] };
+        let diagonals: Vec<_> = bond_classes.iter().map(|&size| Pattern::diagonal(size)).collect();
+        let patterns = if site.is_empty() { &diagonals } else { site };
+        // By block and channel of leg 0: the sum of the products of the other legs' diagonals.
+        let mut batches: FxHashMap<(usize, usize), Vec<f64>> = FxHashMap::default();
+        for (link, coefficient) in around.operator.links().filter(|(link, _)| link.from == link.to)
+        {
+            let classes = node.blocks[link.from];
+            let [middle, last] = [1, 2].map(|leg| {
+                around.factors[leg][link.channels[leg]].diagonal(extents[leg][classes[leg]])
+            });
+            let batch = batches
+                .entry((link.from, link.channels[0]))
+                .or_insert_with(|| vec![0.0; middle.len() * last.len()]);
+            batch
+                .chunks_exact_mut(last.len())
+                .zip(middle)
+                .for_each(|(row, value)| axpy(coefficient * value, &last, row));
+        }
+        let zeros = |c: &[usize; 3]| {
+            vec![0.0; patterns[c[0]].entries() * extents[1][c[1]] * extents[2][c[2]]]
+        };
+        let mut factors: Vec<_> = node.blocks.iter().map(zeros).collect();
+        for ((block, channel), batch) in batches {
+            let class = node.blocks[block][0];
+            around.factors[0][channel].for_each(extents[0][class], |row, column, value| {
+                if let Some(entry) = patterns[class].find(row, column) {
+                    axpy(value, &batch, &mut factors[block][entry * batch.len()..][..batch.len()]);
+                }
+            });
+        }
+        let largest = factors
+            .iter()
+            .map(|values| tuckov_htd::dense::max_abs(values))
+            .fold(f64::MIN_POSITIVE, f64::max);
+        for (values, classes) in factors.iter_mut().zip(&node.blocks) {
+            patterns[classes[0]].factor(values, 1e-14 * largest);
+        }
+        Self { node, site, diagonals, factors }
+    }
+
+    /// Applies the inverse to values in the shape of `core`.
+    pub fn solve(&self, core: &Core, values: &mut [f64]) {
+        let patterns = if self.site.is_empty() { &self.diagonals } else { self.site };
+        for (block, classes) in self.node.blocks.iter().enumerate() {
+            patterns[classes[0]].solve(&self.factors[block], &mut values[core.range(block)]);
+        }
+    }
+}

@@ -1,0 +1,79 @@
+//! The terms of the residual, as the centre sees them.
+
+use std::borrow::Cow;
+
+use super::tour::Move;
+use super::{OPERATOR, UNIT};
+use crate::engines::sweep::frame::{
+    Core, Environments, Layout, Operator, Scratch, Surroundings, Tensor,
+};
+
+/// A term of the residual, projected on the bases of the solution and on those of the sketch.
+pub(super) struct Projection<'a> {
+    pub coefficient: f64,
+    pub operator: Cow<'a, Operator>,
+    /// `None` for the solution.
+    pub tensor: Option<Tensor>,
+    pub solution: Environments,
+    pub sketch: Environments,
+}
+
+impl<'a> Projection<'a> {
+    pub fn new(
+        layout: &Layout,
+        coefficient: f64,
+        operator: Cow<'a, Operator>,
+        tensor: Option<Tensor>,
+    ) -> Self {
+        let (solution, sketch) = (Environments::new(layout), Environments::new(layout));
+        Self { coefficient, operator, tensor, solution, sketch }
+    }
+
+    /// Takes in a node's bases, the solution's and the sketch's, for its neighbour on a leg.
+    pub fn advance(
+        &mut self,
+        layout: &Layout,
+        (node, leg): Move,
+        [core, sketch]: [&Core; 2],
+        scratch: &mut Scratch,
+    ) {
+        let trial = self.core(node, core);
+        let onto_solution = self.onto_solution(layout, node).environment(leg, core, trial, scratch);
+        let onto_sketch = self.onto_sketch(layout, node).environment(leg, sketch, trial, scratch);
+        self.solution.pass(layout, node, leg, onto_solution);
+        self.sketch.pass(layout, node, leg, onto_sketch);
+    }
+
+    pub fn onto_solution<'s>(&'s self, layout: &'s Layout, node: usize) -> Surroundings<'s> {
+        self.solution.around(layout, &self.operator, node)
+    }
+
+    pub fn onto_sketch<'s>(&'s self, layout: &'s Layout, node: usize) -> Surroundings<'s> {
+        self.sketch.around(layout, &self.operator, node)
+    }
+
+    pub fn own_core(&self, node: usize) -> &Core {
+        &self.tensor.as_ref().expect("only the operator's term has no tensor").cores[node]
+    }
+
+    /// The term's core at a node, given the solution's.
+    pub fn core<'s>(&'s self, node: usize, solution: &'s Core) -> &'s Core {
+        self.tensor.as_ref().map_or(solution, |tensor| &tensor.cores[node])
+    }
+}
+
+/// The residual, in the bases that `project` picks.
+pub(super) fn projected_residual<'s, 'a>(
+    terms: &'s [Projection<'a>],
+    node: usize,
+    solution: &Core,
+    scratch: &mut Scratch,
+    project: impl Fn(&'s Projection<'a>) -> Surroundings<'s>,
+) -> Core {
+    let mut sum = project(&terms[OPERATOR]).apply(terms[OPERATOR].coefficient, solution, scratch);
+    for term in terms[UNIT..].iter().filter(|term| term.coefficient != 0.0) {
+        let core = term.core(node, solution);
+        project(term).add_product(term.coefficient, core, &core.values, &mut sum.values, scratch);
+    }
+    sum
+}

@@ -1,0 +1,143 @@
+//! Moving the centre to a neighbour: truncate the basis, enrich it, and project every term on it.
+
+use tuckov_htd::dense::{Matrix, norm, product};
+
+use super::basis::{Basis, Spectrum, kept_ranks};
+use super::{Effort, Engine, UNIT, projected_residual};
+use crate::Status;
+use crate::engines::sweep::frame::Core;
+
+/// Directions of the residual below this share of its norm are rounding.
+const NOISE: f64 = 1e-9;
+
+/// A class whose residual is below this share of the largest gets no new directions.
+const QUIET: f64 = 0.03;
+
+/// New directions per pass, as a share of the rank.
+const GROWTH: f64 = 0.2;
+
+/// The least number of new directions for each of so many classes.
+fn least_enrichment(classes: usize) -> usize {
+    match classes {
+        1 => 4,
+        2..=3 => 3,
+        _ => 2,
+    }
+}
+
+impl Engine<'_> {
+    /// Makes a node's basis towards a leg orthonormal, with the unit vector in it and in the sketch.
+    pub(super) fn orthogonalize(&mut self, node: usize, leg: usize) -> Result<(), Status> {
+        let layout = &self.setup.layout;
+        let unfolded = self.solution.cores[node].unfold(&layout.nodes[node], leg);
+        let bases = self.truncated(node, leg, &unfolded, 1e-14, usize::MAX)?.0;
+        let around = self.terms[UNIT].onto_sketch(layout, node);
+        let units =
+            around.unfolded_products(leg, self.terms[UNIT].own_core(node), &mut self.work.scratch);
+        let unit = Core::fold(around.node, &around.extents, leg, &units);
+        let sketch =
+            self.sketch(node, leg, &unit, &vec![least_enrichment(bases.len()); bases.len()]);
+        self.adopt(node, leg, &unfolded, bases, sketch);
+        Ok(())
+    }
+
+    /// Moves the centre through a leg. Returns whether the rank limit cut beyond the tolerance.
+    pub(super) fn relocate(
+        &mut self,
+        node: usize,
+        leg: usize,
+        effort: Effort,
+    ) -> Result<bool, Status> {
+        let (layout, core) = (&self.setup.layout, &self.solution.cores[node]);
+        let (terms, scratch) = (&self.terms, &mut self.work.scratch);
+        let directions = projected_residual(terms, node, core, scratch, |term| {
+            term.onto_solution(layout, node).with_leg(leg, &term.onto_sketch(layout, node))
+        });
+        let sketched =
+            projected_residual(terms, node, core, scratch, |term| term.onto_sketch(layout, node));
+        let unfolded = core.unfold(&layout.nodes[node], leg);
+        let room = effort
+            .max_rank
+            .saturating_sub(unfolded.len() + directions.rank(leg).min(effort.max_rank / 8));
+        let (mut bases, dropped) = self.truncated(node, leg, &unfolded, effort.tolerance, room)?;
+
+        let least = least_enrichment(bases.len());
+        let wanted: Vec<_> =
+            bases.iter().map(|basis| least.max((basis.rank() as f64 * GROWTH) as usize)).collect();
+        let mut room = effort.max_rank.saturating_sub(bases.iter().map(Basis::rank).sum());
+        let (classes, directions) = (bases.len(), directions.unfold(&layout.nodes[node], leg));
+        let largest = directions.iter().map(|matrix| norm(matrix.data())).fold(0.0, f64::max);
+        for (class, (basis, directions)) in bases.iter_mut().zip(directions).enumerate() {
+            if norm(directions.data()) < QUIET * largest {
+                continue;
+            }
+            let before = basis.rank();
+            basis.extend(directions, room.div_ceil(classes - class), NOISE);
+            room -= basis.rank() - before;
+        }
+        let sketch = self.sketch(node, leg, &sketched, &wanted);
+        self.adopt(node, leg, &unfolded, bases, sketch);
+        Ok(dropped > 1.01 * effort.tolerance)
+    }
+
+    /// The leading directions of each class and the unit vector, and the share of the norm dropped.
+    fn truncated(
+        &mut self,
+        node: usize,
+        leg: usize,
+        unfolded: &[Matrix],
+        tolerance: f64,
+        most: usize,
+    ) -> Result<(Vec<Basis>, f64), Status> {
+        let layout = &self.setup.layout;
+        let spectra = unfolded.iter().map(|matrix| Spectrum::new(matrix, tolerance));
+        let spectra = spectra.collect::<Result<Vec<_>, _>>().map_err(|_| Status::Stagnated)?;
+        let (ranks, dropped) = kept_ranks(&spectra, tolerance, most);
+        let around = self.terms[UNIT].onto_solution(layout, node);
+        let units =
+            around.unfolded_products(leg, self.terms[UNIT].own_core(node), &mut self.work.scratch);
+        let basis = |(class, unit): (usize, Matrix)| {
+            let mut basis = Basis::empty(unit.columns());
+            basis.extend(spectra[class].leading(&unfolded[class], ranks[class]), usize::MAX, 0.0);
+            basis.extend(unit, 1, 1e-15);
+            basis
+        };
+        Ok((units.into_iter().enumerate().map(basis).collect(), dropped))
+    }
+
+    /// A core of the sketch with the wanted ranks, whose basis spans `core`'s as far as they allow.
+    fn sketch(&mut self, node: usize, leg: usize, core: &Core, wanted: &[usize]) -> Core {
+        let node = &self.setup.layout.nodes[node];
+        let basis = |(matrix, &rank): (Matrix, &usize)| {
+            let mut basis = Basis::empty(matrix.columns());
+            basis.extend(matrix, rank, 0.0);
+            basis.pad(rank, &mut self.random);
+            basis.into_matrix()
+        };
+        let bases: Vec<_> = core.unfold(node, leg).into_iter().zip(wanted).map(basis).collect();
+        Core::fold(node, &core.extents, leg, &bases)
+    }
+
+    /// Replaces a core by new bases and gives its coordinates in them to the neighbour.
+    fn adopt(
+        &mut self,
+        node: usize,
+        leg: usize,
+        unfolded: &[Matrix],
+        bases: Vec<Basis>,
+        sketch: Core,
+    ) {
+        let (layout, cores) = (&self.setup.layout, &mut self.solution.cores);
+        let (neighbour, its_leg) = layout.nodes[node].neighbours[leg].expect("the leg is a bond");
+        let bases: Vec<_> = bases.into_iter().map(Basis::into_matrix).collect();
+        let coordinates: Vec<_> =
+            bases.iter().zip(unfolded).map(|(basis, old)| product(basis.view(), old.t())).collect();
+        cores[node] = Core::fold(&layout.nodes[node], &cores[node].extents, leg, &bases);
+        cores[neighbour] = cores[neighbour].times(&layout.nodes[neighbour], its_leg, &coordinates);
+        for term in &mut self.terms {
+            term.advance(layout, (node, leg), [&cores[node], &sketch], &mut self.work.scratch);
+        }
+        self.sketch[node] = sketch;
+        self.centre = neighbour;
+    }
+}

@@ -1,0 +1,253 @@
+//! The error of one measure, from the adjoint system.
+//!
+//! If `g` solves the transposed system with the measure as its right side, the measure's error is
+//! the inner product of `g` with the residual. A rough `g` will do, and one serves every iterate.
+
+use super::measures::{Measure, spread};
+use crate::engines::sweep::engine::{Diligence, Effort, Engine, Kind, System};
+use crate::engines::sweep::frame::{
+    Precision, Tensor, Term, Variance, Weights, bilinear, norm_of_sum,
+};
+use crate::engines::sweep::setup::Setup;
+use crate::{Monitor, Status};
+
+/// Until its residual is this share of the measure, `g` proves nothing.
+const ROUGHEST: f64 = 0.15;
+const MOST_PASSES: usize = 40;
+/// Passes without a gain in the residual after which refinement ends.
+const PATIENCE: usize = 6;
+/// Passes that only sharpen an estimate that is already within the tolerance.
+const POLISHING: usize = 2;
+
+/// An iterate, with what is needed to judge it.
+#[derive(Clone, Copy)]
+pub(crate) struct Subject<'a> {
+    pub setup: &'a Setup,
+    pub restart: Option<&'a Tensor>,
+    pub weights: &'a Weights,
+    pub residual: &'a [Term<'a>],
+    pub norm: f64,
+    /// How large the error of the whole iterate may be.
+    pub distance: f64,
+    /// The doubles held elsewhere.
+    pub reserved: usize,
+    /// The work that an adjoint may still take.
+    pub budget: f64,
+    pub monitor: &'a Monitor,
+}
+
+/// What is asked of an estimate.
+#[derive(Clone, Copy)]
+pub(super) struct Demand {
+    pub allowed: f64,
+    /// How far the measure has lately moved.
+    pub change: f64,
+    /// Whether the estimate must be sharp even if it is far above the tolerance.
+    pub last: bool,
+}
+
+/// An estimate in parts.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Reading {
+    /// The magnitude of the inner product.
+    pub signal: f64,
+    /// How far that may be off, as `g` is rough.
+    doubt: f64,
+    pub rounding: f64,
+    /// The most that the residual of `g` and the error of the iterate can add together. They come
+    /// near to it only in a slow mode that both have missed.
+    hidden: f64,
+    accuracy: f64,
+}
+
+impl Reading {
+    pub fn error(&self, allowed: f64) -> f64 {
+        if self.accuracy > ROUGHEST {
+            return f64::INFINITY;
+        }
+        1.25 * self.signal
+            + self.doubt
+            + self.rounding
+            + if self.hidden > 0.5 * allowed { self.hidden } else { 0.0 }
+    }
+}
+
+/// The solutions of the last two passes.
+pub(super) struct Adjoint {
+    weights: Weights,
+    solutions: Vec<Tensor>,
+    /// The norms of the right side, of its part that is not constant, and of the solution.
+    whole: f64,
+    varying: f64,
+    norm: f64,
+    /// The norm of the residual, relative to `varying`.
+    accuracy: f64,
+    tolerance: f64,
+    pub flops: f64,
+    pub peak_doubles: usize,
+}
+
+impl Adjoint {
+    pub fn new(weights: &Weights) -> Self {
+        let (weights, solutions) = (weights.clone(), Vec::new());
+        Self {
+            weights,
+            solutions,
+            whole: 0.0,
+            varying: 0.0,
+            norm: 0.0,
+            accuracy: f64::INFINITY,
+            tolerance: 0.05,
+            flops: 0.0,
+            peak_doubles: 0,
+        }
+    }
+
+    pub fn doubles(&self) -> usize {
+        self.solutions.iter().map(Tensor::doubles).sum()
+    }
+
+    /// The estimate from what is known of `g`.
+    pub fn read(&mut self, subject: &Subject, change: f64) -> Reading {
+        let layout = &subject.setup.layout;
+        for solution in &mut self.solutions {
+            self.weights.transfer(layout, subject.weights, Variance::Function, solution);
+        }
+        self.weights = subject.weights.clone();
+        let products: Vec<_> =
+            self.solutions.iter().map(|solution| product(subject, solution)).collect();
+        self.reading(subject, &products, change)
+    }
+
+    /// The estimate, with `g` improved as far as the demand needs.
+    pub fn estimate(
+        &mut self,
+        subject: &Subject,
+        measure: &Measure,
+        demand: Demand,
+    ) -> Result<Reading, Status> {
+        let mut reading = self.read(subject, demand.change);
+        if suffices(&reading, demand, 0) {
+            return Ok(reading);
+        }
+        let (Subject { setup, monitor, .. }, layout) = (*subject, &subject.setup.layout);
+        let function = measure.weighted(setup, &self.weights)?;
+        let mean;
+        (mean, self.varying) = spread(setup, &self.weights, &function, subject.reserved, monitor)?;
+        self.whole = self.varying.hypot(mean);
+        if self.varying <= 1e-14 * self.whole {
+            self.accuracy = 0.0;
+            return Ok(self.reading(subject, &[], 0.0));
+        }
+        let start = self.solutions.last().cloned().unwrap_or_else(|| self.weights.zero(layout));
+        let system = System {
+            kind: Kind::Poisson,
+            variance: Variance::Function,
+            weights: self.weights.clone(),
+            right_side: Some(function),
+            restart: subject.restart.cloned(),
+        };
+        let mut engine = Engine::new(setup, system, start, monitor)?;
+        engine.most_flops = subject.budget;
+        let mut products: Vec<_> =
+            self.solutions.last().map(|solution| product(subject, solution)).into_iter().collect();
+        let (mut best, mut idle, mut polished) = (self.accuracy, 0, 0);
+        let mut diligence = Diligence::USUAL;
+        for _ in 0..MOST_PASSES {
+            engine.reserved = subject.reserved + self.doubles();
+            if idle >= 2 {
+                diligence = Diligence::THOROUGH;
+            }
+            let before = engine.flops;
+            let outcome = self.refine(&mut engine, diligence, subject);
+            self.flops += engine.flops - before;
+            match outcome {
+                Err(Status::Stagnated) => break,
+                outcome => outcome?,
+            }
+            products.push(product(subject, engine.solution()));
+            reading = self.reading(subject, &products, demand.change);
+            (best, idle) =
+                if self.accuracy < 0.8 * best { (self.accuracy, 0) } else { (best, idle + 1) };
+            if suffices(&reading, demand, polished) || idle >= PATIENCE {
+                break;
+            }
+            polished += usize::from(reading.error(demand.allowed) <= demand.allowed);
+        }
+        Ok(reading)
+    }
+
+    fn refine(
+        &mut self,
+        engine: &mut Engine,
+        diligence: Diligence,
+        subject: &Subject,
+    ) -> Result<(), Status> {
+        let pass = engine.pass(Effort {
+            tolerance: self.tolerance,
+            max_rank: usize::MAX,
+            diligence,
+            reweight: false,
+        })?;
+        let precision =
+            Precision::for_share(pass.residual / (pass.norm * subject.setup.rates.typical));
+        let residual = norm_of_sum(
+            &subject.setup.layout,
+            &engine.residual(),
+            precision,
+            engine.reserved + engine.doubles(),
+            subject.monitor,
+        )?;
+        (self.norm, self.accuracy) = (pass.norm, residual.value() / self.varying);
+        // What truncation drops comes back in the residual, times the fastest rate.
+        let harmless =
+            0.3 * self.accuracy.min(1.0) * self.varying / (self.norm * subject.setup.rates.typical);
+        self.tolerance = (0.3 * self.tolerance).min(harmless).max(1e-15);
+        self.peak_doubles = self.peak_doubles.max(engine.peak_doubles);
+        self.solutions.drain(..self.solutions.len().saturating_sub(1));
+        self.solutions.push(engine.solution().clone());
+        Ok(())
+    }
+
+    fn reading(&self, subject: &Subject, products: &[f64], change: f64) -> Reading {
+        let (signal, moved) = match *products {
+            [] => (0.0, 0.0),
+            [only] => (only.abs(), if self.accuracy < 1e-10 { 0.0 } else { f64::INFINITY }),
+            [.., earlier, latest] => (latest.abs(), (latest - earlier).abs()),
+        };
+        let Setup { layout, rates, .. } = subject.setup;
+        let noise = f64::EPSILON * (layout.nodes.len() as f64).sqrt() * subject.norm;
+        Reading {
+            signal,
+            doubt: moved + self.accuracy * change,
+            rounding: noise * (4.0 * self.whole + 0.25 * rates.typical * self.norm),
+            hidden: self.accuracy * self.varying * subject.distance,
+            accuracy: self.accuracy,
+        }
+    }
+}
+
+fn product(subject: &Subject, solution: &Tensor) -> f64 {
+    let layout = &subject.setup.layout;
+    subject
+        .residual
+        .iter()
+        .map(|term| term.coefficient * bilinear(layout, solution, term.operator, term.tensor))
+        .sum()
+}
+
+/// Whether a better `g` would change nothing that matters.
+fn suffices(reading: &Reading, demand: Demand, polished: usize) -> bool {
+    let Reading { signal, doubt, rounding, hidden, accuracy } = *reading;
+    if accuracy > ROUGHEST {
+        false
+    } else if !demand.last && signal.max(rounding) > demand.allowed && doubt < signal.max(rounding)
+    {
+        true
+    } else if hidden > (0.5 * demand.allowed).max(signal) {
+        false
+    } else {
+        doubt <= signal.max(rounding)
+            || (polished >= POLISHING && reading.error(demand.allowed) <= demand.allowed)
+    }
+}

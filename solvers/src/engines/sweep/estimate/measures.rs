@@ -1,0 +1,100 @@
+//! The values of the measures under an iterate.
+
+use std::cell::OnceCell;
+use std::sync::Arc;
+
+use tuckov_htd::Htd;
+use tuckov_htd::dense::{axpy, dot, norm};
+
+use crate::engines::sweep::frame::{
+    Precision, Tensor, Term, Variance, Weights, bilinear, norm_of_sum,
+};
+use crate::engines::sweep::setup::Setup;
+use crate::{Monitor, StateFunction, Status};
+
+/// A function of the state, laid out on the tree when first needed.
+pub(crate) struct Measure {
+    function: StateFunction,
+    vector: OnceCell<Option<Htd>>,
+}
+
+impl Measure {
+    pub fn new(function: StateFunction) -> Self {
+        Self { function, vector: OnceCell::new() }
+    }
+
+    pub fn function(&self) -> &StateFunction {
+        &self.function
+    }
+
+    /// The component and the values of a function of one component.
+    fn local(&self) -> Option<(usize, Vec<f64>)> {
+        let span = Some(self.function.span()).filter(|span| span.len() == 1)?;
+        let edges = self.function.layer(span.start).iter();
+        let mut edges = edges.filter(|edge| (edge.from, edge.to) == (0, 0));
+        let mut values = edges.next()?.weights.to_vec();
+        edges.for_each(|edge| axpy(1.0, &edge.weights, &mut values));
+        Some((span.start, values))
+    }
+
+    /// The norm of the weighted function. `masses` are the marginals of the weights.
+    pub fn norm(
+        &self,
+        setup: &Setup,
+        weights: &Weights,
+        masses: &[Vec<f64>],
+    ) -> Result<f64, Status> {
+        let Some((component, values)) = self.local() else {
+            return Ok(norm(&self.weighted(setup, weights)?.cores[setup.layout.root()].values));
+        };
+        Ok(values.iter().zip(&masses[component]).map(|(f, mass)| f * f * mass).sum::<f64>().sqrt())
+    }
+
+    /// The function times the root of the weights.
+    pub fn weighted(&self, setup: &Setup, weights: &Weights) -> Result<Tensor, Status> {
+        let layout = &setup.layout;
+        let vector = self.vector.get_or_init(|| {
+            self.function.to_htd(&Arc::new(layout.tree.clone()), &layout.sizes).ok()
+        });
+        Ok(Tensor::from_htd(
+            layout,
+            weights,
+            Variance::Function,
+            vector.as_ref().ok_or(Status::Stagnated)?,
+        ))
+    }
+}
+
+/// The inner product of each measure with a weighted iterate, and the iterate's marginals.
+pub(crate) fn evaluate(
+    setup: &Setup,
+    measures: &[Measure],
+    weights: &Weights,
+    iterate: &Tensor,
+) -> Result<(Vec<f64>, Vec<Vec<f64>>), Status> {
+    let layout = &setup.layout;
+    let marginals = weights.marginals(layout, iterate).of_components(layout);
+    let value = |measure: &Measure| match measure.local() {
+        Some((component, values)) => Ok(dot(&values, &marginals[component])),
+        None => Ok(bilinear(layout, &measure.weighted(setup, weights)?, &setup.identity, iterate)),
+    };
+    Ok((measures.iter().map(value).collect::<Result<_, Status>>()?, marginals))
+}
+
+/// The mean of a weighted function under the weights, and the norm of its part that varies.
+pub(crate) fn spread(
+    setup: &Setup,
+    weights: &Weights,
+    function: &Tensor,
+    reserved: usize,
+    monitor: &Monitor,
+) -> Result<(f64, f64), Status> {
+    let (Setup { layout, identity, .. }, unit) = (setup, weights.unit(&setup.layout));
+    let mean = bilinear(layout, function, identity, &unit);
+    let terms = [(1.0, function), (-mean, &unit)].map(|(coefficient, tensor)| Term {
+        coefficient,
+        operator: identity,
+        tensor,
+    });
+    Ok((mean, norm_of_sum(layout, &terms, Precision::Full, reserved, monitor)?.value()))
+}

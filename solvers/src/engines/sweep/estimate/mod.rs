@@ -1,0 +1,233 @@
+//! The measures' values and errors.
+
+mod adjoint;
+mod goal;
+mod measures;
+
+use crate::engines::sweep::setup::Setup;
+use crate::{Estimate, StateFunction, Status};
+pub(super) use adjoint::Subject;
+use adjoint::{Adjoint, Demand};
+pub(super) use goal::Goal;
+pub(super) use measures::{Measure, evaluate, spread};
+
+/// Up to this many measures always get an adjoint each.
+const FEW: usize = 3;
+/// More do while the adjoints together are expected to take no more multiplications than this.
+const ADJOINT_FLOPS: f64 = 4e9;
+/// Adjoints are solved once the measures move by at most this many tolerances in a pass.
+const NEAR: f64 = 30.0;
+
+/// The values after the last three passes, the latest first.
+pub(super) type History = Vec<Vec<f64>>;
+
+/// Follows the measures from pass to pass.
+pub(super) struct Judge<'a> {
+    measures: &'a [Measure],
+    goal: Goal,
+    history: History,
+    adjoints: Vec<Option<Adjoint>>,
+    /// A random combination of the measures without an adjoint, with its coefficients.
+    mixture: Option<(Measure, Vec<f64>, Adjoint)>,
+    /// Whether each measure gets an adjoint; decided at the first check.
+    each: Option<bool>,
+    /// Whether rounding alone keeps some measure from its tolerance.
+    pub hopeless: bool,
+}
+
+impl<'a> Judge<'a> {
+    pub fn new(measures: &'a [Measure], goal: Goal) -> Self {
+        let adjoints = measures.iter().map(|_| None).collect();
+        Self {
+            measures,
+            goal,
+            history: Vec::new(),
+            adjoints,
+            mixture: None,
+            each: None,
+            hopeless: false,
+        }
+    }
+
+    /// Notes the values after a pass.
+    pub fn record(&mut self, values: Vec<f64>) {
+        self.history.truncate(2);
+        self.history.insert(0, values);
+    }
+
+    pub fn history(&self) -> &History {
+        &self.history
+    }
+
+    /// Goes back to an earlier iterate.
+    pub fn resume(&mut self, history: &History) {
+        self.history.clone_from(history);
+    }
+
+    /// Whether the measures may be within their tolerance.
+    pub fn is_near(&self) -> bool {
+        let margin = if self.each == Some(false) { 1.0 } else { NEAR };
+        (0..self.measures.len())
+            .all(|measure| self.moved(measure, 1) <= margin * self.allowed(measure))
+    }
+
+    /// Estimates from the movement of the values alone, which never prove convergence.
+    pub fn tentative(&self) -> Vec<Estimate> {
+        (0..self.measures.len())
+            .map(|measure| Estimate::new(self.history[0][measure], 2.0 * self.moved(measure, 2)))
+            .collect()
+    }
+
+    /// Estimates from the adjoints as they are, for a run that must end now.
+    pub fn at_once(&mut self, subject: &Subject) -> Vec<Estimate> {
+        let mut estimates = self.tentative();
+        for (measure, estimate) in estimates.iter_mut().enumerate() {
+            let Demand { allowed, change, .. } = self.demand(measure, true);
+            let error = self.adjoints[measure]
+                .as_mut()
+                .map(|adjoint| adjoint.read(subject, change).error(allowed));
+            estimate.error = error.filter(|error| error.is_finite()).unwrap_or(estimate.error);
+        }
+        estimates
+    }
+
+    /// Checks the latest values with adjoints. Unless this is the `last` check, it ends with
+    /// `None` at the first measure that fails. `flops` is the work of the solve so far.
+    pub fn check(
+        &mut self,
+        subject: &Subject,
+        flops: f64,
+        last: bool,
+    ) -> Result<Option<Vec<Estimate>>, Status> {
+        let count = self.measures.len();
+        let each =
+            *self.each.get_or_insert(count <= FEW || 0.5 * flops * count as f64 <= ADJOINT_FLOPS);
+        let mut estimates = self.tentative();
+        let mut order: Vec<_> = (0..count).collect();
+        let unrest = |measure: &usize| self.moved(*measure, 2) / self.allowed(*measure);
+        order.sort_by(|a, b| unrest(b).total_cmp(&unrest(a)));
+        if !each {
+            if !last && self.goal.excess(&estimates) > 1.0 {
+                return Ok(None);
+            }
+            order.sort_by_key(|&measure| self.adjoints[measure].is_none());
+        }
+        let (checked, rest) = order.split_at(if each { count } else { FEW - 1 });
+        let (mut understated, mut rounding): (f64, f64) = (1.0, 0.0);
+        for &measure in checked {
+            let (demand, subject) = (self.demand(measure, last), self.with_reserve(subject));
+            let adjoint =
+                self.adjoints[measure].get_or_insert_with(|| Adjoint::new(subject.weights));
+            let reading = adjoint.estimate(&subject, &self.measures[measure], demand)?;
+            let error = reading.error(demand.allowed);
+            self.hopeless |= error.is_finite() && reading.rounding > 2.0 * demand.allowed;
+            if !last && error > demand.allowed {
+                return Ok(None);
+            }
+            understated = understated
+                .max(2.0 * reading.signal / (estimates[measure].error + reading.rounding));
+            rounding = rounding.max(reading.rounding / demand.allowed);
+            estimates[measure].error = error;
+        }
+        if !rest.is_empty() {
+            let (missed, noise) = self.check_mixture(subject, &estimates, rest, last)?;
+            for &measure in rest {
+                let error = &mut estimates[measure].error;
+                *error =
+                    *error * understated + (missed + rounding.max(noise)) * self.allowed(measure);
+            }
+        }
+        Ok((last || self.goal.excess(&estimates) <= 1.0).then_some(estimates))
+    }
+
+    /// The doubles of the adjoints, and the most that one of their solves counted.
+    pub fn doubles(&self) -> (usize, usize) {
+        let all = || self.all_adjoints();
+        (
+            all().map(Adjoint::doubles).sum(),
+            all().map(|adjoint| adjoint.peak_doubles).max().unwrap_or(0),
+        )
+    }
+
+    /// The work of the adjoints.
+    pub fn flops(&self) -> f64 {
+        self.all_adjoints().map(|adjoint| adjoint.flops).sum()
+    }
+
+    fn all_adjoints(&self) -> impl Iterator<Item = &Adjoint> {
+        self.adjoints.iter().flatten().chain(self.mixture.iter().map(|mixture| &mixture.2))
+    }
+
+    /// Solves one adjoint for all the measures without their own, each scaled by its tolerance
+    /// and a random factor. Returns, in tolerances, the error that their movement does not
+    /// explain, and the rounding.
+    fn check_mixture(
+        &mut self,
+        subject: &Subject,
+        estimates: &[Estimate],
+        members: &[usize],
+        last: bool,
+    ) -> Result<(f64, f64), Status> {
+        if self.mixture.is_none() {
+            self.mixture = Some(self.mix(subject, members));
+        }
+        let subject = self.with_reserve(subject);
+        let (measure, coefficients, adjoint) = self.mixture.as_mut().expect("made above");
+        let expected = members
+            .iter()
+            .map(|&m| (coefficients[m] * estimates[m].error).powi(2))
+            .sum::<f64>()
+            .sqrt();
+        let allowed = expected.max(0.5);
+        let reading = adjoint.estimate(
+            &subject,
+            measure,
+            Demand { allowed, change: expected.min(f64::MAX), last },
+        )?;
+        let unexplained = reading.error(allowed) - reading.rounding - expected;
+        Ok((unexplained.max(0.0), reading.rounding / (members.len() as f64).sqrt()))
+    }
+
+    fn mix(&self, subject: &Subject, members: &[usize]) -> (Measure, Vec<f64>, Adjoint) {
+        let (Setup { layout, .. }, mut random) = (subject.setup, fastrand::Rng::with_seed(1));
+        let mut coefficients = vec![0.0; self.measures.len()];
+        for &measure in members.iter().filter(|&&measure| self.allowed(measure) > 0.0) {
+            coefficients[measure] = (1.0 + random.f64()) * if random.bool() { 1.0 } else { -1.0 }
+                / self.allowed(measure);
+        }
+        let terms: Vec<_> = members
+            .iter()
+            .map(|&m| self.measures[m].function().clone().scaled(coefficients[m]))
+            .collect();
+        (
+            Measure::new(StateFunction::sum(&layout.sizes, &terms)),
+            coefficients,
+            Adjoint::new(subject.weights),
+        )
+    }
+
+    fn with_reserve<'s>(&self, subject: &Subject<'s>) -> Subject<'s> {
+        let (reserved, budget) =
+            (subject.reserved + self.doubles().0, subject.budget - self.flops());
+        Subject { reserved, budget, ..*subject }
+    }
+
+    fn allowed(&self, measure: usize) -> f64 {
+        self.goal.allowed(&self.history[0], measure)
+    }
+
+    fn demand(&self, measure: usize, last: bool) -> Demand {
+        let change = if self.history.len() > 1 { self.moved(measure, 1) } else { 0.0 };
+        Demand { allowed: self.allowed(measure), change, last }
+    }
+
+    /// The largest distance of a measure from its values up to so many passes ago.
+    fn moved(&self, measure: usize, passes: usize) -> f64 {
+        let distance = |ago: usize| {
+            self.history
+                .get(ago)
+                .map_or(f64::INFINITY, |old| (old[measure] - self.history[0][measure]).abs())
+        };
+        (1..=passes).map(distance).fold(0.0, f64::max)
+    }
+}

@@ -1,0 +1,232 @@
+//! The nodes that a sweep visits, and the blocks that the set of states leaves in each.
+
+use std::ops::Range;
+
+use tuckov_htd::{DimensionTree, NodeKind};
+
+use super::classes::{Classes, Passage, Tally, joined, local_passages};
+use crate::engines::sweep::tree::MERGED_STATES;
+use crate::{Monitor, StateSet, Status};
+
+/// A leaf with at most this many states keeps them all, as a leg of its parent.
+pub(super) const FUSED_STATES: usize = 160;
+/// Beyond this many blocks, their bookkeeping outweighs any compression.
+const MOST_BLOCKS: usize = 4_000_000;
+/// The leg that points to the root.
+pub(crate) const UP: usize = 2;
+
+/// A subtree whose states are listed: one component, or several tiny ones.
+pub(crate) struct Site {
+    /// The subtree's node in the dimension tree.
+    pub tree_node: usize,
+    /// Its components.
+    pub modes: Range<usize>,
+    /// The product states of each class.
+    pub classes: Vec<Vec<usize>>,
+    /// The class of each product state, and its position there.
+    pub positions: Vec<Option<(usize, usize)>>,
+}
+
+impl Site {
+    /// For each state of each class, its number among the site's states in their own order.
+    pub fn numbers(&self) -> Vec<Vec<usize>> {
+        let mut numbers = vec![Vec::new(); self.classes.len()];
+        for (number, &(class, _)) in self.positions.iter().flatten().enumerate() {
+            numbers[class].push(number);
+        }
+        numbers
+    }
+}
+
+/// A core with three legs. Leg 0 may be a site; a leg that leads nowhere has size 1.
+pub(crate) struct Node {
+    /// The node of the dimension tree below leg [`UP`].
+    pub tree_node: usize,
+    /// Whether leg 0 is the right child in the dimension tree.
+    pub mirrored: bool,
+    /// The states on leg 0, if they are listed.
+    pub site: Option<Site>,
+    /// The node at the other end of each leg, and its leg.
+    pub neighbours: [Option<(usize, usize)>; 3],
+    /// The number of classes on each leg.
+    pub classes: [usize; 3],
+    /// The class on each leg of every block that holds states. Legs 0 and 1 determine the last.
+    pub blocks: Vec<[usize; 3]>,
+}
+
+impl Node {
+    /// Whether the node holds a site and nothing else.
+    pub fn is_leaf(&self) -> bool {
+        self.neighbours[1].is_none()
+    }
+
+    /// Whether a leg is the site.
+    pub fn is_site(&self, leg: usize) -> bool {
+        leg == 0 && self.site.is_some()
+    }
+}
+
+/// The nodes, children before parents.
+///
+/// Every basis is split by the class of its states, so states outside the set have no place in
+/// a tensor and cannot add spurious modes to a projected operator.
+pub(crate) struct Layout {
+    pub tree: DimensionTree,
+    pub sizes: Vec<usize>,
+    pub nodes: Vec<Node>,
+}
+
+/// A finished subtree that waits for its parent.
+enum Subtree {
+    Listed { tree_node: usize, modes: Range<usize>, passages: Vec<Passage> },
+    Built { node: usize, passages: Vec<Passage> },
+}
+
+impl Subtree {
+    fn listed_states(&self) -> Option<usize> {
+        match self {
+            Self::Listed { passages, .. } => Some(passages.len()),
+            Self::Built { .. } => None,
+        }
+    }
+}
+
+impl Layout {
+    /// Lays a non-empty set out on a tree whose leaves are in the order of the components.
+    pub fn new(
+        tree: DimensionTree,
+        states: &StateSet,
+        tally: Option<&Tally>,
+        monitor: &Monitor,
+    ) -> Result<Self, Status> {
+        let kinds = tree.nodes().to_vec();
+        let mut layout = Self { tree, sizes: states.sizes().to_vec(), nodes: Vec::new() };
+        let mut waiting: Vec<Option<Subtree>> = Vec::new();
+        let mut blocks = 0;
+        for (tree_node, kind) in kinds.into_iter().enumerate() {
+            monitor.check()?;
+            let subtree = match kind {
+                NodeKind::Leaf(mode) => {
+                    let passages = local_passages(states, tally, mode);
+                    Subtree::Listed { tree_node, modes: mode..mode + 1, passages }
+                }
+                NodeKind::Branch(left, right) => {
+                    let mut take = |child: usize| waiting[child].take().expect("one parent each");
+                    let children = [take(left), take(right)];
+                    layout.join(tree_node, children, &mut blocks)?
+                }
+            };
+            waiting.push(Some(subtree));
+        }
+        layout.build(waiting.pop().flatten().expect("a tree has a root"));
+        Ok(layout)
+    }
+
+    /// The last node.
+    pub fn root(&self) -> usize {
+        self.nodes.len() - 1
+    }
+
+    /// The number of edges between nodes.
+    pub fn bonds(&self) -> usize {
+        self.nodes.len() - 1
+    }
+
+    /// The most classes on an edge between nodes, which no rank can be below.
+    pub fn most_classes(&self) -> usize {
+        self.nodes.iter().map(|node| node.classes[UP]).max().unwrap_or(1)
+    }
+
+    fn join(
+        &mut self,
+        tree_node: usize,
+        children: [Subtree; 2],
+        total_blocks: &mut usize,
+    ) -> Result<Subtree, Status> {
+        if let [
+            Subtree::Listed { modes: first, passages: upper, .. },
+            Subtree::Listed { modes: last, passages: lower, .. },
+        ] = &children
+            && upper.len() * lower.len() <= MERGED_STATES
+        {
+            let passages = upper.iter().flat_map(|a| lower.iter().map(|b| joined(a, b))).collect();
+            return Ok(Subtree::Listed { tree_node, modes: first.start..last.end, passages });
+        }
+        let fuses = |child: &Subtree| child.listed_states().is_some_and(|n| n <= FUSED_STATES);
+        let mirrored = fuses(&children[1]);
+        let [left, right] = children;
+        let (first, second) = if mirrored { (right, left) } else { (left, right) };
+        let (site, first_node, first_passages) = if fuses(&first) {
+            let (site, passages) = list(first);
+            (Some(site), None, passages)
+        } else {
+            let (node, passages) = self.build(first);
+            (None, Some(node), passages)
+        };
+        let (second_node, second_passages) = self.build(second);
+
+        let mut classes = Classes::default();
+        let mut blocks = Vec::new();
+        for (b, second) in second_passages.iter().enumerate() {
+            for (a, first) in first_passages.iter().enumerate() {
+                let passage = if mirrored { joined(second, first) } else { joined(first, second) };
+                blocks.extend(classes.of(passage).map(|parent| [a, b, parent]));
+            }
+            if *total_blocks + blocks.len() > MOST_BLOCKS {
+                return Err(Status::MemoryLimit);
+            }
+        }
+        *total_blocks += blocks.len();
+
+        let node = self.nodes.len();
+        let children = [first_node, Some(second_node)];
+        for (leg, child) in children.into_iter().enumerate() {
+            if let Some(child) = child {
+                self.nodes[child].neighbours[UP] = Some((node, leg));
+            }
+        }
+        self.nodes.push(Node {
+            tree_node,
+            mirrored,
+            site,
+            neighbours: [first_node.map(|child| (child, UP)), Some((second_node, UP)), None],
+            classes: [first_passages.len(), second_passages.len(), classes.passages.len()],
+            blocks,
+        });
+        Ok(Subtree::Built { node, passages: classes.passages })
+    }
+
+    /// The node of a subtree and its classes. A listed subtree gets a leaf node of its own.
+    fn build(&mut self, subtree: Subtree) -> (usize, Vec<Passage>) {
+        if let Subtree::Built { node, passages } = subtree {
+            return (node, passages);
+        }
+        let (site, passages) = list(subtree);
+        self.nodes.push(Node {
+            tree_node: site.tree_node,
+            mirrored: false,
+            site: Some(site),
+            neighbours: [None; 3],
+            classes: [passages.len(), 1, passages.len()],
+            blocks: (0..passages.len()).map(|class| [class, 0, class]).collect(),
+        });
+        (self.nodes.len() - 1, passages)
+    }
+}
+
+/// Sorts the states of a listed subtree into classes.
+fn list(subtree: Subtree) -> (Site, Vec<Passage>) {
+    let Subtree::Listed { tree_node, modes, passages } = subtree else {
+        unreachable!("only listed subtrees become sites")
+    };
+    let mut numbering = Classes::default();
+    let mut classes: Vec<Vec<usize>> = Vec::new();
+    let mut place = |(state, passage): (usize, Passage)| {
+        let class = numbering.of(passage)?;
+        classes.resize(classes.len().max(class + 1), Vec::new());
+        classes[class].push(state);
+        Some((class, classes[class].len() - 1))
+    };
+    let positions = passages.into_iter().enumerate().map(&mut place).collect();
+    (Site { tree_node, modes, classes, positions }, numbering.passages)
+}

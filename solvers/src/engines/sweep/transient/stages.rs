@@ -1,0 +1,145 @@
+//! The implicit Euler steps within one time step.
+
+use std::borrow::Cow;
+
+use crate::engines::sweep::engine::{Diligence, Effort, Engine, Kind, Source, System};
+use crate::engines::sweep::frame::{Operator, Tensor, Variance, Weights};
+use crate::engines::sweep::setup::Setup;
+use crate::{Monitor, Status};
+
+/// A stage that needs more passes than this had better be shorter.
+const MOST_PASSES: usize = 8;
+/// Truncation alone makes steps of up to this many times its tolerance.
+const SETTLED: f64 = 3.0;
+/// What the first stage and each later one drop, in tolerances. The step's combination amplifies
+/// the noise of the later ones, which the next first stage must shed, or ranks would grow unchecked.
+const TRUNCATION: (f64, f64) = (4.0, 0.1);
+
+/// A weighted vector, as a combination of the stages of the step that led to it.
+#[derive(Clone)]
+pub(super) struct Combination {
+    pub shares: Vec<f64>,
+    pub tensors: Vec<Tensor>,
+}
+
+impl Combination {
+    pub fn of(tensor: Tensor) -> Self {
+        Self { shares: vec![1.0], tensors: vec![tensor] }
+    }
+
+    pub fn doubles(&self) -> usize {
+        self.tensors.iter().map(Tensor::doubles).sum()
+    }
+}
+
+/// The work of all steps so far.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Work {
+    pub flops: f64,
+    pub peak_doubles: usize,
+    pub max_rank: usize,
+}
+
+/// One time step's system, `x (shift I - Q) = shift b`.
+pub(super) struct Stepper<'a> {
+    pub setup: &'a Setup,
+    pub shift: f64,
+    /// The number of stages.
+    pub count: usize,
+    /// The share of the norm that the step may be off.
+    pub tolerance: f64,
+    pub max_rank: usize,
+    /// The doubles held elsewhere.
+    pub reserved: usize,
+    pub monitor: &'a Monitor,
+}
+
+/// The stages of a step.
+pub(super) struct Stages {
+    pub tensors: Vec<Tensor>,
+    pub weights: Weights,
+    pub norm: f64,
+    /// Whether the rank limit cut more than the tolerance allows.
+    pub capped: bool,
+}
+
+impl<'a> Stepper<'a> {
+    /// The stages of a distribution, whose weights follow it. With `forcing`, those of a
+    /// derivative: that is the generator's derivative, and the distribution's stages.
+    ///
+    /// Fails as `Stagnated` if the passes do not settle.
+    pub fn stages(
+        &self,
+        start: &Combination,
+        weights: &Weights,
+        forcing: Option<(&'a Operator, &[Tensor])>,
+        work: &mut Work,
+    ) -> Result<Stages, Status> {
+        let (kind, variance) = (Kind::Regular, Variance::Distribution);
+        let system =
+            System { kind, variance, weights: weights.clone(), right_side: None, restart: None };
+        let guess = start.tensors.last().expect("a combination has a term").clone();
+        let mut engine = Engine::new(self.setup, system, guess, self.monitor)?;
+        engine.signed = forcing.is_some();
+        let mut found =
+            Stages { tensors: Vec::new(), weights: weights.clone(), norm: 0.0, capped: false };
+        let mut contraction = 1.0;
+        let outcome = (0..self.count).try_for_each(|stage| {
+            let (shares, tensors) = match found.tensors.last() {
+                None => (&start.shares[..], &start.tensors[..]),
+                Some(last) => (&[1.0][..], std::slice::from_ref(last)),
+            };
+            let carried = shares.iter().zip(tensors).map(|(share, tensor)| Source {
+                coefficient: self.shift * share,
+                operator: Cow::Borrowed(&self.setup.identity),
+                tensor: tensor.clone(),
+            });
+            let forced = forcing.map(|(operator, stages)| Source {
+                coefficient: 1.0,
+                operator: Cow::Borrowed(operator),
+                tensor: stages[stage].clone(),
+            });
+            engine.replace_right_side(carried.chain(forced));
+            engine.reserved =
+                self.reserved + found.tensors.iter().map(Tensor::doubles).sum::<usize>();
+            let reweight = stage == 0 && forcing.is_none();
+            self.settle(&mut engine, reweight, &mut contraction, &mut found)
+        });
+        work.flops += engine.flops;
+        work.peak_doubles = work.peak_doubles.max(engine.peak_doubles);
+        work.max_rank = work.max_rank.max(engine.solution().max_rank());
+        found.weights.clone_from(engine.weights());
+        outcome.map(|()| found)
+    }
+
+    /// Makes passes until the next one would change nothing. `contraction` is the factor by which
+    /// the second pass's step has been below the first's.
+    fn settle(
+        &self,
+        engine: &mut Engine,
+        reweight: bool,
+        contraction: &mut f64,
+        found: &mut Stages,
+    ) -> Result<(), Status> {
+        let share = if found.tensors.is_empty() { TRUNCATION.0 } else { TRUNCATION.1 };
+        let (tolerance, max_rank) = ((share * self.tolerance).max(1e-15), self.max_rank);
+        let mut previous = None;
+        for number in 0..MOST_PASSES {
+            let reweight = reweight && number == 0;
+            let diligence = Diligence::implicit(self.setup.rates.typical / self.shift);
+            let pass = engine.pass(Effort { tolerance, max_rank, diligence, reweight })?;
+            let shrinking = previous.map_or(*contraction, |previous| pass.step / previous);
+            if number == 1 {
+                *contraction = shrinking;
+            }
+            let stuck = pass.capped && number > 0 && shrinking > 0.5;
+            if stuck || pass.step * (3.0 * shrinking).min(1.0) <= SETTLED * tolerance {
+                found.tensors.push(engine.solution().clone());
+                (found.norm, found.capped) = (pass.norm, found.capped || pass.capped);
+                return Ok(());
+            }
+            previous = Some(pass.step);
+        }
+        Err(Status::Stagnated)
+    }
+}
