@@ -4,6 +4,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
+use crate::Halt;
+
 /// How a run ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[must_use]
@@ -34,6 +36,8 @@ pub struct Estimate {
 }
 
 impl Estimate {
+    pub(crate) const UNKNOWN: Self = Self::new(f64::NAN, f64::INFINITY);
+
     /// A value with its error.
     pub const fn new(value: f64, error: f64) -> Self {
         Self { value, error }
@@ -53,6 +57,19 @@ impl Tolerance {
     /// The error allowed at this value.
     pub fn allowed(&self, value: f64) -> f64 {
         self.relative * value.abs() + self.absolute
+    }
+
+    pub(crate) fn is_met(&self, estimate: &Estimate) -> bool {
+        estimate.error <= self.allowed(estimate.value)
+    }
+}
+
+/// An error in tolerances; infinite if either is not a number.
+pub(crate) fn ratio(error: f64, allowed: f64) -> f64 {
+    match error / allowed {
+        _ if error == 0.0 || allowed == f64::INFINITY => 0.0,
+        ratio if ratio.is_nan() => f64::INFINITY,
+        ratio => ratio,
     }
 }
 
@@ -147,10 +164,14 @@ impl Monitor {
 
     /// Fails if holding this many doubles would pass the memory limit.
     pub fn admit(&self, doubles: usize) -> Result<(), Status> {
+        self.reserve(doubles).map_err(Halt::status)
+    }
+
+    /// As [`admit`](Self::admit), with the numbers.
+    pub(crate) fn reserve(&self, doubles: usize) -> Result<(), Halt> {
+        let bytes = doubles.saturating_mul(size_of::<f64>());
         match self.limits.memory {
-            Some(bytes) if doubles.saturating_mul(size_of::<f64>()) > bytes => {
-                Err(Status::MemoryLimit)
-            }
+            Some(limit) if bytes > limit => Err(Halt::Memory(Some(bytes))),
             _ => Ok(()),
         }
     }

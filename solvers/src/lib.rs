@@ -11,8 +11,10 @@ mod analyses;
 mod chain;
 mod choices;
 mod control;
+mod defaults;
 mod driver;
 mod engines;
+mod halt;
 mod numerics;
 mod question;
 mod settings;
@@ -32,9 +34,8 @@ pub use choices::{
     TruncationRule, UnknownChoice, Vectors,
 };
 pub use control::{Estimate, Interrupt, Limits, Monitor, Progress, Status, Tolerance};
-pub use driver::plan::{Plan, plan};
-pub use driver::solution::Solution;
-use engines::{full, sweep, truncated as other};
+pub use driver::{Plan, Solution, plan};
+pub(crate) use halt::Halt;
 pub use settings::{Settings, SolveError};
 
 #[doc(hidden)]

@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use tuckov_htd::DimensionTree;
 
@@ -27,12 +27,33 @@ pub enum SolveError {
 #[derive(Clone)]
 pub(crate) struct Checkpoint {
     pub(crate) interval: Duration,
-    pub(crate) save: Arc<dyn Fn(&Distribution) + Send + Sync>,
+    save: Arc<dyn Fn(&Distribution) + Send + Sync>,
 }
 
 impl fmt::Debug for Checkpoint {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         write!(formatter, "Checkpoint every {:?}", self.interval)
+    }
+}
+
+/// Hands out the checkpoints of one solve.
+pub(crate) struct Saver<'a> {
+    checkpoint: Option<&'a Checkpoint>,
+    last: Instant,
+}
+
+impl<'a> Saver<'a> {
+    pub(crate) fn new(settings: &'a Settings) -> Self {
+        Self { checkpoint: settings.checkpoint.as_ref(), last: Instant::now() }
+    }
+
+    pub(crate) fn save_if_due(&mut self, distribution: impl FnOnce() -> Option<Distribution>) {
+        if let Some(checkpoint) = self.checkpoint
+            && self.last.elapsed() >= checkpoint.interval
+        {
+            distribution().inspect(|distribution| (checkpoint.save)(distribution));
+            self.last = Instant::now();
+        }
     }
 }
 
@@ -144,6 +165,12 @@ impl Settings {
     ) -> Self {
         self.checkpoint = Some(Checkpoint { interval, save: Arc::new(save) });
         self
+    }
+
+    /// The settings for a part of a question, which gets a share of the tolerance.
+    pub(crate) fn share(&self, share: f64) -> Self {
+        let Tolerance { relative, absolute } = self.tolerance;
+        Self { checkpoint: None, ..self.clone() }.tol(share * relative).abs_tol(share * absolute)
     }
 
     /// Fails if the method only follows a chain through time.

@@ -1,8 +1,17 @@
 //! What every analysis checks before it begins.
 
-use crate::{Distribution, Generator, Settings, SolveError, StateFunction, StateSet, Stop};
+use crate::{
+    Distribution, Generator, Monitor, Settings, SolveError, StateFunction, StateSet, Stop,
+};
 
 impl Generator {
+    /// Whether events are known to lead out of the states.
+    pub(super) fn loses_mass(&self, monitor: &Monitor) -> bool {
+        let leaks = |image: StateSet| !image.difference(self.states()).is_empty();
+        // A search from a root has found every state that events lead to.
+        self.root().is_none() && self.image(self.states(), monitor).is_ok_and(leaks)
+    }
+
     /// As [`check_fit`](Self::check_fit), for an analysis that only stops by its error.
     pub(crate) fn check<'a>(
         &self,

@@ -1,10 +1,11 @@
 //! What a chain earns until it fails, and how it fails.
 
+use super::steady::closed_classes;
 use crate::chain::extremes::upper_bound;
-use crate::driver::plan::{CHANGED_OVER, MOST_CLASSES};
+use crate::question::{Answer, Kind, Question};
 use crate::{
-    Distribution, Estimate, Generator, Method, Monitor, Settings, Solution, SolveError, Source,
-    StateFunction, StateSet, Status, Vectors, full, plan, sweep,
+    Estimate, Generator, Halt, Monitor, Settings, Solution, SolveError, StateFunction, StateSet,
+    driver,
 };
 
 /// When a chain has failed, and what to find out about its way there.
@@ -68,25 +69,24 @@ pub fn mttf(
     let sets = failure.modes.iter().chain([&failure.states]);
     generator.check(failure.rewards.iter().chain([initial]), sets, settings)?;
     settings.refuse_time_steps("a time to failure")?;
-    until_failure(generator, initial.into(), failure, settings, monitor)
+    let question = Question::new(generator, initial, &[], settings, monitor);
+    Solution::new(&question, until_failure(question, failure))
 }
 
 /// The states that the chain can be in before it fails, by what becomes of it.
 struct Fates {
     /// Those that it leaves for good, of the ones that matter.
     passing: StateSet,
+    /// The failed ones that it can enter from those.
+    ends: StateSet,
     /// Whether it may never fail.
     may_survive: bool,
     /// For each reward, whether the chain may earn it for ever.
     endless: Vec<bool>,
 }
 
-fn fates(
-    generator: &Generator,
-    source: Source,
-    failure: &Failure,
-    monitor: &Monitor,
-) -> Result<Fates, Status> {
+fn fates(question: Question, failure: &Failure) -> Result<Fates, Halt> {
+    let Question { generator, source, monitor, .. } = question;
     let up = generator.states().difference(&failure.states);
     let alive = generator.forward(&source.support(&up), &up, monitor)?;
     let brink = generator.preimage(&failure.states, monitor)?.intersection(&alive);
@@ -99,31 +99,30 @@ fn fates(
     // A reward that is earned in all the safe states is earned in their closed classes too.
     let is_time = |f: &StateFunction| *f == StateFunction::constant(generator.sizes(), 1.0);
     if failure.rewards.iter().zip(&endless).any(|(f, &endless)| endless && !is_time(f)) {
-        let found = generator.restricted(safe.clone()).closed_classes(MOST_CLASSES, monitor)?;
-        if !found.undecided.is_empty() {
-            return Err(Status::Stagnated);
-        }
+        let generator = &generator.restricted(safe.clone());
+        let found = closed_classes(&Question { generator, ..question })?;
         endless = earns(&safe.difference(&found.transient));
         passing = passing.union(&found.transient);
     }
-    Ok(Fates { passing, may_survive: !safe.is_empty(), endless })
+    let ends = generator.image(&passing, monitor)?.intersection(&failure.states);
+    Ok(Fates {
+        ends: ends.intersection(generator.states()),
+        passing,
+        may_survive: !safe.is_empty(),
+        endless,
+    })
 }
 
-pub(super) fn until_failure(
-    generator: &Generator,
-    source: Source,
-    failure: &Failure,
-    settings: &Settings,
-    monitor: &Monitor,
-) -> Result<Solution, SolveError> {
-    let count = failure.rewards.len() + failure.modes.len();
-    let first = plan(generator, settings, monitor)?;
-    let mut solution = Solution::unknown(Status::Converged, first.method, first.vectors, count);
-    let found = fates(generator, source, failure, monitor)
-        .and_then(|fates| Ok((generator.image(&fates.passing, monitor)?, fates)));
-    let (next, fates) = match found {
-        Ok(found) => found,
-        Err(status) => return Ok(Solution { status, ..solution }.explained()),
+/// As [`mttf`], from the source of a question.
+pub(super) fn until_failure(question: Question, failure: &Failure) -> Answer {
+    let Question { generator, source, .. } = question;
+    let mut answer = driver::blank(&question);
+    let fates = match fates(question, failure) {
+        Ok(fates) => fates,
+        Err(halt) => {
+            let estimates = vec![Estimate::UNKNOWN; failure.rewards.len() + failure.modes.len()];
+            return Answer { estimates, ..answer.halted(halt) };
+        }
     };
     // What the sets alone tell is exact. The rest is accumulated in the passing states.
     let (mut known, mut open, mut measures) = (Vec::new(), Vec::new(), Vec::new());
@@ -135,12 +134,11 @@ pub(super) fn until_failure(
         known.push(if endless { f64::INFINITY } else { 0.0 });
     }
     let failed = failure.states.intersection(generator.states());
-    let ends = next.intersection(&failed);
     for mode in &failure.modes {
         let mut at_once = source.mass(&mode.intersection(&failed));
-        if !fates.may_survive && ends.difference(mode).is_empty() {
+        if !fates.may_survive && fates.ends.difference(mode).is_empty() {
             at_once += source.mass(&fates.passing);
-        } else if !ends.intersection(mode).is_empty() {
+        } else if !fates.ends.intersection(mode).is_empty() {
             open.push(known.len());
             measures.push(generator.rate_into(&mode.intersection(&failed).indicator()));
         }
@@ -148,54 +146,15 @@ pub(super) fn until_failure(
     }
     let mut estimates: Vec<_> = known.iter().map(|&value| Estimate::new(value, 0.0)).collect();
     if !measures.is_empty() {
-        let part = generator.restricted(fates.passing);
-        solution = occupation(&part, source, &measures, settings, monitor)?;
-        for (&number, later) in open.iter().zip(&solution.estimates) {
+        let (kind, generator) = (Kind::Absorption, &generator.restricted(fates.passing));
+        let (measures, settings) = (&measures, &question.settings.share(1.0));
+        answer = driver::ask(Question { kind, generator, measures, settings, ..question });
+        for (&number, later) in open.iter().zip(&answer.estimates) {
             estimates[number] = Estimate::new(known[number] + later.value, later.error);
         }
     }
     if fates.may_survive && !failure.rewards.is_empty() {
-        solution.notes.push("with a probability above 0, the condition never holds".into());
+        answer.notes.push("with a probability above 0, the condition never holds".into());
     }
-    Ok(Solution { estimates, ..solution }.explained())
-}
-
-/// The mean of each measure accumulated until the chain leaves its states, as it can from each.
-fn occupation(
-    part: &Generator,
-    source: Source,
-    measures: &[StateFunction],
-    settings: &Settings,
-    monitor: &Monitor,
-) -> Result<Solution, SolveError> {
-    let settings = &Settings { checkpoint: None, ..settings.clone() };
-    let first = plan(part, settings, monitor)?;
-    let mut notes = vec![first.reason];
-    if first.vectors == Vectors::Htd && !matches!(source, Source::Vector(Distribution::Full { .. }))
-    {
-        let mut solution = on_compact_vectors(part, source, measures, settings, monitor)?;
-        notes.append(&mut solution.notes);
-        if !part.changes_over(solution.status, settings, monitor) {
-            return Ok(Solution { notes, ..solution });
-        }
-        notes.push(CHANGED_OVER.into());
-    }
-    let mut solution = full::occupation(part, source, measures, settings, monitor);
-    solution.notes.splice(0..0, notes);
-    Ok(solution)
-}
-
-/// The one place where compact vectors are asked for the times in the passing states.
-fn on_compact_vectors(
-    part: &Generator,
-    source: Source,
-    measures: &[StateFunction],
-    settings: &Settings,
-    monitor: &Monitor,
-) -> Result<Solution, SolveError> {
-    if matches!(settings.method, Method::Auto | Method::Sweep) {
-        return Ok(sweep::occupation(part, source, measures, settings, monitor));
-    }
-    let fault = "on compact vectors, only the sweep solves for a time to failure";
-    Err(SolveError::Settings(fault.into()))
+    Answer { estimates, ..answer }
 }

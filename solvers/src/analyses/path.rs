@@ -3,11 +3,11 @@
 use std::ops::RangeInclusive;
 
 use super::mttf::{Failure, until_failure};
-use crate::analyses::transient;
-use crate::question::{Question, Wanted};
+use super::transient;
+use crate::question::{Answer, Question, Wanted};
 use crate::{
-    Estimate, Generator, Method, Monitor, Settings, Solution, SolveError, Source, StateFunction,
-    StateSet, Status, plan,
+    Estimate, Generator, Halt, Monitor, Settings, Solution, SolveError, Source, StateFunction,
+    StateSet, driver,
 };
 
 /// The error of the distribution at the start of an interval that is tried first, as a share of
@@ -45,151 +45,117 @@ pub fn probability(
     }
     let states = generator.states();
     let (hold, goal) = (hold.intersection(states), goal.map(|goal| goal.intersection(states)));
-    let check = Check { generator, hold: &hold, goal: goal.as_ref(), settings, monitor };
-    let found = match from > 0.0 {
-        true => check.later(initial.into(), from, to - from),
-        false => check.within(initial.into(), to),
-    };
-    let mut solution = match found {
-        Ok(solution) => solution,
-        Err(Stopped::Limit(status)) => Solution { status, ..check.exactly(f64::NAN)? },
-        Err(Stopped::Fault(error)) => return Err(error),
-    };
-    let Estimate { value, error } = solution.estimates[0];
+    let question = Question::new(generator, initial, &[], settings, monitor);
+    let check = Check { question, hold: &hold, goal: goal.as_ref() };
+    let found = if from > 0.0 { check.later(from, to - from) } else { check.within(to) };
+    let mut answer = found.unwrap_or_else(|halt| check.exactly(f64::NAN).halted(halt));
+    let Estimate { value, error } = answer.estimates[0];
     let error = if value.is_nan() { f64::INFINITY } else { error };
-    solution.estimates[0] = Estimate::new(value.clamp(0.0, 1.0), error);
-    Ok(Solution { distribution: None, ..solution }.explained())
-}
-
-enum Stopped {
-    Limit(Status),
-    Fault(SolveError),
-}
-
-impl From<Status> for Stopped {
-    fn from(status: Status) -> Self {
-        Self::Limit(status)
-    }
-}
-
-impl From<SolveError> for Stopped {
-    fn from(error: SolveError) -> Self {
-        Self::Fault(error)
-    }
+    answer.estimates[0] = Estimate::new(value.clamp(0.0, 1.0), error);
+    Solution::new(&question, Answer { distribution: None, ..answer })
 }
 
 #[derive(Clone, Copy)]
 struct Check<'a> {
-    generator: &'a Generator,
+    question: Question<'a>,
     hold: &'a StateSet,
     /// None for a path that only has to hold.
     goal: Option<&'a StateSet>,
-    settings: &'a Settings,
-    monitor: &'a Monitor,
 }
 
 impl Check<'_> {
-    /// The solution for a value that needs no solve.
-    fn exactly(&self, value: f64) -> Result<Solution, SolveError> {
-        let first = plan(self.generator, self.settings, self.monitor)?;
-        let unknown = Solution::unknown(Status::Converged, first.method, first.vectors, 0);
-        Ok(Solution { estimates: vec![Estimate::new(value, 0.0)], ..unknown })
+    /// The answer for a value that needs no solve.
+    fn exactly(&self, value: f64) -> Answer {
+        Answer { estimates: vec![Estimate::new(value, 0.0)], ..driver::blank(&self.question) }
     }
 
     /// The states that paths within a set can reach.
-    fn reached(&self, source: Source, set: &StateSet) -> Result<StateSet, Status> {
-        self.generator.forward(&source.support(set), set, self.monitor)
+    fn reached(&self, set: &StateSet) -> Result<StateSet, Halt> {
+        let Question { generator, source, monitor, .. } = self.question;
+        Ok(generator.forward(&source.support(set), set, monitor)?)
     }
 
     /// One value or integral of the chain that is confined to a set.
-    fn confined(
-        &self,
-        source: Source,
-        set: StateSet,
-        measure: StateFunction,
-        (wanted, time): (Wanted, f64),
-    ) -> Result<Solution, SolveError> {
+    fn confined(&self, set: StateSet, measure: StateFunction, wanted: Wanted, time: f64) -> Answer {
         if set.is_empty() {
             return self.exactly(0.0);
         }
-        let (part, measures, times) = (self.generator.restricted(set), [measure], [time]);
-        let question = Question::new(&part, source, &measures, &times, self.settings, self.monitor);
-        let found = transient::courses(Question { wanted, ..question })?;
-        let course = &found.measures[0];
-        let estimates = if wanted == Wanted::Values { &course.values } else { &course.accumulated };
-        Ok(Solution { estimates: estimates.clone(), ..found.solution })
+        let generator = &self.question.generator.restricted(set);
+        let (measures, times) = (&[measure], &[time]);
+        let found = transient::at_any_times(Question {
+            generator,
+            measures,
+            times,
+            wanted,
+            ..self.question
+        });
+        let series = if wanted == Wanted::Values { &found.values } else { &found.integrals };
+        Answer { estimates: series[0].clone(), ..found }
     }
 
     /// The probability for the interval from 0 to `length`.
-    fn within(&self, source: Source, length: f64) -> Result<Solution, Stopped> {
-        let Self { generator, hold, monitor, .. } = *self;
+    fn within(&self, length: f64) -> Result<Answer, Halt> {
+        let (Question { generator, source, monitor, .. }, hold) = (self.question, self.hold);
         let Some(goal) = self.goal else {
             if length.is_infinite() {
                 let outside = generator.states().difference(hold);
                 let brink = generator.preimage(&outside, monitor)?.intersection(hold);
                 let safe = hold.difference(&generator.backward(&brink, hold, monitor)?);
-                return Check { goal: Some(&safe), ..*self }.within(source, length);
+                return Check { goal: Some(&safe), ..*self }.within(length);
             }
             let one = StateFunction::constant(generator.sizes(), 1.0);
-            let reached = self.reached(source, hold)?;
-            return Ok(self.confined(source, reached, one, (Wanted::Values, length))?);
+            return Ok(self.confined(self.reached(hold)?, one, Wanted::Values, length));
         };
-        let waiting = self.reached(source, &hold.difference(goal))?;
+        let waiting = self.reached(&hold.difference(goal))?;
         let brink = generator.preimage(goal, monitor)?.intersection(&waiting);
         let hopeful = generator.backward(&brink, &waiting, monitor)?;
         if length.is_infinite() {
             let ended = generator.states().difference(&hopeful);
             let failure = Failure::new(ended).modes(vec![goal.clone()]);
-            let settings = self.settings.without_time_steps().resume(None);
-            return Ok(until_failure(generator, source, &failure, &settings, monitor)?);
+            let settings = &self.question.settings.without_time_steps().resume(None);
+            return Ok(until_failure(Question { settings, ..self.question }, &failure));
         }
         let rate = generator.rate_into(&goal.indicator());
-        let mut solution = self.confined(source, hopeful, rate, (Wanted::Integrals, length))?;
-        solution.estimates[0].value += source.mass(goal);
-        Ok(solution)
+        let mut answer = self.confined(hopeful, rate, Wanted::Integrals, length);
+        answer.estimates[0].value += source.mass(goal);
+        Ok(answer)
     }
 
     /// The probability for an interval that begins after 0, through the distribution at its start.
-    fn later(&self, source: Source, from: f64, length: f64) -> Result<Solution, Stopped> {
-        let Self { generator, settings, monitor, .. } = *self;
-        let before = if self.goal.is_some() { self.hold } else { generator.states() };
-        let before = self.reached(source, before)?;
+    fn later(&self, from: f64, length: f64) -> Result<Answer, Halt> {
+        let Question { generator, settings, .. } = self.question;
+        let before =
+            self.reached(if self.goal.is_some() { self.hold } else { generator.states() })?;
         if length == 0.0 || before.is_empty() {
             let then = self.goal.unwrap_or(self.hold).indicator();
-            return Ok(self.confined(source, before, then, (Wanted::Values, from))?);
+            return Ok(self.confined(before, then, Wanted::Values, from));
         }
-        let (part, times, tolerance) = (generator.restricted(before), [from], settings.tolerance);
-        let half = settings.clone().tol(0.5 * tolerance.relative).abs_tol(0.5 * tolerance.absolute);
+        let (generator, times, tolerance) =
+            (&generator.restricted(before), &[from], settings.tolerance);
         let mut allowed = (FIRST_TRY * tolerance.relative).max(0.4 * tolerance.absolute);
-        let mut total = Solution::unknown(Status::Converged, Method::Auto, settings.vectors, 1);
+        let (mut total, half) = (self.exactly(f64::NAN), settings.share(0.5));
         for _ in 0..2 {
-            let question = Question::new(&part, source, &[], &times, settings, monitor);
             let wanted = Wanted::Distribution(allowed);
-            let mut first = transient::solve(Question { wanted, ..question })?;
+            let mut first =
+                transient::at_any_times(Question { generator, times, wanted, ..self.question });
             // A distribution that misses its own aim may yet be good enough.
-            if first.solution.status == Status::Stagnated && first.distribution_error.is_finite() {
-                (first.solution.status, first.solution.reason) = (Status::Converged, None);
-            }
-            total.absorb(&first.solution);
-            let Some(start) = first.solution.distribution.filter(|_| total.reason.is_none()) else {
-                break;
-            };
-            let second =
-                Check { settings: &half, ..*self }.within(Source::Vector(&start), length)?;
-            let (method, vectors) = (total.method, total.vectors);
+            first.halt.take_if(|halt| halt.is_stagnation() && first.distribution_error.is_finite());
+            total.absorb(&first);
+            let Some(start) = first.distribution.filter(|_| total.halt.is_none()) else { break };
+            let question =
+                Question { source: Source::Vector(&start), settings: &half, ..self.question };
+            let second = Check { question, ..*self }.within(length)?;
             total.absorb(&second);
-            (total.method, total.vectors) = (method, vectors);
+            (total.method, total.vectors) = (first.method, first.vectors);
             let Estimate { value, error } = second.estimates[0];
             let inherited = first.distribution_error + first.distribution_share * value.abs();
             total.estimates[0] = Estimate::new(value, error + inherited);
-            if total.reason.is_some() || total.estimates[0].error <= tolerance.allowed(value) {
+            if total.halt.is_some() || tolerance.is_met(&total.estimates[0]) {
                 return Ok(total);
             }
             allowed = 0.4 * tolerance.allowed(value);
         }
-        let reason = "the distribution at the start of the interval cannot be found to the \
-                      tolerance; loosen --tol or --abs-tol";
-        total.fail(Status::Stagnated, Some(reason.into()));
+        total.fail(Halt::Part("the distribution at the start of the interval"));
         Ok(total)
     }
 }

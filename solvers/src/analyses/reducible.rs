@@ -1,123 +1,114 @@
 //! Chains that are not irreducible: each closed class by itself, weighted by the probability of
 //! ending in it.
 
-use super::steady::Question;
-use crate::full::ends::{Absorption, FullAbsorption};
-use crate::plan;
+use crate::chain::Layout;
+use crate::chain::extremes::upper_bound;
+use crate::question::{Answer, Kind, Question, Wanted};
 use crate::sets::ClosedClasses;
-use crate::sweep::ends::CompactAbsorption;
-use crate::{
-    Estimate, Generator, Method, Settings, Solution, SolveError, Status, Tolerance, Vectors,
-};
+use crate::{Distribution, Estimate, Halt, Method, StateSet, Vectors, driver};
 
 /// The share of the tolerance that the solves within the classes may use.
 const CLASS_SHARE: f64 = 0.5;
+/// The probability that may be misplaced at the first try, in relative tolerances, and at least.
+const MISPLACED: (f64, f64) = (1e-3, 1e-14);
+/// The most times that the probabilities of the classes are sharpened.
+const TRIES: usize = 3;
 
-pub(super) fn solve(
-    generator: &Generator,
-    found: &ClosedClasses,
-    question: Question,
-) -> Result<Solution, SolveError> {
-    let (deadlocks, transient) = (found.deadlocks.count(), found.transient.count());
-    let mut solution = if found.classes.len() + &deadlocks == 1u32.into() {
-        let class = found.classes.first().unwrap_or(&found.deadlocks);
-        in_class(&generator.restricted(class.clone()), question)?
-    } else {
-        mixture(generator, found, question)?
+pub(super) fn solve(question: Question, found: &ClosedClasses) -> Answer {
+    let (classes, deadlocks) = (found.classes.len(), found.deadlocks.count());
+    let mut answer = match classes + &deadlocks == 1u32.into() {
+        true => in_class(question, found.classes.first().unwrap_or(&found.deadlocks)),
+        false => mixture(question, found),
     };
-    let classes = found.classes.len();
+    let transient = found.transient.count();
     let note = format!(
         "the chain is reducible (closed classes: {classes}, deadlocks: {deadlocks}, transient \
          states: {transient}); the values are those of the long run from its start"
     );
-    if generator.states().count() > 1u32.into() {
-        solution.notes.insert(0, note);
+    if question.generator.states().count() > 1u32.into() {
+        answer.notes.insert(0, note);
     }
-    Ok(solution)
+    answer
 }
 
-fn in_class(class: &Generator, question: Question) -> Result<Solution, SolveError> {
-    if class.states().count() > 1u32.into() {
-        return question.irreducible(class);
+fn in_class(question: Question, class: &StateSet) -> Answer {
+    let question =
+        Question { generator: &question.generator.restricted(class.clone()), ..question };
+    if class.count() > 1u32.into() {
+        return driver::ask(question);
     }
-    let settings = question.settings.clone().method(Method::Gth).vectors(Vectors::Full);
-    let solution = Question { settings: &settings, ..question }.irreducible(class)?;
-    Ok(Solution { notes: Vec::new(), ..solution })
+    let settings = &question.settings.clone().method(Method::Gth).vectors(Vectors::Full);
+    driver::ask(Question { settings, ..question })
 }
 
-fn mixture(
-    generator: &Generator,
-    found: &ClosedClasses,
-    question: Question,
-) -> Result<Solution, SolveError> {
-    let Question { measures, settings, .. } = question;
-    let Tolerance { relative, absolute } = settings.tolerance;
-    let tolerance =
-        Tolerance { relative: CLASS_SHARE * relative, absolute: CLASS_SHARE * absolute };
-    let tighter = Settings { tolerance, checkpoint: None, ..settings.clone() };
-    let mut total =
-        Solution::unknown(Status::Converged, Method::Gth, Vectors::Full, measures.len());
-    let mut classes = Vec::new();
-    for class in &found.classes {
-        let class = generator.restricted(class.clone());
-        let solution = in_class(&class, Question { settings: &tighter, ..question })?;
-        total.absorb(&solution);
-        classes.push(solution);
-    }
-    let compact = plan(generator, settings, question.monitor)?.vectors == Vectors::Htd;
-    if compact {
-        let mut attempt = total.clone();
-        let mut absorption = CompactAbsorption::new(generator, found, question);
-        if let Err(status) = weigh(&mut absorption, &classes, settings, &mut attempt) {
-            attempt.fail(status, None);
-        }
-        if total.status != Status::Converged || !question.changes_over(generator, &attempt) {
-            return Ok(attempt);
-        }
-    }
-    let outcome = FullAbsorption::new(generator, found, question)
-        .and_then(|mut absorption| weigh(&mut absorption, &classes, settings, &mut total));
-    if let Err(status) = outcome {
-        total.fail(status, None);
-    }
-    Ok(total)
-}
-
-/// Sharpens the absorption probabilities until the weighted values meet the tolerance.
-fn weigh(
-    absorption: &mut dyn Absorption,
-    classes: &[Solution],
-    settings: &Settings,
-    total: &mut Solution,
-) -> Result<(), Status> {
-    let tolerance = settings.tolerance;
-    let mut goal = (1e-3 * tolerance.relative).max(1e-14);
-    for _ in 0..3 {
-        let fates = absorption.solve(goal)?;
-        let mut needed = f64::INFINITY;
-        for (number, deadlocked) in fates.deadlocked.iter().enumerate() {
-            let (mut estimate, mut largest) = (deadlocked.estimate, deadlocked.largest);
-            for (weight, class) in fates.classes.iter().zip(classes) {
-                let Estimate { value, error } = class.estimates[number];
-                estimate.value += weight.value * value;
-                estimate.error += weight.value.abs() * error + weight.error * (value.abs() + error);
-                largest = largest.max(value.abs() + error);
-            }
-            let spare = tolerance.allowed(estimate.value) - estimate.error;
-            needed = needed.min(if spare < 0.0 || spare.is_nan() { -1.0 } else { spare / largest });
-            estimate.error += fates.misplaced * largest;
-            total.estimates[number] = estimate;
-        }
-        if fates.misplaced <= needed.max(0.0) || fates.misplaced > goal || needed < 0.0 {
+fn mixture(question: Question, found: &ClosedClasses) -> Answer {
+    let (tolerance, settings) =
+        (question.settings.tolerance, &question.settings.share(CLASS_SHARE));
+    let solved = |class| in_class(Question { settings, ..question }, class);
+    let classes: Vec<_> = found.classes.iter().map(solved).collect();
+    let mut total = question.blank(Method::Gth, Vectors::Full);
+    classes.iter().for_each(|class| total.absorb(class));
+    let mut goal = (MISPLACED.0 * tolerance.relative).max(MISPLACED.1);
+    for _ in 0..TRIES {
+        let (kind, wanted) = (Kind::Ends(found), Wanted::Distribution(goal));
+        let ends = driver::ask(Question { kind, wanted, ..question });
+        total.absorb(&ends);
+        let bearable = weigh(&question, found, &classes, &ends, &mut total.estimates);
+        let misplaced = ends.distribution_error;
+        total.distribution = mixed(&classes, &ends.estimates, ends.distribution);
+        if total.halt.is_some() || bearable < 0.0 || misplaced <= bearable || misplaced > goal {
             break;
         }
-        goal = 0.5 * needed;
+        goal = 0.5 * bearable;
     }
-    absorption.report(classes, total);
-    if !total.estimates.iter().all(|e| e.error <= tolerance.allowed(e.value)) {
-        let reason = "the probabilities of ending in each closed class cannot be found to the \
-                      tolerance; loosen --tol or --abs-tol, or try --method gth";
-        total.fail(Status::Stagnated, Some(reason.into()));
+    if !total.estimates.iter().all(|estimate| tolerance.is_met(estimate)) {
+        total.fail(Halt::Part("the probabilities of ending in each closed class"));
     }
-    Ok(())
+    total
+}
+
+/// Writes the weighted values, and gives the misplaced probability that they could bear. That is
+/// negative if their other errors are too large already.
+fn weigh(
+    question: &Question,
+    found: &ClosedClasses,
+    classes: &[Answer],
+    ends: &Answer,
+    totals: &mut [Estimate],
+) -> f64 {
+    let (weights, deadlocked) = ends.estimates.split_at(classes.len());
+    let mut bearable = f64::INFINITY;
+    for (number, (total, measure)) in totals.iter_mut().zip(question.measures).enumerate() {
+        *total = deadlocked[number];
+        let matters = ends.distribution_error > 0.0 && !found.deadlocks.is_empty();
+        let mut largest = if matters { upper_bound(measure, &found.deadlocks) } else { 0.0 };
+        for (weight, class) in weights.iter().zip(classes) {
+            let Estimate { value, error } = class.estimates[number];
+            total.value += weight.value * value;
+            total.error += weight.value.abs() * error + weight.error * (value.abs() + error);
+            largest = largest.max(value.abs() + error);
+        }
+        let spare = question.settings.tolerance.allowed(total.value) - total.error;
+        bearable = bearable.min(if spare >= 0.0 { spare / largest } else { -1.0 });
+        total.error += ends.distribution_error * largest;
+        total.error = if total.error.is_nan() { f64::INFINITY } else { total.error };
+    }
+    bearable
+}
+
+/// The long-run distribution, if that on entering the closed states and those of all classes are
+/// full vectors.
+fn mixed(
+    classes: &[Answer],
+    weights: &[Estimate],
+    entered: Option<Distribution>,
+) -> Option<Distribution> {
+    let Some(Distribution::Full { states, values: mut mixed }) = entered else { return None };
+    let whole = Layout::new(&states);
+    for (class, weight) in classes.iter().zip(weights) {
+        let Some(Distribution::Full { states, values }) = &class.distribution else { return None };
+        Layout::new(states)
+            .for_each_shared(&whole, |here, there| mixed[there] = weight.value * values[here]);
+    }
+    Some(Distribution::Full { states, values: mixed })
 }

@@ -1,20 +1,15 @@
 //! The derivatives of measures by parameters, in the long run and at given times.
 
-use crate::analyses::transient;
-use crate::driver::plan::{CHANGED_OVER, MOST_CLASSES};
-use crate::question::{LongRun, Slopes};
-use crate::question::{Question, Wanted};
-use crate::sets::ClosedClasses;
+use super::steady::{closed_classes, long_run};
+use super::transient::at_any_times;
+use crate::question::{Answer, Kind, Question, Wanted};
 use crate::{
-    Course, Courses, Estimate, Generator, Method, Monitor, Parameter, Settings, Solution,
-    SolveError, StateFunction, Status, Vectors, full, plan, sweep,
+    Courses, Estimate, Generator, Halt, Monitor, Parameter, Settings, SolveError, StateFunction,
+    Vectors, driver,
 };
 
 /// The parameters whose derivatives full vectors carry through time together.
 const BATCH: usize = 12;
-
-const INACCURATE: &str = "a derivative cannot be found to the tolerance, as happens where it is a \
-    small difference of large flows; loosen --tol or --abs-tol, or ask for fewer with --wrt";
 
 /// The measures whose derivatives are asked for, and what by.
 #[derive(Clone, Debug)]
@@ -79,131 +74,81 @@ pub fn sensitivity(
     if !parameters.iter().flat_map(Parameter::terms).flat_map(|term| term.factors()).all(fits) {
         return Err(SolveError::Settings("a derivative does not fit the components".into()));
     }
-    let mut found = if times.is_empty() {
-        in_the_long_run(generator, initial, asked, settings, monitor)?
+    let question = Question::new(generator, initial, measures, settings, monitor);
+    let question = Question { parameters, times, wanted: Wanted::Values, ..question };
+    let mut answer = if times.is_empty() {
+        settings.refuse_time_steps("the steady state")?;
+        as_series(
+            in_the_long_run(question).unwrap_or_else(|halt| driver::blank(&question).halted(halt)),
+        )
     } else {
-        let question = Question::new(generator, initial.into(), measures, times, settings, monitor);
-        over_time(Question { parameters, wanted: Wanted::Values, ..question })?
+        over_time(question)
     };
     // Methods aim higher than the tolerance asks, so it alone has the last word.
-    let meets = |course: &Course| {
-        let tolerance = settings.tolerance;
+    let meets = |series: &[Vec<Estimate>]| {
+        let (tolerance, values) = (settings.tolerance, &series[0]);
         let within = |(parameter, slopes): (&Parameter, &Vec<Estimate>)| {
-            let mut pairs = course.values.iter().zip(slopes);
+            let mut pairs = values.iter().zip(slopes);
             pairs.all(|(at, slope)| {
                 slope.error <= parameter.allowed(tolerance, at.value, slope.value)
             })
         };
-        course.values.iter().all(|at| at.error <= tolerance.allowed(at.value))
-            && parameters.iter().zip(&course.derivatives).all(within)
+        values.iter().all(|at| tolerance.is_met(at))
+            && parameters.iter().zip(&series[1..]).all(within)
     };
-    let solution = &mut found.solution;
-    if !found.measures.iter().all(meets) {
-        solution.fail(Status::Stagnated, Some(INACCURATE.into()));
-    } else if solution.status == Status::Stagnated {
-        (solution.status, solution.reason) = (Status::Converged, None);
+    if answer.values.chunks(question.slots()).all(meets) {
+        answer.halt.take_if(|halt| halt.is_stagnation());
+    } else {
+        answer.fail(Halt::Cancellation);
     }
-    Ok(Courses { solution: found.solution.explained(), ..found })
+    Courses::new(&question, answer)
 }
 
-fn over_time(question: Question) -> Result<Courses, SolveError> {
-    let Question { generator, parameters, settings, monitor, .. } = question;
-    let compact = plan(generator, settings, monitor)?.vectors == Vectors::Htd;
-    let mut batches = parameters.chunks(if compact { usize::MAX } else { BATCH });
+fn over_time(question: Question) -> Answer {
+    let is_compact = driver::blank(&question).vectors == Vectors::Htd;
+    let mut batches = question.parameters.chunks(if is_compact { usize::MAX } else { BATCH });
     let first = batches.next().unwrap_or_default();
-    let mut found = transient::courses(Question { parameters: first, ..question })?;
+    let mut answer = at_any_times(Question { parameters: first, ..question });
+    let mut by_measure: Vec<_> = answer.values.chunks(1 + first.len()).map(<[_]>::to_vec).collect();
     for parameters in batches {
-        let more = transient::courses(Question { parameters, ..question })?;
-        found.solution.absorb(&more.solution);
-        for (course, more) in found.measures.iter_mut().zip(more.measures) {
-            course.derivatives.extend(more.derivatives);
+        let more = at_any_times(Question { parameters, ..question });
+        answer.absorb(&more);
+        for (series, more) in by_measure.iter_mut().zip(more.values.chunks(1 + parameters.len())) {
+            series.extend_from_slice(&more[1..]);
         }
     }
-    Ok(found)
+    Answer { values: by_measure.concat(), ..answer }
 }
 
-fn in_the_long_run(
-    generator: &Generator,
-    initial: &StateFunction,
-    Sensitivity { measures, parameters, .. }: &Sensitivity,
-    settings: &Settings,
-    monitor: &Monitor,
-) -> Result<Courses, SolveError> {
-    settings.refuse_time_steps("the steady state")?;
-    let first = plan(generator, settings, monitor)?;
-    let (mut solution, mut slopes) = match closed_classes(generator, parameters, monitor) {
-        Err(status) => {
-            (Solution::unknown(status, first.method, first.vectors, measures.len()), Vec::new())
-        }
-        Ok(classes) => {
-            let classes = &classes?;
-            let question =
-                LongRun { generator, initial, classes, measures, parameters, settings, monitor };
-            let compact = (first.vectors == Vectors::Htd).then(|| on_compact_vectors(question));
-            match compact.transpose()? {
-                None => full::derivatives(question, crate::steady)?,
-                Some((tried, _)) if generator.changes_over(tried.status, settings, monitor) => {
-                    let (mut solution, slopes) = full::derivatives(question, crate::steady)?;
-                    solution.notes.insert(0, CHANGED_OVER.into());
-                    (solution, slopes)
-                }
-                Some(found) => found,
-            }
-        }
-    };
-    solution.notes.insert(0, first.reason);
-    let unknown = Estimate::new(f64::NAN, f64::INFINITY);
-    slopes.resize(measures.len(), vec![unknown; parameters.len()]);
-    let course = |(&value, slopes): (&Estimate, Vec<Estimate>)| Course {
-        values: vec![value],
-        accumulated: Vec::new(),
-        derivatives: slopes.into_iter().map(|slope| vec![slope]).collect(),
-    };
-    Ok(Courses { measures: solution.estimates.iter().zip(slopes).map(course).collect(), solution })
+/// Puts long-run values and derivatives into series of one time.
+fn as_series(answer: Answer) -> Answer {
+    let pairs = answer.estimates.iter().zip(&answer.slopes);
+    let values = pairs.flat_map(|(mean, slopes)| [mean].into_iter().chain(slopes));
+    Answer { values: values.map(|&value| vec![value]).collect(), ..answer }
 }
 
-/// The closed classes, which must stay closed when a parameter changes.
-fn closed_classes(
-    generator: &Generator,
-    parameters: &[Parameter],
-    monitor: &Monitor,
-) -> Result<Result<ClosedClasses, SolveError>, Status> {
-    let found = generator.closed_classes(MOST_CLASSES, monitor)?;
-    let refuse = |fault: &str| Ok(Err(SolveError::Settings(fault.into())));
-    if !found.undecided.is_empty() {
-        return refuse("the chain has too many closed classes; start it in one of them");
-    } else if found.classes.first() != Some(generator.states()) {
+/// The closed classes must stay closed when a parameter changes.
+fn in_the_long_run(question: Question) -> Result<Answer, Halt> {
+    let Question { generator, parameters, monitor, .. } = question;
+    let classes = &closed_classes(&question).map_err(|halt| match halt {
+        Halt::TooManyClasses(_) => {
+            Halt::Refused("the chain has too many closed classes; start it in one of them")
+        }
+        halt => halt,
+    })?;
+    if classes.classes.first() != Some(generator.states()) {
         let terms = parameters.iter().flat_map(Parameter::terms).cloned().collect();
         let change = Generator::new(terms, generator.states().clone());
-        let mut opens = !change.image(&found.deadlocks, monitor)?.is_empty();
-        for class in &found.classes {
+        let mut opens = !change.image(&classes.deadlocks, monitor)?.is_empty();
+        for class in &classes.classes {
             opens |= !change.image(class, monitor)?.difference(class).is_empty();
         }
         if opens {
-            return refuse(
+            return Err(Halt::Refused(
                 "a parameter makes a rate zero that would lead out of a closed class; take the \
                  derivative at another value",
-            );
+            ));
         }
     }
-    Ok(Ok(found))
-}
-
-/// The one place where compact vectors are asked for derivatives in the long run.
-fn on_compact_vectors(question: LongRun) -> Result<Slopes, SolveError> {
-    let LongRun { generator, classes, measures, settings, monitor, .. } = question;
-    let fault = match &classes.classes[..] {
-        _ if !matches!(settings.method, Method::Auto | Method::Sweep) => {
-            "on compact vectors, only the sweep gives derivatives"
-        }
-        [class] if classes.deadlocks.is_empty() => {
-            let generator = &generator.restricted(class.clone());
-            return Ok(sweep::derivatives(LongRun { generator, ..question }));
-        }
-        _ => "long-run derivatives of a chain that can end in several ways need full vectors",
-    };
-    if !generator.changes_over(Status::Stagnated, settings, monitor) {
-        return Err(SolveError::Settings(fault.into()));
-    }
-    Ok((Solution::unknown(Status::Stagnated, Method::Sweep, Vectors::Htd, measures.len()), vec![]))
+    Ok(driver::ask(Question { kind: Kind::Derivatives { classes, long_run }, ..question }))
 }

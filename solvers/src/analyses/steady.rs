@@ -1,12 +1,10 @@
-//! The long-run behaviour of a chain: the choice of vectors, and the closed classes.
+//! The long-run behaviour of a chain, by its closed classes (bottom strongly connected components).
 
 use super::reducible;
-use crate::driver::plan::{CHANGED_OVER, MOST_CLASSES};
-
-use crate::{
-    Generator, Method, Monitor, Plan, Settings, Solution, SolveError, StateFunction, Status,
-    Vectors, full, plan,
-};
+use crate::defaults::MOST_CLASSES;
+use crate::question::{Answer, Question};
+use crate::sets::ClosedClasses;
+use crate::{Generator, Halt, Monitor, Settings, Solution, SolveError, StateFunction, driver};
 
 /// The long-run mean of each measure, for the chain that starts in the distribution `initial`.
 ///
@@ -34,75 +32,27 @@ pub fn steady(
     monitor: &Monitor,
 ) -> Result<Solution, SolveError> {
     generator.check_fit(measures.iter().chain([initial]), [], settings)?;
-    check_closed(generator, monitor)?;
-    settings.refuse_time_steps("the steady state")?;
-    let first = plan(generator, settings, monitor)?;
-    let question = Question { initial, measures, settings, monitor };
-    let unknown = |status| Solution::unknown(status, first.method, first.vectors, measures.len());
-    let solution = match generator.closed_classes(MOST_CLASSES, monitor) {
-        Err(status) => unknown(status),
-        Ok(found) if !found.undecided.is_empty() => Solution {
-            reason: Some(format!(
-                "the chain has over {MOST_CLASSES} closed classes; start it in one of them"
-            )),
-            ..unknown(Status::Stagnated)
-        },
-        Ok(found) if found.classes.first() == Some(generator.states()) => {
-            question.irreducible(generator)?
-        }
-        Ok(found) => reducible::solve(generator, &found, question)?,
-    };
-    Ok(solution.explained())
-}
-
-fn check_closed(generator: &Generator, monitor: &Monitor) -> Result<(), SolveError> {
-    let leaks = |image: crate::StateSet| !image.difference(generator.states()).is_empty();
-    // A search from a root has found every state that events lead to.
-    if generator.root().is_none() && generator.image(generator.states(), monitor).is_ok_and(leaks) {
+    if generator.loses_mass(monitor) {
         let fault = "events lead out of the chain's states, so it has no steady state";
         return Err(SolveError::Settings(fault.into()));
     }
-    Ok(())
+    settings.refuse_time_steps("the steady state")?;
+    let question = Question::new(generator, initial, measures, settings, monitor);
+    Solution::new(&question, long_run(question))
 }
 
-/// Everything about a solve but the chain.
-#[derive(Clone, Copy)]
-pub(crate) struct Question<'a> {
-    pub(crate) initial: &'a StateFunction,
-    pub(crate) measures: &'a [StateFunction],
-    pub(crate) settings: &'a Settings,
-    pub(crate) monitor: &'a Monitor,
-}
-
-impl Question<'_> {
-    /// Whether full vectors should take over after this outcome of compact ones.
-    pub(super) fn changes_over(&self, generator: &Generator, outcome: &Solution) -> bool {
-        self.settings.method == Method::Auto
-            && generator.changes_over(outcome.status, self.settings, self.monitor)
-    }
-
-    pub(super) fn irreducible(&self, generator: &Generator) -> Result<Solution, SolveError> {
-        let Self { initial, measures, settings, monitor } = *self;
-        let Plan { method, vectors, reason, .. } = plan(generator, settings, monitor)?;
-        let mut solution = match (vectors, method) {
-            (Vectors::Htd, Method::Power | Method::Jacobi | Method::Gmres) => {
-                crate::engines::truncated::steady(generator, measures, settings, monitor)
-            }
-            (Vectors::Htd, _) => {
-                crate::engines::sweep::steady(generator, measures, settings, monitor)
-            }
-            _ => full::steady(generator, initial, measures, settings, monitor),
-        };
-        solution.notes.insert(0, reason);
-        if vectors == Vectors::Htd && self.changes_over(generator, &solution) {
-            let mut notes = std::mem::take(&mut solution.notes);
-            notes.push(CHANGED_OVER.into());
-            let compact_peak = solution.peak_doubles;
-            drop(solution);
-            solution = full::steady(generator, initial, measures, settings, monitor);
-            solution.notes.splice(0..0, notes);
-            solution.peak_doubles = solution.peak_doubles.max(compact_peak);
+/// The long-run means of any chain that loses no mass.
+pub(super) fn long_run(question: Question) -> Answer {
+    match closed_classes(&question) {
+        Err(halt) => driver::blank(&question).halted(halt),
+        Ok(found) if found.classes.first() == Some(question.generator.states()) => {
+            driver::ask(question)
         }
-        Ok(solution)
+        Ok(found) => reducible::solve(question, &found),
     }
+}
+
+pub(super) fn closed_classes(question: &Question) -> Result<ClosedClasses, Halt> {
+    let found = question.generator.closed_classes(MOST_CLASSES, question.monitor)?;
+    if found.undecided.is_empty() { Ok(found) } else { Err(Halt::TooManyClasses(MOST_CLASSES)) }
 }

@@ -1,4 +1,81 @@
-//! The choice of an engine, and the verdict on its answer.
+//! The choice of an engine, the change to another, and the verdict.
 
-pub(crate) mod plan;
-pub(crate) mod solution;
+mod advice;
+mod plan;
+mod solution;
+
+pub use plan::{Plan, plan};
+pub use solution::Solution;
+
+use crate::engines::{full::Full, sweep::Sweep, truncated::Truncated};
+use crate::question::{Answer, Bid, Engine, Question};
+use crate::{Halt, Vectors};
+
+const ENGINES: [&dyn Engine; 3] = [&Sweep, &Truncated, &Full];
+
+/// The bids of the engines that the settings allow, the cheapest first.
+struct Bids(Vec<(&'static dyn Engine, Bid)>);
+
+impl Bids {
+    fn new(question: &Question) -> Self {
+        let settings = question.settings;
+        let allowed = ENGINES.into_iter().filter(|engine| {
+            [Vectors::Auto, engine.vectors()].contains(&settings.vectors)
+                && settings.method.runs_on(engine.vectors())
+        });
+        let mut bids: Vec<_> = allowed.map(|engine| (engine, engine.bid(question))).collect();
+        bids.sort_by(|a, b| a.1.flops.total_cmp(&b.1.flops));
+        Self(bids)
+    }
+
+    fn first(&self) -> (&'static dyn Engine, Bid) {
+        self.0[0]
+    }
+
+    /// The engine that takes over if the first fails, or outspends its forecast.
+    fn fallback(&self) -> Option<(&'static dyn Engine, Bid)> {
+        self.0[1..].iter().copied().find(|(_, bid)| bid.is_sure && bid.flops < Bid::LAST_RESORT)
+    }
+
+    /// Why the first engine's vectors were chosen, in a sentence.
+    fn reason(&self, question: &Question) -> String {
+        let vectors = self.first().0.vectors();
+        let reason = match self.0.iter().find(|(engine, _)| engine.vectors() != vectors) {
+            Some((_, rival)) => rival.drawback,
+            None if question.settings.vectors == Vectors::Auto => "the method runs on no others",
+            None => "as asked",
+        };
+        format!("{vectors} vectors: {reason}")
+    }
+}
+
+/// Has a question answered by the engine with the cheapest forecast, and by another if that fails.
+pub(crate) fn ask(question: Question) -> Answer {
+    let bids = Bids::new(&question);
+    let ((engine, bid), fallback) = (bids.first(), bids.fallback());
+    // An engine without a rival gets its try, and so tells exactly what it lacks.
+    if bid.flops == Bid::UNABLE && bids.0.len() > 1 {
+        return blank(&question).halted(Halt::Refused(bid.drawback));
+    }
+    let budget = fallback.map_or(f64::INFINITY, |(_, bid)| bid.flops);
+    let mut answer = engine.answer(Question { budget, ..question });
+    if question.settings.vectors == Vectors::Auto {
+        answer.notes.insert(0, bids.reason(&question));
+    }
+    let (Some(halt), Some((next, _))) = (answer.halt.filter(|it| !it.is_final()), fallback) else {
+        return answer;
+    };
+    let (mut notes, peak_doubles) = (std::mem::take(&mut answer.notes), answer.peak_doubles);
+    drop(answer);
+    notes.push(format!("{}, so {} vectors took over", advice::cause(halt), next.vectors()));
+    let mut answer = next.answer(question);
+    answer.notes.splice(0..0, notes);
+    answer.peak_doubles = answer.peak_doubles.max(peak_doubles);
+    answer
+}
+
+/// An answer without values, in the name of the engine that would begin.
+pub(crate) fn blank(question: &Question) -> Answer {
+    let (engine, bid) = Bids::new(question).first();
+    question.blank(bid.method, engine.vectors())
+}

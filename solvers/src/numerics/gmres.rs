@@ -1,7 +1,7 @@
 //! One cycle of GMRES (Saad and Schultz), a step at a time.
 
 use super::Space;
-use crate::Status;
+use crate::Halt;
 
 /// The share of its norm that a vector must keep for one orthogonalization to be enough.
 const CANCELLATION: f64 = 0.1;
@@ -25,7 +25,7 @@ impl<S: Space> Gmres<S> {
     pub(crate) const RESTART: usize = 30;
 
     /// Begins a cycle from the residual `r = b - A x`.
-    pub(crate) fn new(space: &mut S, mut r: S::Vector) -> Result<Self, Status> {
+    pub(crate) fn new(space: &mut S, mut r: S::Vector) -> Result<Self, Halt> {
         let norm = space.norm(&r)?;
         if norm > 0.0 {
             space.scale(1.0 / norm, &mut r);
@@ -50,7 +50,7 @@ impl<S: Space> Gmres<S> {
     }
 
     /// Adds a dimension. Returns false when there is none to add.
-    pub(crate) fn step(&mut self, space: &mut S) -> Result<bool, Status> {
+    pub(crate) fn step(&mut self, space: &mut S) -> Result<bool, Halt> {
         let step = self.steps();
         if self.basis.len() == step || self.residual() == 0.0 {
             return Ok(false);
@@ -92,7 +92,7 @@ impl<S: Space> Gmres<S> {
         space: &mut S,
         vector: &mut S::Vector,
         column: &mut [f64],
-    ) -> Result<f64, Status> {
+    ) -> Result<f64, Halt> {
         let products = space.dots(&self.basis, vector)?;
         let mut terms = vec![(1.0, &*vector)];
         terms.extend(products.iter().map(|product| -product).zip(&self.basis));
@@ -103,7 +103,7 @@ impl<S: Space> Gmres<S> {
     }
 
     /// Ends the cycle with `x` plus the correction, or with the correction alone.
-    pub(crate) fn finish(self, space: &mut S, x: Option<&S::Vector>) -> Result<S::Vector, Status> {
+    pub(crate) fn finish(self, space: &mut S, x: Option<&S::Vector>) -> Result<S::Vector, Halt> {
         let mut weights = self.rotated[..self.steps()].to_vec();
         for (step, column) in self.columns.iter().enumerate().rev() {
             weights[step] /= column[step];

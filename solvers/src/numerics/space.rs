@@ -1,6 +1,6 @@
 //! What a method needs of its vectors.
 
-use crate::Status;
+use crate::Halt;
 
 /// Vectors with a linear operator `A`, for solving `A x = b`.
 ///
@@ -15,7 +15,7 @@ pub(crate) trait Space {
         &mut self,
         terms: &[(f64, &Self::Vector)],
         applied: Option<(f64, &Self::Vector)>,
-    ) -> Result<Self::Vector, Status>;
+    ) -> Result<Self::Vector, Halt>;
 
     /// `x + omega * r / diagonal(A)`, element by element.
     fn relax(
@@ -23,13 +23,13 @@ pub(crate) trait Space {
         x: &Self::Vector,
         omega: f64,
         r: &Self::Vector,
-    ) -> Result<Self::Vector, Status>;
+    ) -> Result<Self::Vector, Halt>;
 
     /// The inner product of `y` with each of `xs`.
-    fn dots(&mut self, xs: &[Self::Vector], y: &Self::Vector) -> Result<Vec<f64>, Status>;
+    fn dots(&mut self, xs: &[Self::Vector], y: &Self::Vector) -> Result<Vec<f64>, Halt>;
 
     /// The norm of that inner product.
-    fn norm(&mut self, x: &Self::Vector) -> Result<f64, Status>;
+    fn norm(&mut self, x: &Self::Vector) -> Result<f64, Halt>;
 
     /// Multiplies by a number.
     fn scale(&mut self, factor: f64, x: &mut Self::Vector);

@@ -2,7 +2,7 @@
 //! stop.
 
 use super::Space;
-use crate::Status;
+use crate::Halt;
 
 /// The default relaxation of Jacobi's method. Below 1, no chain makes it periodic.
 pub(crate) const JACOBI_OMEGA: f64 = 0.75;
@@ -12,7 +12,7 @@ pub(crate) fn power_step<S: Space>(
     space: &mut S,
     x: &S::Vector,
     b: Option<&S::Vector>,
-) -> Result<S::Vector, Status> {
+) -> Result<S::Vector, Halt> {
     let step = 0.999 / space.largest_rate();
     match b {
         Some(b) => space.combine(&[(1.0, x), (step, b)], Some((-step, x))),
@@ -26,7 +26,7 @@ pub(crate) fn jacobi_step<S: Space>(
     omega: f64,
     x: &S::Vector,
     b: Option<&S::Vector>,
-) -> Result<S::Vector, Status> {
+) -> Result<S::Vector, Halt> {
     let residual = space.combine(b.map(|b| (1.0, b)).as_slice(), Some((-1.0, x)))?;
     let next = space.relax(x, omega, &residual);
     space.recycle(residual);

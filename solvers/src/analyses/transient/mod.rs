@@ -1,16 +1,13 @@
 //! Measures at given times, and accumulated up to them.
-//!
-//! This module chooses the kind of vectors, and tries the shortcuts.
 
 mod projection;
 mod settled;
 
 use crate::chain::extremes::upper_bound;
-use crate::driver::plan::CHANGED_OVER;
-use crate::question::{Curves, Question, Wanted};
+use crate::question::{Answer, Kind, Question, Wanted};
 use crate::{
-    Estimate, Generator, Method, Monitor, Parameter, Settings, Solution, SolveError, Source, Start,
-    StateFunction, Status, Vectors, full, other, plan, sweep,
+    Estimate, Generator, Halt, Method, Monitor, Settings, Solution, SolveError, Start,
+    StateFunction, Vectors, driver,
 };
 
 /// One measure over time. Each list has an entry per time, in the order of the request.
@@ -63,105 +60,72 @@ pub fn transient(
     monitor: &Monitor,
 ) -> Result<Courses, SolveError> {
     generator.check(measures.iter().chain([initial]), [], settings)?;
-    courses(Question::new(generator, initial.into(), measures, times, settings, monitor))
+    let question =
+        Question { times, ..Question::new(generator, initial, measures, settings, monitor) };
+    Courses::new(&question, at_any_times(question))
+}
+
+impl Courses {
+    /// Sorts the series of an answer by measure.
+    pub(super) fn new(question: &Question, mut answer: Answer) -> Result<Self, SolveError> {
+        let course = |(number, values): (usize, &[Vec<Estimate>])| Course {
+            values: values[0].clone(),
+            accumulated: if question.wanted == Wanted::Both {
+                answer.integrals[number].clone()
+            } else {
+                Vec::new()
+            },
+            derivatives: values[1..].to_vec(),
+        };
+        let measures: Vec<_> =
+            answer.values.chunks(question.slots()).enumerate().map(course).collect();
+        answer.estimates = measures.iter().filter_map(|it| it.values.last().copied()).collect();
+        Ok(Self { solution: Solution::new(question, answer)?, measures })
+    }
 }
 
 /// Answers a question whose times may be 0, repeated and out of order.
-pub(crate) fn courses(question: Question) -> Result<Courses, SolveError> {
+pub(super) fn at_any_times(question: Question) -> Answer {
     let Question { generator, source, measures, parameters, times, .. } = question;
+    let refuse = |reason| driver::blank(&question).halted(Halt::Refused(reason));
     if times.is_empty() || !times.iter().all(|time| time.is_finite() && *time >= 0.0) {
-        return Err(SolveError::Settings("give times that are finite and not negative".into()));
+        return refuse("give times that are finite and not negative");
     } else if question.settings.start == Start::Uniform {
-        let fault = "--start is a first iterate; over time, the model's initial state is the start";
-        return Err(SolveError::Settings(fault.into()));
+        return refuse(
+            "--start is a first iterate; over time, the model's initial state is the start",
+        );
     }
     let mut later: Vec<f64> = times.iter().copied().filter(|&time| time > 0.0).collect();
     later.sort_by(f64::total_cmp);
     later.dedup();
-    let curves = solve(Question { times: &later, ..question })?;
-    let at_start = |function: Option<&StateFunction>| {
-        let value = function.map_or(0.0, |function| source.mean(function, generator.states()));
-        Estimate::new(value, 0.0)
-    };
-    let arranged = |found: &[Estimate], first: Option<&StateFunction>| -> Vec<Estimate> {
+    let mut answer = at_later_times(Question { times: &later, ..question });
+    let arrange = |series: &mut Vec<Estimate>, first: Option<&StateFunction>| {
         let at = |&time: &f64| match time > 0.0 {
-            true => found[later.partition_point(|&known| known < time)],
-            false => at_start(first),
+            true => series[later.partition_point(|&known| known < time)],
+            false => Estimate::new(first.map_or(0.0, |f| source.mean(f, generator.states())), 0.0),
         };
-        times.iter().map(at).collect()
+        *series = times.iter().map(at).collect();
     };
-    let course = |(number, measure): (usize, &StateFunction)| {
-        let first = number * question.slots();
-        let derivative = |(slot, parameter): (usize, &Parameter)| {
-            arranged(&curves.values[first + slot], parameter.of_measure(number))
-        };
-        Course {
-            values: arranged(&curves.values[first], Some(measure)),
-            accumulated: match question.wanted {
-                Wanted::Both | Wanted::Integrals => arranged(&curves.integrals[first], None),
-                _ => Vec::new(),
-            },
-            derivatives: (1..).zip(parameters).map(derivative).collect(),
-        }
-    };
-    let measures: Vec<_> = measures.iter().enumerate().map(course).collect();
-    let estimates = measures.iter().map(|course| course.values[times.len() - 1]).collect();
-    Ok(Courses { solution: Solution { estimates, ..curves.solution }, measures })
+    let functions = measures.iter().enumerate().flat_map(|(number, measure)| {
+        [Some(measure)].into_iter().chain(parameters.iter().map(move |it| it.of_measure(number)))
+    });
+    answer.values.iter_mut().zip(functions).for_each(|(series, first)| arrange(series, first));
+    answer.integrals.iter_mut().for_each(|series| arrange(series, None));
+    answer
 }
 
-/// Answers a question whose times are above 0 and increase.
-pub(crate) fn solve(question: Question) -> Result<Curves, SolveError> {
-    let Question { generator, source, settings, monitor, .. } = question;
-    let mut first = plan(generator, settings, monitor)?;
-    let vectors = match source {
-        Source::Vector(crate::Distribution::Full { .. }) => Vectors::Full,
-        Source::Function(_)
-            if first.vectors == Vectors::Htd && !sweep::pays_over_time(&question) =>
-        {
-            first.reason = "full vectors: they fit, and need few steps".into();
-            Vectors::Full
+/// Answers a question whose times are above 0 and increase, by a shortcut if there is one.
+fn at_later_times(question: Question) -> Answer {
+    let fastest = upper_bound(&question.generator.exit_rates(), question.generator.states());
+    let question = Question { kind: Kind::Transient { fastest }, ..question };
+    let blank = driver::blank(&question);
+    let shortcut = match blank.vectors {
+        _ if question.times.is_empty() => Some(Answer { method: Method::Uniformization, ..blank }),
+        vectors if fastest * question.horizon() < settled::DISTANT => {
+            projection::solve(question, vectors, fastest)
         }
-        _ => first.vectors,
-    };
-    if question.times.is_empty() {
-        return Ok(Curves::unknown(&question, Status::Converged, Method::Uniformization, vectors));
-    }
-    let rate = upper_bound(&generator.exit_rates(), generator.states());
-    let shortcut = match vectors {
-        _ if rate * question.horizon() < settled::DISTANT => {
-            projection::solve(question, vectors, rate)
-        }
-        Vectors::Full => settled::solve(question, rate),
+        Vectors::Full => settled::solve(question, fastest),
         _ => None,
     };
-    if let Some(curves) = shortcut {
-        return Ok(Curves { solution: curves.solution.explained(), ..curves });
-    }
-    let mut curves = match vectors {
-        Vectors::Htd => on_compact_vectors(question)?,
-        _ => full::transient(question),
-    };
-    curves.solution.notes.insert(0, first.reason);
-    if vectors == Vectors::Htd && generator.changes_over(curves.solution.status, settings, monitor)
-    {
-        let notes = std::mem::take(&mut curves.solution.notes);
-        curves = full::transient(question);
-        curves.solution.notes.splice(0..0, notes.into_iter().chain([CHANGED_OVER.into()]));
-    }
-    curves.solution = curves.solution.explained();
-    Ok(curves)
-}
-
-fn on_compact_vectors(question: Question) -> Result<Curves, SolveError> {
-    let fault = match question.settings.method {
-        Method::Auto | Method::Sweep | Method::Pade | Method::TrBdf2 => {
-            return Ok(sweep::transient(question));
-        }
-        Method::Uniformization if question.parameters.is_empty() => {
-            return Ok(other::uniformize(question));
-        }
-        Method::Uniformization => "on compact vectors, uniformization gives no derivatives",
-        _ => "on compact vectors, implicit steps are solved by the sweep alone",
-    };
-    Err(SolveError::Settings(fault.into()))
+    shortcut.unwrap_or_else(|| driver::ask(question))
 }

@@ -1,14 +1,15 @@
 //! Transient measures from the states near the start alone.
 //!
 //! A dependable system, or any chain over a short time, hardly visits most of its states. In a
-//! finite state projection, the chain is confined to the states within
-//! some number of events of its start, and the mass that escapes them bounds what that changes.
+//! finite state projection, the chain is confined to the states within some number of events of its
+//! start, and the mass that escapes them bounds what that changes (Munsky and Khammash, "The finite
+//! state projection algorithm for the solution of the chemical master equation", 2006).
 
 use num_traits::ToPrimitive;
 
 use crate::chain::extremes::upper_bound;
-use crate::question::{Curves, Question, Wanted};
-use crate::{Method, Source, StateSet, Status, Vectors, full};
+use crate::question::{Answer, Question, Wanted};
+use crate::{Method, Source, StateSet, Status, Vectors, driver};
 
 /// The fewest states of a chain for which a projection is tried, and of a projection.
 const FEWEST: (f64, f64) = (30_000.0, 1_000.0);
@@ -50,7 +51,7 @@ impl Ball {
 
 /// The answer by a projection, unless none that is much smaller than the chain gives one.
 /// `rate` is the largest at which a state is left.
-pub(super) fn solve(question: Question, planned: Vectors, rate: f64) -> Option<Curves> {
+pub(super) fn solve(question: Question, planned: Vectors, rate: f64) -> Option<Answer> {
     let Question { generator, source, settings, monitor, .. } = question;
     let mut states = size(generator.states());
     if states < FEWEST.0
@@ -99,23 +100,25 @@ pub(super) fn solve(question: Question, planned: Vectors, rate: f64) -> Option<C
             }
             continue;
         }
-        let (mut curves, escaped) = attempt(&question, &ball, &bounds);
-        iterations += curves.solution.iterations;
-        let gap = question.gap(&curves);
-        match curves.solution.status {
-            Status::Stagnated | Status::MemoryLimit => return None,
-            Status::Converged if gap > 1.0 && monitor.check().is_ok() => {}
+        let (answer, escaped) = attempt(&question, &ball, &bounds);
+        iterations += answer.iterations;
+        let gap = question.gap(&answer);
+        match answer.halt {
+            Some(halt) if !halt.is_final() => return None,
+            None if gap > 1.0 && monitor.check().is_ok() => {}
             _ if gap > 1.0 && escaped > HOPELESS => return None,
-            status => {
+            _ => {
                 let note = format!(
                     "only {} of the states matter at these times; the others count in the errors",
                     ball.inner.count()
                 );
-                let status =
-                    if gap > 1.0 { monitor.check().err().unwrap_or(status) } else { status };
-                curves.solution.notes.push(note);
-                (curves.solution.status, curves.solution.iterations) = (status, iterations);
-                return Some(curves);
+                let halt = monitor.check().err().filter(|_| gap > 1.0).map(Into::into);
+                return Some(Answer {
+                    halt: halt.or(answer.halt),
+                    notes: vec![note],
+                    iterations,
+                    ..answer
+                });
             }
         }
         // The escaping mass falls about geometrically with the depth.
@@ -132,28 +135,27 @@ pub(super) fn solve(question: Question, planned: Vectors, rate: f64) -> Option<C
 }
 
 /// The answer within a ball, with errors for the whole chain, and the mass that has escaped.
-fn attempt(question: &Question, ball: &Ball, bounds: &[f64]) -> (Curves, f64) {
-    let (generator, tolerance) = (question.generator, question.settings.tolerance);
+fn attempt(question: &Question, ball: &Ball, bounds: &[f64]) -> (Answer, f64) {
+    let generator = question.generator;
     let part = generator.restricted(ball.inner.clone());
     let measures = [question.measures, &[generator.rate_into(&ball.shell.indicator())]].concat();
-    let settings =
-        question.settings.clone().tol(0.5 * tolerance.relative).abs_tol(0.5 * tolerance.absolute);
-    let mut curves = full::transient(Question {
+    let settings = question.settings.share(0.5).vectors(Vectors::Full);
+    let mut answer = driver::ask(Question {
         generator: &part,
         measures: &measures,
         settings: &settings,
         escape: Some(bounds),
         ..*question
     });
-    curves.values.pop();
-    let escapes = curves.integrals.pop().unwrap_or_default();
+    answer.values.pop();
+    let escapes = answer.integrals.pop().unwrap_or_default();
     let mut escaped = 0.0;
     for (time, (escape, at)) in escapes.iter().zip(question.times).enumerate() {
         escaped = (escape.value.abs() + escape.error).min(1.0);
         for (series, bound) in bounds.iter().enumerate() {
-            curves.values[series][time].error += bound * escaped;
-            curves.integrals[series][time].error += bound * escaped * at;
+            answer.values[series][time].error += bound * escaped;
+            answer.integrals[series][time].error += bound * escaped * at;
         }
     }
-    (curves, escaped)
+    (answer, escaped)
 }

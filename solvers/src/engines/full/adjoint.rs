@@ -13,10 +13,11 @@ use super::run::Run;
 use super::system::copy_of;
 use super::vector::{self, dot};
 use super::{Accuracy, Layout, LinearSolver, Side, System};
-use crate::question::{LongRun, Slopes};
+use crate::question::{Answer, Question};
+use crate::sets::ClosedClasses;
 use crate::{
-    Distribution, Estimate, Generator, Method, Monitor, Settings, Solution, SolveError, Source,
-    StateFunction, StateSet, Status, Vectors,
+    Distribution, Estimate, Generator, Halt, Method, Settings, Source, StateFunction, StateSet,
+    Vectors,
 };
 
 /// The share of the tolerance that the distribution gets, at the first attempt and the second.
@@ -33,35 +34,29 @@ const REFINEMENT: f64 = 100.0;
 const ELASTICITY: f64 = 10.0;
 const ROUNDING: f64 = 4.0 * f64::EPSILON;
 
-/// Solves for the long run of any chain, from its start.
-type Steady = fn(
-    &Generator,
-    &StateFunction,
-    &[StateFunction],
-    &Settings,
-    &Monitor,
-) -> Result<Solution, SolveError>;
-
-pub(crate) fn derivatives(question: LongRun, steady: Steady) -> Result<Slopes, SolveError> {
-    let LongRun { generator, initial, measures, parameters, settings, monitor, .. } = question;
+pub(super) fn derivatives(
+    question: Question,
+    classes: &ClosedClasses,
+    long_run: fn(Question) -> Answer,
+) -> Answer {
+    let Question { generator, source, measures, parameters, settings, monitor, .. } = question;
     let tolerance = settings.tolerance;
     // The error of the constant is that of the distribution as a whole.
     let one = StateFunction::constant(generator.sizes(), 1.0);
     let own = parameters.iter().flat_map(|parameter| parameter.measures.iter().flatten());
     let functions: Vec<_> = measures.iter().chain([&one]).chain(own).cloned().collect();
     let mut inner = Settings { checkpoint: None, ..settings.clone() }.vectors(Vectors::Full);
-    let mut earlier: Option<Slopes> = None;
+    let mut earlier: Option<Answer> = None;
     for share in SHARES {
         let relative = (share * tolerance.relative).max(FINEST.min(tolerance.relative));
         inner = inner.tol(relative).abs_tol(share * tolerance.absolute);
-        let mut solution = steady(generator, initial, &functions, &inner, monitor)?;
-        solution.notes.retain(|note| !note.starts_with("full vectors"));
-        let means = solution.estimates.clone();
-        solution.estimates.truncate(measures.len());
-        solution.iterations += earlier.as_ref().map_or(0, |found| found.0.iterations);
-        let usable = matches!(solution.status, Status::Converged | Status::Stagnated);
-        let Some(distribution) = solution.distribution.take().filter(|_| usable) else {
-            return Ok(earlier.filter(|_| usable).unwrap_or((solution, Vec::new())));
+        let mut answer = long_run(Question::new(generator, source, &functions, &inner, monitor));
+        let means = answer.estimates.clone();
+        answer.estimates.truncate(measures.len());
+        answer.slopes = question.blank(answer.method, answer.vectors).slopes;
+        answer.iterations += earlier.as_ref().map_or(0, |found| found.iterations);
+        let Some(distribution) = answer.distribution.take().filter(|_| answer.is_whole()) else {
+            return earlier.filter(|_| answer.is_whole()).unwrap_or(answer);
         };
         let mut slopes = vec![vec![Estimate::new(0.0, 0.0); parameters.len()]; measures.len()];
         let mut own = means[measures.len() + 1..].iter();
@@ -78,26 +73,26 @@ pub(crate) fn derivatives(question: LongRun, steady: Steady) -> Result<Slopes, S
         let whole = means[measures.len()].error;
         let blur =
             |mean: &Estimate| (mean.error / mean.value.abs()).min(10.0 * relative).max(whole);
-        let blurs = solution.estimates.iter().map(blur).collect();
-        let mut solve = Solve { question, goal: relative, blurs, slopes, solution };
+        let blurs = answer.estimates.iter().map(blur).collect();
+        let mut solve = Solve { question, classes, goal: relative, blurs, slopes, answer };
         let outcome = solve.run(&distribution);
-        let Solve { slopes, mut solution, .. } = solve;
-        solution.distribution = Some(distribution);
-        if let Err(status) = outcome {
-            return Ok((Solution { status, reason: None, ..solution }, Vec::new()));
+        let Solve { slopes, mut answer, .. } = solve;
+        answer.distribution = Some(distribution);
+        if let Err(halt) = outcome {
+            return answer.halted(halt);
         }
         let meets = |(mean, slopes): (&Estimate, &Vec<Estimate>)| {
             let mut pairs = parameters.iter().zip(slopes);
             pairs.all(|(by, slope)| slope.error <= by.allowed(tolerance, mean.value, slope.value))
         };
-        let is_last = solution.status != Status::Converged || solution.method == Method::Gth;
-        if is_last || solution.estimates.iter().zip(&slopes).all(meets) {
-            return Ok((solution, slopes));
+        let is_last = answer.halt.is_some() || answer.method == Method::Gth;
+        if is_last || answer.estimates.iter().zip(&slopes).all(meets) {
+            return Answer { slopes, ..answer };
         }
-        inner.resume = solution.distribution.clone().map(Into::into);
-        earlier = Some((solution, slopes));
+        inner.resume = answer.distribution.clone().map(Into::into);
+        earlier = Some(Answer { slopes, ..answer });
     }
-    Ok(earlier.expect("there was an attempt"))
+    earlier.expect("there was an attempt")
 }
 
 /// A function of the state in a derivative: a first solution, the final one, and the error that
@@ -109,18 +104,20 @@ struct Bias {
 }
 
 struct Solve<'a> {
-    question: LongRun<'a>,
+    question: Question<'a>,
+    classes: &'a ClosedClasses,
     /// The relative residual of a coarse solve.
     goal: f64,
     /// For each measure, the relative error of the distribution where it matters.
     blurs: Vec<f64>,
     slopes: Vec<Vec<Estimate>>,
-    solution: Solution,
+    answer: Answer,
 }
 
 impl Solve<'_> {
-    fn run(&mut self, distribution: &Distribution) -> Result<(), Status> {
-        let LongRun { generator, classes, measures, settings, monitor, .. } = self.question;
+    fn run(&mut self, distribution: &Distribution) -> Result<(), Halt> {
+        let (Question { generator, measures, settings, monitor, .. }, classes) =
+            (self.question, self.classes);
         let mut class_means = Vec::new();
         for class in &classes.classes {
             let part = generator.restricted(class.clone());
@@ -142,10 +139,10 @@ impl Solve<'_> {
                 }
                 self.add(&system, &pi, weight, first, &biases)?;
             }
-            let notes = self.solution.notes.len();
-            self.solution.add_run(&poisson.run);
-            poisson.anchored.iter().for_each(|solver| self.solution.add_run(solver.run()));
-            self.solution.notes.truncate(notes);
+            let notes = self.answer.notes.len();
+            self.answer.add_run(&poisson.run);
+            poisson.anchored.iter().for_each(|solver| self.answer.add_run(solver.run()));
+            self.answer.notes.truncate(notes);
             class_means.push(means);
         }
         let ends = classes.classes.len() + &classes.deadlocks.count();
@@ -163,7 +160,7 @@ impl Solve<'_> {
         weight: f64,
         first: usize,
         biases: &[Bias],
-    ) -> Result<(), Status> {
+    ) -> Result<(), Halt> {
         let mut change = system.zeros();
         let size = |f: &[f64]| x.iter().zip(f).map(|(x, f)| (x * f).abs()).sum::<f64>();
         for (number, parameter) in self.question.parameters.iter().enumerate() {
@@ -188,9 +185,9 @@ impl Solve<'_> {
     }
 
     /// Adds the effect of the parameters on which class the chain ends in.
-    fn add_fates(&mut self, class_means: &[Vec<f64>]) -> Result<(), Status> {
-        let LongRun { generator, initial, classes, measures, settings, monitor, .. } =
-            self.question;
+    fn add_fates(&mut self, class_means: &[Vec<f64>]) -> Result<(), Halt> {
+        let (Question { generator, source, measures, settings, monitor, .. }, classes) =
+            (self.question, self.classes);
         let whole = System::new(generator, Side::Right, settings.generator, monitor)?;
         let (layout, part) = (&whole.layout, generator.restricted(classes.transient.clone()));
         let [mut forward, mut backward] = [
@@ -200,7 +197,7 @@ impl Solve<'_> {
         let passing = Layout::new(&classes.transient);
         let mut times = vec![0.0; passing.len()];
         let (Accuracy::Residual(blur) | Accuracy::Entrywise(blur)) =
-            forward.solve(&passing.values(initial), &mut times, self.goal / REFINEMENT)?;
+            forward.solve(&source.values(&passing), &mut times, self.goal / REFINEMENT)?;
         let duration = vector::sum(&times);
         let times = layout.gather(&passing, &times);
         let deadlocks = Layout::new(&classes.deadlocks);
@@ -212,7 +209,7 @@ impl Solve<'_> {
             let mut b = whole.zeros();
             whole.rates.multiply(&fine, &mut b, &|_, out| out.fill(0.0));
             let (b, mut later) = (passing.gather(layout, &b), vec![0.0; passing.len()]);
-            let size = self.solution.estimates[number].value.abs().max(f64::MIN_POSITIVE);
+            let size = self.answer.estimates[number].value.abs().max(f64::MIN_POSITIVE);
             let goal = self.goal * size / duration.max(f64::MIN_POSITIVE) / REFINEMENT;
             let residual = match backward.solve(&b, &mut later, goal)? {
                 Accuracy::Residual(bound) => ELASTICITY * bound * duration,
@@ -228,7 +225,7 @@ impl Solve<'_> {
                 &[Bias { coarse: fine.clone(), fine, residual }],
             )?;
         }
-        [forward, backward].iter().for_each(|solver| self.solution.add_run(solver.run()));
+        [forward, backward].iter().for_each(|solver| self.answer.add_run(solver.run()));
         Ok(())
     }
 }
@@ -244,7 +241,7 @@ struct Poisson<'a> {
 }
 
 impl Poisson<'_> {
-    fn bias(&mut self, mut b: Vec<f64>, goal: f64) -> Result<Bias, Status> {
+    fn bias(&mut self, mut b: Vec<f64>, goal: f64) -> Result<Bias, Halt> {
         let mean = dot(&b, self.pi);
         vector::map(&mut b, |f| f - mean);
         let size = b.iter().zip(self.pi).map(|(b, pi)| pi * b.abs()).sum::<f64>();
@@ -264,7 +261,7 @@ impl Poisson<'_> {
     }
 
     /// Lowers the mean residual to the goal, as far as it goes. Tells whether by elimination.
-    fn improve(&mut self, b: &[f64], h: &mut Vec<f64>, goal: f64) -> Result<bool, Status> {
+    fn improve(&mut self, b: &[f64], h: &mut Vec<f64>, goal: f64) -> Result<bool, Halt> {
         let (system, pi, method) = (self.system, self.pi, self.settings.method);
         let gap = |h: &[f64]| {
             let (_, residual, floor) = weigh(system, pi, b, h);
@@ -283,7 +280,7 @@ impl Poisson<'_> {
             };
             match engine.converge(task, h, &mut self.run, &mut judge) {
                 Ok(true) => return Ok(false),
-                Ok(false) | Err(Status::Stagnated) => {}
+                Ok(false) | Err(Halt::Stalled) => {}
                 Err(limit) => return Err(limit),
             }
         }

@@ -9,7 +9,7 @@ use super::direct::{Gth, Ordering};
 use super::matrix::{Csr, Order, Side, Sweep};
 use super::run::Run;
 use super::system::System;
-use crate::{InnerSolver, Status};
+use crate::{Halt, InnerSolver};
 
 /// The symmetric Gauss-Seidel steps of an iterative inner solve.
 const INNER_STEPS: usize = 2;
@@ -28,7 +28,7 @@ pub(crate) struct Blocks {
 }
 
 impl Blocks {
-    pub(crate) fn new(system: &System, inner: InnerSolver, run: &mut Run) -> Result<Self, Status> {
+    pub(crate) fn new(system: &System, inner: InnerSolver, run: &mut Run) -> Result<Self, Halt> {
         let mut blocks = Self { ranges: Vec::new(), matrices: Vec::new(), factors: Vec::new() };
         let mut known = FxHashMap::default();
         for (number, block) in system.layout.blocks().iter().enumerate() {
@@ -47,7 +47,7 @@ impl Blocks {
         Ok(blocks)
     }
 
-    fn factor(&mut self, system: &System, always: bool, run: &mut Run) -> Result<(), Status> {
+    fn factor(&mut self, system: &System, always: bool, run: &mut Run) -> Result<(), Halt> {
         let orderings: Vec<_> =
             self.matrices.iter().map(Ordering::new).collect::<Result<_, _>>()?;
         let doubles: usize = self.ranges.iter().map(|block| orderings[block.1].doubles()).sum();

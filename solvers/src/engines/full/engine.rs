@@ -12,7 +12,7 @@ use super::operator::{Operator, Splitting};
 use super::run::Run;
 use super::system::{Rhs, System};
 use crate::numerics::JACOBI_OMEGA;
-use crate::{Method, Preconditioner, Settings, Status, Stop};
+use crate::{Halt, Method, Preconditioner, Settings, Stop};
 
 /// The fewest steps of a stationary method between two judgements.
 const TEST_EVERY: usize = 10;
@@ -25,7 +25,7 @@ const BLOCK_OMEGA: (f64, f64) = (0.9, 0.98);
 
 /// How many times too large the iterate's error is; at most 1 ends the iteration. A judge may
 /// tidy the iterate.
-pub(crate) type Judge<'a> = &'a mut dyn FnMut(&mut [f64], &mut Run) -> Result<f64, Status>;
+pub(crate) type Judge<'a> = &'a mut dyn FnMut(&mut [f64], &mut Run) -> Result<f64, Halt>;
 
 /// What to solve, and for how many steps at most.
 #[derive(Clone, Copy)]
@@ -53,7 +53,7 @@ enum Worker {
 }
 
 impl Worker {
-    fn new(system: &System, settings: &Settings, run: &mut Run) -> Result<Self, Status> {
+    fn new(system: &System, settings: &Settings, run: &mut Run) -> Result<Self, Halt> {
         let omega = |default| settings.omega.unwrap_or(default);
         Ok(match settings.method {
             Method::Power => Self::Power,
@@ -102,7 +102,7 @@ pub(crate) struct Engine {
 }
 
 impl Engine {
-    pub(crate) fn new(system: &System, settings: &Settings, run: &mut Run) -> Result<Self, Status> {
+    pub(crate) fn new(system: &System, settings: &Settings, run: &mut Run) -> Result<Self, Halt> {
         let worker = Worker::new(system, settings, run)?;
         let (automatic, literal) =
             (settings.method == Method::Auto, settings.stop == Stop::Residual2);
@@ -120,7 +120,7 @@ impl Engine {
     }
 
     /// An engine of symmetric Gauss-Seidel steps alone.
-    pub(crate) fn sweeping(system: &System, run: &mut Run) -> Result<Self, Status> {
+    pub(crate) fn sweeping(system: &System, run: &mut Run) -> Result<Self, Halt> {
         let engine = Self::new(system, &Settings::new(), run)?;
         Ok(Self { worker: Worker::Richardson, automatic: false, ..engine })
     }
@@ -133,7 +133,7 @@ impl Engine {
         x: &mut Vec<f64>,
         run: &mut Run,
         judge: Judge,
-    ) -> Result<bool, Status> {
+    ) -> Result<bool, Halt> {
         let mut gap = judge(x, run)?;
         let (mut best, mut spent, mut idle_steps, mut idle_rounds) = (gap, 0, 0, 0);
         while gap.is_nan() || gap > 1.0 {
@@ -148,7 +148,7 @@ impl Engine {
                 (best, idle_steps, idle_rounds) = (gap, 0, 0);
             }
             if gap > 1.0 && self.is_stuck(task.system, idle_steps, idle_rounds) || gap.is_nan() {
-                return Err(Status::Stagnated);
+                return Err(Halt::Stalled);
             }
             if self.automatic && gap > 1.0 {
                 self.move_on(&outcome, gap, x.len(), run);
@@ -177,7 +177,7 @@ impl Engine {
         gap: &mut f64,
         run: &mut Run,
         judge: Judge,
-    ) -> Result<Outcome, Status> {
+    ) -> Result<Outcome, Halt> {
         let backed_up = self.worker.is_krylov() && x.len() <= BACKED_UP && run.fits(6 * x.len());
         let backup = backed_up.then(|| x.clone());
         let extra = backup.as_ref().map_or(0, Vec::len);
@@ -234,7 +234,7 @@ impl Engine {
         }
     }
 
-    fn work(&mut self, x: &mut Vec<f64>, round: &mut Round) -> Result<(), Status> {
+    fn work(&mut self, x: &mut Vec<f64>, round: &mut Round) -> Result<(), Halt> {
         let (system, blocks) = (round.system, self.blocks.as_ref());
         let splitting = match (self.preconditioner, blocks) {
             (Preconditioner::None, _) => Splitting::None,

@@ -4,7 +4,7 @@ use super::engine::{Engine, Task};
 use super::run::Run;
 use super::system::{System, copy_of};
 use super::{LinearSolver, vector};
-use crate::{Method, Status};
+use crate::{Halt, Method};
 
 /// The steps that a solve gets before `auto` weighs elimination again.
 const BUDGETS: [usize; 4] = [400, 2_000, 10_000, 100_000];
@@ -30,7 +30,7 @@ pub(super) enum Verdict {
 
 impl LinearSolver {
     /// Whether there are factors. They are made first if the method is elimination.
-    pub(super) fn is_direct(&mut self) -> Result<bool, Status> {
+    pub(super) fn is_direct(&mut self) -> Result<bool, Halt> {
         let method = self.settings.method;
         let direct = method == Method::Gth
             || method == Method::Auto && self.system.suits_elimination(&self.run.monitor);
@@ -43,7 +43,7 @@ impl LinearSolver {
 
     /// Under `auto`, makes factors that cost no more than a few times `steps` iterations. No steps
     /// stand for the last resort. Tells whether there are factors.
-    pub(super) fn factor_if_cheap(&mut self, steps: Option<usize>) -> Result<bool, Status> {
+    pub(super) fn factor_if_cheap(&mut self, steps: Option<usize>) -> Result<bool, Halt> {
         if self.settings.method == Method::Auto
             && self.factors.is_none()
             && let Some(factors) =
@@ -72,7 +72,7 @@ impl LinearSolver {
         b: &[f64],
         x: &mut Vec<f64>,
         judge: Judge,
-    ) -> Result<Verdict, Status> {
+    ) -> Result<Verdict, Halt> {
         let mut gap = f64::INFINITY;
         let mut verdict = self.iterate_until(b, x, &mut |system, x, run| {
             gap = judge(system, x, run);
@@ -113,7 +113,7 @@ impl LinearSolver {
         b: &[f64],
         x: &mut Vec<f64>,
         judge: Judge,
-    ) -> Result<Verdict, Status> {
+    ) -> Result<Verdict, Halt> {
         if self.is_direct()? {
             return Ok(Verdict::Factored);
         }
@@ -139,7 +139,7 @@ impl LinearSolver {
             let ended = match engine.converge(task, x, &mut self.run, &mut judge) {
                 Ok(true) => return Ok(Verdict::Content),
                 Ok(false) => false,
-                Err(Status::Stagnated) => true,
+                Err(Halt::Stalled) => true,
                 Err(limit) => return Err(limit),
             };
             if self.factor_if_cheap(Some(budget).filter(|_| !ended && budget < BUDGETS[2]))? {
@@ -163,7 +163,7 @@ fn above_rounding(system: &System, b: &[f64], x: &[f64]) -> f64 {
     if norm == 0.0 { 0.0 } else { norm / (0.5 * MASKED * flow) }
 }
 
-impl crate::Solution {
+impl crate::question::Answer {
     /// Adds the work of a run on full vectors to the account.
     pub(super) fn add_run(&mut self, run: &Run) {
         self.iterations += run.iterations;

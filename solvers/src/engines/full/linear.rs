@@ -7,7 +7,7 @@ use super::engine::{Engine, Task};
 use super::run::Run;
 use super::system::{System, copy_of};
 use super::{Layout, Side, vector};
-use crate::{Generator, Method, Monitor, Settings, Status, Stop};
+use crate::{Generator, Halt, Method, Monitor, Settings, Stop};
 
 /// The steps that a solve gets before `auto` weighs elimination again.
 const BUDGETS: [usize; 3] = [400, 2_000, 10_000];
@@ -43,7 +43,7 @@ impl LinearSolver {
         side: Side,
         settings: &Settings,
         monitor: &Monitor,
-    ) -> Result<Self, Status> {
+    ) -> Result<Self, Halt> {
         let mut settings = Settings { checkpoint: None, stop: Stop::Error, ..settings.clone() };
         if matches!(settings.method, Method::Sweep | Method::Multilevel | Method::Decompositional)
             || settings.method.steps_in_time()
@@ -83,7 +83,7 @@ impl LinearSolver {
         b: &[f64],
         x: &mut Vec<f64>,
         goal: f64,
-    ) -> Result<Accuracy, Status> {
+    ) -> Result<Accuracy, Halt> {
         let method = self.settings.method;
         self.is_direct()?;
         let mut budgets = BUDGETS.into_iter().filter(|_| method == Method::Auto);
@@ -98,7 +98,7 @@ impl LinearSolver {
                 return Ok(Accuracy::Residual(residual));
             }
         }
-        let factors = self.factors.as_ref().ok_or(Status::Stagnated)?;
+        let factors = self.factors.as_ref().ok_or(Halt::Stalled)?;
         x.copy_from_slice(b);
         factors.solve(self.system.side, x);
         let one_sign = b.iter().all(|&b| b >= 0.0) || b.iter().all(|&b| b <= 0.0);
@@ -110,7 +110,7 @@ impl LinearSolver {
         })
     }
 
-    pub(super) fn keep(&mut self, factors: Gth) -> Result<(), Status> {
+    pub(super) fn keep(&mut self, factors: Gth) -> Result<(), Halt> {
         self.run.method = Method::Gth;
         self.run.hold(factors.doubles()).map(|()| self.factors = Some(factors))
     }
@@ -122,7 +122,7 @@ impl LinearSolver {
         x: &mut Vec<f64>,
         goal: f64,
         budget: usize,
-    ) -> Result<(f64, bool), Status> {
+    ) -> Result<(f64, bool), Halt> {
         let (system, before) = (&self.system, self.run.iterations);
         let engine = match &mut self.engine {
             Some(engine) => engine,
@@ -141,7 +141,7 @@ impl LinearSolver {
         let outcome = engine.converge(task, x, &mut self.run, &mut judge);
         self.spent += self.run.iterations - before;
         match outcome {
-            Err(Status::Stagnated) => Ok((bound, true)),
+            Err(Halt::Stalled) => Ok((bound, true)),
             other => other.map(|done| (bound, done)),
         }
     }

@@ -3,7 +3,7 @@
 mod adjoint;
 mod blocks;
 mod direct;
-pub(crate) mod ends;
+mod ends;
 mod engine;
 mod iterations;
 mod judged;
@@ -17,11 +17,68 @@ mod system;
 mod transient;
 mod vector;
 
-pub(crate) use crate::chain::{Layout, Table};
-pub(crate) use adjoint::derivatives;
-pub(crate) use linear::{Accuracy, LinearSolver};
-pub(crate) use matrix::Side;
-pub(crate) use occupation::occupation;
-pub(crate) use steady::steady;
-pub(crate) use system::System;
-pub(crate) use transient::transient;
+use num_traits::ToPrimitive;
+
+use crate::chain::{Layout, Table};
+use crate::defaults::{
+    FULL_DOUBLES_PER_STATE, FULL_PRODUCT, FULL_SOLVE_PRODUCTS, POISSON_TAIL, STIFF_JUMPS,
+};
+use crate::question::{Answer, Bid, Engine, Kind, Question};
+use crate::{Distribution, Generator, Method, Monitor, Source, Vectors};
+use linear::{Accuracy, LinearSolver};
+use matrix::Side;
+use system::System;
+
+pub(crate) struct Full;
+
+impl Engine for Full {
+    fn vectors(&self) -> Vectors {
+        Vectors::Full
+    }
+
+    fn bid(&self, question: &Question) -> Bid {
+        let Question { generator, settings, monitor, .. } = *question;
+        let length = match question.source {
+            Source::Vector(Distribution::Full { values, .. }) => Some(values.len()),
+            _ => fitting_length(generator, monitor),
+        };
+        let is_direct = |length| system::suits_elimination(generator, length, monitor);
+        let method = match settings.method {
+            Method::Auto if length.is_some_and(is_direct) => Method::Gth,
+            Method::Auto => Method::Bicgstab,
+            given => given,
+        };
+        let products = match question.kind {
+            Kind::Transient { fastest } => {
+                let jumps = fastest * question.horizon();
+                (POISSON_TAIL + jumps).min(STIFF_JUMPS) * question.slots() as f64
+            }
+            _ => FULL_SOLVE_PRODUCTS,
+        };
+        let (flops, drawback) = match length {
+            Some(length) => {
+                (FULL_PRODUCT * products * length as f64, "the chain is large and may compress")
+            }
+            None => (Bid::UNABLE, "full vectors do not fit in memory"),
+        };
+        Bid { method, flops, is_sure: true, drawback }
+    }
+
+    fn answer(&self, question: Question) -> Answer {
+        match question.kind {
+            Kind::LongRun => steady::steady(question),
+            Kind::Ends(classes) => ends::ends(question, classes),
+            Kind::Absorption => occupation::occupation(question),
+            Kind::Transient { .. } => transient::transient(question),
+            Kind::Derivatives { classes, long_run } => {
+                adjoint::derivatives(question, classes, long_run)
+            }
+        }
+    }
+}
+
+/// The number of states, if full vectors of that length fit the memory limit.
+pub(crate) fn fitting_length(generator: &Generator, monitor: &Monitor) -> Option<usize> {
+    let count = generator.states().count().to_u32()? as usize;
+    monitor.admit(count.saturating_mul(FULL_DOUBLES_PER_STATE)).ok().map(|()| count)
+}

@@ -6,7 +6,7 @@ use super::blocks::Blocks;
 use super::matrix::{Order, Sweep};
 use super::system::{Rhs, System, copy_of};
 use super::vector::{self, fused};
-use crate::Status;
+use crate::Halt;
 use crate::numerics::Space;
 
 #[derive(Clone, Copy)]
@@ -119,7 +119,7 @@ impl Space for FullSpace<'_> {
         &mut self,
         terms: &[(f64, &Vec<f64>)],
         applied: Option<(f64, &Vec<f64>)>,
-    ) -> Result<Vec<f64>, Status> {
+    ) -> Result<Vec<f64>, Halt> {
         let mut out = self.take();
         let factor = applied.map(|(factor, x)| {
             if let Splitting::None = self.operator.splitting {
@@ -142,7 +142,7 @@ impl Space for FullSpace<'_> {
         Ok(out)
     }
 
-    fn relax(&mut self, x: &Vec<f64>, omega: f64, r: &Vec<f64>) -> Result<Vec<f64>, Status> {
+    fn relax(&mut self, x: &Vec<f64>, omega: f64, r: &Vec<f64>) -> Result<Vec<f64>, Halt> {
         let mut out = self.take();
         fused([&mut out], [x, r, &self.operator.system.diagonal], |_, [out], [x, r, diagonal]| {
             let inputs = x.iter().zip(r).zip(diagonal);
@@ -152,7 +152,7 @@ impl Space for FullSpace<'_> {
         Ok(out)
     }
 
-    fn dots(&mut self, xs: &[Vec<f64>], y: &Vec<f64>) -> Result<Vec<f64>, Status> {
+    fn dots(&mut self, xs: &[Vec<f64>], y: &Vec<f64>) -> Result<Vec<f64>, Halt> {
         let mut products = Vec::with_capacity(xs.len());
         for group in xs.chunks(8) {
             let sums: [f64; 8] = fused([], [y], |start, [], [y]| {
@@ -164,7 +164,7 @@ impl Space for FullSpace<'_> {
         Ok(products)
     }
 
-    fn norm(&mut self, x: &Vec<f64>) -> Result<f64, Status> {
+    fn norm(&mut self, x: &Vec<f64>) -> Result<f64, Halt> {
         Ok(vector::norm(x))
     }
 

@@ -1,6 +1,6 @@
 //! The account of a run on full vectors: its limits, its progress and its memory.
 
-use crate::{Method, Monitor, Progress, Status};
+use crate::{Halt, Method, Monitor, Progress};
 
 /// The most iterations of a run that has no limit of its own.
 const DEFAULT_ITERATIONS: usize = 2_000_000;
@@ -34,11 +34,11 @@ impl Run {
     }
 
     /// Counts a step that is about to be made, unless a limit forbids it.
-    pub(crate) fn step(&mut self) -> Result<(), Status> {
+    pub(crate) fn step(&mut self) -> Result<(), Halt> {
         self.monitor.check()?;
         if !self.estimating {
             if self.iterations >= self.monitor.limits().iterations.unwrap_or(DEFAULT_ITERATIONS) {
-                return Err(Status::IterationLimit);
+                return Err(Halt::Iterations);
             }
             self.iterations += 1;
         }
@@ -58,14 +58,14 @@ impl Run {
     }
 
     /// Accounts for work space that is about to be taken for a while.
-    pub(crate) fn borrow(&mut self, doubles: usize) -> Result<(), Status> {
-        self.monitor.admit(self.held.saturating_add(doubles))?;
+    pub(crate) fn borrow(&mut self, doubles: usize) -> Result<(), Halt> {
+        self.monitor.reserve(self.held.saturating_add(doubles))?;
         self.peak = self.peak.max(self.held + doubles);
         Ok(())
     }
 
     /// Accounts for memory that stays.
-    pub(crate) fn hold(&mut self, doubles: usize) -> Result<(), Status> {
+    pub(crate) fn hold(&mut self, doubles: usize) -> Result<(), Halt> {
         self.borrow(doubles).map(|()| self.held += doubles)
     }
 

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use super::Layout;
 use super::matrix::{Fill, Order, Rates, Side, Sweep};
 use super::vector;
-use crate::{Generator, GeneratorForm, Monitor, Status};
+use crate::defaults::{ALWAYS_DIRECT, NARROW_BAND};
+use crate::{Generator, GeneratorForm, Halt, Monitor};
 
 /// A right-hand side; none stands for zero.
 pub(crate) type Rhs<'a> = Option<Fill<'a>>;
@@ -50,9 +51,9 @@ impl System {
         side: Side,
         form: GeneratorForm,
         monitor: &Monitor,
-    ) -> Result<Self, Status> {
+    ) -> Result<Self, Halt> {
         let length = num_traits::ToPrimitive::to_u32(&generator.states().count());
-        monitor.admit(3 * length.ok_or(Status::MemoryLimit)? as usize)?;
+        monitor.reserve(3 * length.ok_or(Halt::TooManyStates)? as usize)?;
         let layout = Arc::new(Layout::new(generator.states()));
         let rates = Rates::new(&layout, generator.moves(), side, form, monitor)?;
         let diagonal = Arc::new(layout.values(&generator.exit_rates()));
@@ -61,7 +62,7 @@ impl System {
     }
 
     /// The same matrix for the other side.
-    pub(crate) fn transposed(&self, monitor: &Monitor) -> Result<Self, Status> {
+    pub(crate) fn transposed(&self, monitor: &Monitor) -> Result<Self, Halt> {
         let side = if self.side == Side::Left { Side::Right } else { Side::Left };
         let form = self.rates.form();
         Ok(Self {
@@ -79,7 +80,7 @@ impl System {
         &self,
         terms: &[tuckov_htd::KroneckerTerm],
         monitor: &Monitor,
-    ) -> Result<Self, Status> {
+    ) -> Result<Self, Halt> {
         let generator = Generator::new(terms.to_vec(), self.generator.states().clone());
         let (layout, side) = (self.layout.clone(), self.side);
         let rates = Rates::new(&layout, generator.moves(), side, GeneratorForm::Auto, monitor)?;
@@ -100,7 +101,7 @@ impl System {
 
     /// Whether `auto` eliminates at once.
     pub(crate) fn suits_elimination(&self, monitor: &Monitor) -> bool {
-        crate::driver::plan::suits_elimination(&self.generator, self.len(), monitor)
+        suits_elimination(&self.generator, self.len(), monitor)
     }
 
     pub(crate) fn doubles(&self) -> usize {
@@ -148,4 +149,20 @@ impl System {
         self.sweep(Sweep::triangular(Order::Ascending), scratch, &copy_of(x));
         self.lift(scratch, x);
     }
+}
+
+/// Whether `auto` eliminates at once on a chain with this many states.
+pub(super) fn suits_elimination(generator: &Generator, length: usize, monitor: &Monitor) -> bool {
+    let sizes = generator.sizes();
+    let longest = (0..sizes.len()).max_by_key(|&component| sizes[component]).unwrap_or(0);
+    let section = length.div_ceil(sizes[longest]);
+    let band = || {
+        let factors = generator.moves().iter().filter_map(|term| term.factor(longest));
+        let jumps = factors.flat_map(|factor| factor.entries().map(|(i, j, _)| i.abs_diff(j)));
+        section * jumps.max().unwrap_or(0).max(1)
+    };
+    let fits = |band: usize| monitor.admit(length * (48 + 8 * band)).is_ok();
+    length <= ALWAYS_DIRECT
+        || section <= NARROW_BAND
+            && Some(band()).is_some_and(|band| band <= NARROW_BAND && fits(band))
 }

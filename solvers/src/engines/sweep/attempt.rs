@@ -1,15 +1,18 @@
 //! Passes under one weighting, until the measures are good enough or the passes fail.
 
-use super::Run;
+use tuckov_htd::Htd;
+
 use super::engine::{Engine, Pass, compress};
-use super::estimate::{Judge, Subject, evaluate};
+use super::estimate::{Goal, Judge, Measure, Subject, evaluate};
 use super::frame::Term;
-use super::race::{ENDLESS, Race};
+use super::race::Race;
 use super::result::Iterate;
-use super::schedule::{Health, Schedule};
+use super::schedule::Schedule;
 use super::setup::Setup;
 use super::start::{Start, Weighting};
-use crate::{Estimate, Method, Progress, Status, Stop};
+use crate::defaults::ENDLESS;
+use crate::settings::Saver;
+use crate::{Estimate, Halt, Method, Monitor, Progress, Settings, Stop};
 
 /// Only an iterate whose last step was below this is worth an adjoint.
 const SETTLED: f64 = 0.1;
@@ -17,26 +20,27 @@ const SETTLED: f64 = 0.1;
 /// The share of a residual that may stem from a mode as slow as the least rate.
 const SLOW_SHARE: f64 = 1e-3;
 
-/// Why an attempt ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum End {
-    Converged,
-    Limit(Status),
-    Failed(Health),
-    /// Full vectors would have been done by now.
-    Outrun,
-    /// The ranks grow so fast that the end is hours away, if it comes.
-    Endless,
+/// What the attempts of one solve share.
+pub(super) struct Run<'a> {
+    pub measures: &'a [Measure],
+    pub goal: Goal,
+    pub source: Option<&'a Htd>,
+    pub resume: Option<&'a Htd>,
+    pub settings: &'a Settings,
+    pub monitor: &'a Monitor,
+    /// The work for which another engine would answer.
+    pub budget: f64,
+    pub saver: Saver<'a>,
+    /// The doubles of earlier attempts that are still held.
+    pub reserved: usize,
+    pub iterations: usize,
+    pub flops: f64,
+    pub peak_doubles: usize,
 }
 
-impl End {
-    /// The end that a failed step means.
-    pub fn by(status: Status) -> Self {
-        if status == Status::Stagnated {
-            Self::Failed(Health::Unstable)
-        } else {
-            Self::Limit(status)
-        }
+impl Run<'_> {
+    pub fn max_rank(&self) -> usize {
+        self.settings.max_rank.unwrap_or(usize::MAX)
     }
 }
 
@@ -59,15 +63,13 @@ pub(super) fn attempt(
     run: &mut Run,
     setup: &Setup,
     weighting: Weighting,
-) -> (End, Option<Iterate>) {
+) -> (Result<(), Halt>, Option<Iterate>) {
     let mut attempt = match Attempt::new(run, setup, weighting) {
         Ok(attempt) => attempt,
-        Err(status) => return (End::by(status), None),
+        Err(halt) => return (Err(halt), None),
     };
-    let outcome = attempt.iterate();
-    let outrun = attempt.engine.flops + attempt.judge.flops() > attempt.race.budget();
-    let end = outcome.unwrap_or_else(|status| if outrun { End::Outrun } else { End::by(status) });
-    if let End::Limit(_) = end {
+    let end = attempt.iterate();
+    if end.is_err_and(|halt| !halt.is_stagnation()) {
         attempt.salvage();
     }
     let Attempt { run, engine, judge, best, .. } = attempt;
@@ -77,8 +79,8 @@ pub(super) fn attempt(
 }
 
 impl<'a, 'r> Attempt<'a, 'r> {
-    fn new(run: &'r mut Run<'a>, setup: &'r Setup, weighting: Weighting) -> Result<Self, Status> {
-        let race = Race::new(run.full_flops - run.flops, run.settings.tolerance.relative);
+    fn new(run: &'r mut Run<'a>, setup: &'r Setup, weighting: Weighting) -> Result<Self, Halt> {
+        let race = Race::new(run.budget - run.flops, run.settings.tolerance.relative);
         let race = if run.monitor.limits().time.is_none() { race.within(ENDLESS) } else { race };
         let resume = run.resume.filter(|_| weighting == Weighting::Product);
         let Start { system, iterate, metastable } =
@@ -100,21 +102,11 @@ impl<'a, 'r> Attempt<'a, 'r> {
         })
     }
 
-    fn iterate(&mut self) -> Result<End, Status> {
+    fn iterate(&mut self) -> Result<(), Halt> {
+        let monitor = self.run.monitor;
         loop {
-            if self
-                .run
-                .monitor
-                .limits()
-                .iterations
-                .is_some_and(|limit| self.run.iterations >= limit)
-            {
-                let converged = self.conclude()?;
-                return Ok(if converged {
-                    End::Converged
-                } else {
-                    End::Limit(Status::IterationLimit)
-                });
+            if monitor.limits().iterations.is_some_and(|limit| self.run.iterations >= limit) {
+                return self.conclude(Halt::Iterations);
             }
             self.engine.reserved = self.reserved();
             self.engine.most_flops = self.race.budget() - self.judge.flops();
@@ -124,45 +116,43 @@ impl<'a, 'r> Attempt<'a, 'r> {
             let mut latest = self.latest()?;
             self.report(&latest);
             if self.schedule.is_sound(&self.last_pass) || self.best.is_none() {
-                self.run.checkpoint(self.setup, &latest);
+                self.run.saver.save_if_due(|| latest.distribution(self.setup, monitor));
                 self.best = Some(latest.clone());
             }
-            if health != Health::Improving {
-                let converged = self.conclude()?;
-                return Ok(if converged { End::Converged } else { End::Failed(health) });
+            if let Err(halt) = health {
+                return self.conclude(halt);
             }
             if self.is_done(&mut latest)? {
                 self.best = Some(latest);
-                return Ok(End::Converged);
+                return Ok(());
             }
             if self.judge.hopeless && (self.may_sharpen || self.race.budget().is_finite()) {
                 self.salvage();
-                return Ok(End::Failed(Health::AtRest));
+                return Err(Halt::Rounding);
             }
-            if self.race.is_lost(self.last_pass.step, self.engine.flops) {
+            if let Some(ahead) = self.race.lost_by(self.last_pass.step, self.engine.flops) {
                 if self.race.budget().is_finite() {
-                    return Ok(End::Outrun);
+                    return Err(Halt::Outrun);
                 }
                 self.salvage();
-                return Ok(End::Endless);
+                return Err(Halt::Endless(ahead));
             }
         }
     }
 
     /// The engine's iterate within the rank limit, with tentative estimates.
-    fn latest(&mut self) -> Result<Iterate, Status> {
+    fn latest(&mut self) -> Result<Iterate, Halt> {
         let (layout, weights, mut tensor) =
             (&self.setup.layout, self.engine.weights().clone(), self.engine.solution().clone());
         if tensor.max_rank() > self.run.max_rank() {
-            compress(layout, &mut tensor, 0.0, self.run.max_rank())
-                .map_err(|_| Status::Stagnated)?;
+            compress(layout, &mut tensor, 0.0, self.run.max_rank())?;
         }
         let (mut values, marginals) = evaluate(self.setup, self.run.measures, &weights, &tensor)?;
         let mass: f64 = marginals[0].iter().sum();
         tensor.scale(layout, 1.0 / mass);
         values.iter_mut().for_each(|value| *value /= mass);
         if !values.iter().chain([&mass]).all(|value| value.is_finite()) {
-            return Err(Status::Stagnated);
+            return Err(Halt::Breakdown);
         }
         let restart = self.engine.source().cloned().zip(values.last().copied());
         self.judge.record(values);
@@ -179,7 +169,7 @@ impl<'a, 'r> Attempt<'a, 'r> {
     }
 
     /// Applies the stopping rule, and gives a finished iterate its estimates.
-    fn is_done(&mut self, latest: &mut Iterate) -> Result<bool, Status> {
+    fn is_done(&mut self, latest: &mut Iterate) -> Result<bool, Halt> {
         let Run { settings, monitor, .. } = *self.run;
         if settings.stop == Stop::Residual2 {
             let done = latest.plain_residual(self.setup, self.reserved(), monitor)?
@@ -194,19 +184,20 @@ impl<'a, 'r> Attempt<'a, 'r> {
         Ok(settled && self.judge.is_near() && self.check(latest, false)?)
     }
 
-    /// Gives the best iterate sharp estimates, or none, and says whether they suffice.
-    fn conclude(&mut self) -> Result<bool, Status> {
-        let Some(mut best) = self.best.take() else { return Ok(false) };
+    /// Gives the best iterate sharp estimates, or none, and halts unless they suffice.
+    fn conclude(&mut self, halt: Halt) -> Result<(), Halt> {
+        let Some(mut best) = self.best.take() else { return Err(halt) };
         let outcome =
             if best.pass.step < SETTLED { self.check(&mut best, true) } else { Ok(false) };
         if best.excess.is_infinite() {
             best.estimates.iter_mut().for_each(|estimate| estimate.error = f64::INFINITY);
         }
         self.best = Some(best);
-        Ok(outcome? && self.run.settings.stop != Stop::Residual2 && !self.run.measures.is_empty())
+        let by_error = self.run.settings.stop != Stop::Residual2 && !self.run.measures.is_empty();
+        if outcome? && by_error { Ok(()) } else { Err(halt) }
     }
 
-    fn check(&mut self, iterate: &mut Iterate, last: bool) -> Result<bool, Status> {
+    fn check(&mut self, iterate: &mut Iterate, last: bool) -> Result<bool, Halt> {
         self.engine.release();
         self.judge.resume(&iterate.history);
         let operator = self.setup.plain.weighted(&iterate.weights);

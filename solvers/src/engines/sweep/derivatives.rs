@@ -5,16 +5,15 @@
 
 use rayon::prelude::*;
 
-use super::attempt::End;
 use super::engine::{Effort, Engine, Kind, Pass, System};
 use super::estimate::{Goal, Measure, evaluate, spread};
 use super::frame::{Operator, Precision, Variance, Weights, bilinear, norm_of_sum};
 use super::result::Iterate;
-use super::schedule::{Health, Schedule};
+use super::schedule::Schedule;
 use super::setup::Setup;
-use super::{explain, full_flops, solve};
-use crate::question::{LongRun, Slopes};
-use crate::{Estimate, Method, Parameter, Progress, Solution, Status};
+use super::stationary::solve;
+use crate::question::{Answer, Question};
+use crate::{Estimate, Halt, Method, Parameter, Progress};
 
 /// The step, in relative tolerances, from which derivatives are worth computing.
 const FIRST_LEVEL: f64 = 100.0;
@@ -24,19 +23,15 @@ const REFINEMENT: f64 = 4.0;
 const RESOLVED: f64 = 1e3;
 
 /// The measures of an irreducible chain, and their derivatives.
-pub(crate) fn derivatives(question: LongRun) -> Slopes {
-    let LongRun { generator, measures, settings, monitor, .. } = question;
-    let goal = Goal::Means(settings.tolerance);
-    let (mut solution, found) = solve(generator, None, measures, goal, settings, monitor);
-    let mut slopes = Vec::new();
+pub(super) fn derivatives(question: Question) -> Answer {
+    let (mut answer, found) = solve(question, None, Goal::Means(question.settings.tolerance));
     if let Some((setup, iterate)) = found {
-        if solution.status == Status::Converged {
-            let end = refine(question, &setup, &iterate, &mut solution, &mut slopes);
-            (solution.status, solution.reason) = explain(end.unwrap_or_else(End::by));
+        if answer.halt.is_none() {
+            answer.halt = refine(question, &setup, &iterate, &mut answer).err();
         }
-        iterate.report(&setup, monitor, &mut solution);
+        iterate.report(&setup, question.monitor, &mut answer);
     }
-    (solution, slopes)
+    answer
 }
 
 /// A solve that goes on when asked.
@@ -44,20 +39,20 @@ struct Solver<'a> {
     engine: Engine<'a>,
     schedule: Schedule,
     last: Pass,
-    health: Health,
+    halt: Option<Halt>,
 }
 
 impl<'a> Solver<'a> {
     fn new(engine: Engine<'a>, schedule: Schedule) -> Self {
-        Self { engine, schedule, last: Pass::default(), health: Health::Improving }
+        Self { engine, schedule, last: Pass::default(), halt: None }
     }
 
     /// Makes passes until a step is below the level, or the passes get nowhere.
-    fn advance(&mut self, level: f64) -> Result<(), Status> {
+    fn advance(&mut self, level: f64) -> Result<(), Halt> {
         loop {
             self.last = self.engine.pass(Effort { reweight: false, ..self.schedule.effort() })?;
-            self.health = self.schedule.after(&self.last, self.engine.flops);
-            if self.last.step <= level || self.health != Health::Improving {
+            self.halt = self.schedule.after(&self.last, self.engine.flops).err();
+            if self.last.step <= level || self.halt.is_some() {
                 self.engine.release();
                 return Ok(());
             }
@@ -66,22 +61,21 @@ impl<'a> Solver<'a> {
 }
 
 fn refine(
-    question: LongRun,
+    question: Question,
     setup: &Setup,
     iterate: &Iterate,
-    solution: &mut Solution,
-    slopes: &mut Vec<Vec<Estimate>>,
-) -> Result<End, Status> {
-    let LongRun { generator, parameters, settings, monitor, .. } = question;
+    answer: &mut Answer,
+) -> Result<(), Halt> {
+    let Question { generator, parameters, settings, monitor, .. } = question;
     let (tolerance, weights) = (settings.tolerance, &iterate.weights);
     let measures: Vec<_> = question.measures.iter().cloned().map(Measure::new).collect();
     let mut solvers = solvers(question, setup, iterate, &measures)?;
     let operator = |parameter: &Parameter| {
         Ok(setup.slope(generator, &parameter.terms, monitor)?.weighted(weights))
     };
-    let operators = parameters.par_iter().map(operator).collect::<Result<Vec<_>, Status>>()?;
+    let operators = parameters.par_iter().map(operator).collect::<Result<Vec<_>, Halt>>()?;
     let relative = tolerance.relative.clamp(1e-14, 1e-4);
-    let (mut level, budget) = (FIRST_LEVEL * relative, full_flops(generator, settings, monitor));
+    let (mut level, budget) = (FIRST_LEVEL * relative, question.budget);
     loop {
         for turn in 0..solvers.len() {
             let held = solvers.iter().map(|solver| solver.engine.doubles());
@@ -89,51 +83,42 @@ fn refine(
             let solver = &mut solvers[turn];
             (solver.engine.reserved, solver.engine.most_flops) = (held, budget);
             let outcome = solver.advance(level);
-            solution.peak_doubles = solution.peak_doubles.max(solver.engine.peak_doubles);
-            if solver.engine.flops > budget {
-                return Ok(End::Outrun);
-            }
+            answer.peak_doubles = answer.peak_doubles.max(solver.engine.peak_doubles);
             outcome?;
         }
         let found = products(question, setup, weights, &solvers, &operators)?;
-        let earlier = |measure: usize, number: usize| Some(slopes.get(measure)?[number].value);
         let mut gap: f64 = 0.0;
-        let mut estimates = vec![Vec::new(); measures.len()];
-        for (measure, (found, estimates)) in found.iter().zip(&mut estimates).enumerate() {
-            for (number, (&slope, parameter)) in found.iter().zip(parameters).enumerate() {
-                let error =
-                    earlier(measure, number).map_or(f64::INFINITY, |old| (old - slope).abs());
-                let value = solution.estimates[measure].value;
-                gap = gap.max(error / parameter.allowed(tolerance, value, slope));
-                estimates.push(Estimate::new(slope, error));
+        for ((found, slopes), mean) in found.iter().zip(&mut answer.slopes).zip(&answer.estimates) {
+            for ((&slope, known), parameter) in found.iter().zip(slopes).zip(parameters) {
+                let change = (known.value - slope).abs();
+                *known = Estimate::new(slope, if change.is_nan() { f64::INFINITY } else { change });
+                gap = gap.max(known.error / parameter.allowed(tolerance, mean.value, slope));
             }
         }
-        *slopes = estimates;
-        solution.iterations += 1;
+        answer.iterations += 1;
         monitor.report(&Progress {
             method: Method::Sweep.name(),
-            iteration: solution.iterations,
+            iteration: answer.iterations,
             error: gap * tolerance.relative,
             max_rank: Some(solvers[0].engine.solution().max_rank()),
-            doubles: solution.peak_doubles,
+            doubles: answer.peak_doubles,
             ..Progress::default()
         });
-        let ailing = solvers.iter().map(|solver| solver.health).find(|&health| {
-            health != Health::Improving && (health != Health::AtRest || gap.is_finite())
-        });
+        let mut halts = solvers.iter().filter_map(|solver| solver.halt);
+        let ailing = halts.find(|&halt| halt != Halt::Rounding || gap.is_finite());
         if gap <= 1.0
-            && ailing.is_none_or(|health| health == Health::AtRest)
+            && ailing.is_none_or(|halt| halt == Halt::Rounding)
             && are_resolved(setup, &solvers[1..], RESOLVED * relative, question)?
         {
-            return Ok(End::Converged);
+            return Ok(());
         }
         if gap <= 1.0 {
             // Small changes prove nothing here, and must not pass for errors if the run ends.
-            slopes.iter_mut().flatten().for_each(|slope| slope.error = f64::INFINITY);
+            answer.slopes.iter_mut().flatten().for_each(|slope| slope.error = f64::INFINITY);
         }
-        let limited = monitor.limits().iterations.is_some_and(|limit| solution.iterations >= limit);
-        if ailing.is_some() || limited {
-            return Ok(ailing.map_or(End::Limit(Status::IterationLimit), End::Failed));
+        let limited = monitor.limits().iterations.is_some_and(|limit| answer.iterations >= limit);
+        if let Some(halt) = ailing.or(limited.then_some(Halt::Iterations)) {
+            return Err(halt);
         }
         level = solvers.iter().map(|solver| solver.last.step).fold(0.0, f64::max) / REFINEMENT;
     }
@@ -141,11 +126,11 @@ fn refine(
 
 /// The solver of the distribution, and then that of each measure's adjoint.
 fn solvers<'a>(
-    LongRun { settings, monitor, .. }: LongRun<'a>,
+    Question { settings, monitor, .. }: Question<'a>,
     setup: &'a Setup,
     Iterate { weights, tensor, .. }: &Iterate,
     measures: &[Measure],
-) -> Result<Vec<Solver<'a>>, Status> {
+) -> Result<Vec<Solver<'a>>, Halt> {
     let max_rank = settings.max_rank.unwrap_or(usize::MAX);
     let solver = |kind, variance, right_side, start| {
         let system = System { kind, variance, weights: weights.clone(), right_side, restart: None };
@@ -165,12 +150,12 @@ fn solvers<'a>(
 
 /// The derivatives by measure and parameter, from the solvers' iterates.
 fn products(
-    LongRun { parameters, monitor, .. }: LongRun,
+    Question { parameters, monitor, .. }: Question,
     setup: &Setup,
     weights: &Weights,
     solvers: &[Solver],
     operators: &[Operator],
-) -> Result<Vec<Vec<f64>>, Status> {
+) -> Result<Vec<Vec<f64>>, Halt> {
     let distribution = solvers[0].engine.solution();
     let of_measure = |(measure, solver): (usize, &Solver)| {
         let adjoint = solver.engine.solution();
@@ -181,7 +166,7 @@ fn products(
                 own.map(|own| evaluate(setup, &[own], weights, distribution)).transpose()?;
             let slope = bilinear(&setup.layout, adjoint, operator, distribution)
                 + direct.map_or(0.0, |means| means.0[0]);
-            if slope.is_finite() { Ok(slope) } else { Err(Status::Stagnated) }
+            if slope.is_finite() { Ok(slope) } else { Err(Halt::Breakdown) }
         };
         parameters.par_iter().zip(operators).map(slope).collect()
     };
@@ -193,8 +178,8 @@ fn are_resolved(
     setup: &Setup,
     adjoints: &[Solver],
     share: f64,
-    LongRun { monitor, .. }: LongRun,
-) -> Result<bool, Status> {
+    Question { monitor, .. }: Question,
+) -> Result<bool, Halt> {
     for Solver { engine, last, .. } in adjoints {
         let Some(measure) = engine.source() else { continue };
         let size = tuckov_htd::dense::norm(&measure.cores[setup.layout.root()].values);

@@ -5,7 +5,7 @@ use tuckov_htd::Htd;
 use super::frame::{Layout, Tensor, Weights};
 use super::mean_field::MeanField;
 use super::setup::Setup;
-use crate::{Monitor, Status};
+use crate::{Halt, Monitor};
 
 /// The searches lean to the lowest local states, to none, and to the highest: these are the
 /// logarithms of the odds between the two ends of a site.
@@ -26,11 +26,7 @@ pub(super) struct Guess {
 }
 
 /// For the stationary distribution. With a `source`, lost mass restarts there.
-pub(super) fn guess(
-    setup: &Setup,
-    source: Option<&Htd>,
-    monitor: &Monitor,
-) -> Result<Guess, Status> {
+pub(super) fn guess(setup: &Setup, source: Option<&Htd>, monitor: &Monitor) -> Result<Guess, Halt> {
     let (layout, source) =
         (&setup.layout, source.map(|vector| plain_marginals(&setup.layout, vector)));
     let search = |odds| MeanField::new(setup, leaning(layout, odds), source.as_ref());
@@ -81,7 +77,7 @@ fn other_fixed_point(
     mut search: MeanField,
     known: &Weights,
     monitor: &Monitor,
-) -> Result<Option<Weights>, Status> {
+) -> Result<Option<Weights>, Halt> {
     let known = component_marginals(layout, known);
     for round in 1..=PROBING_ROUNDS {
         monitor.check()?;

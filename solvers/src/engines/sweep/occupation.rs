@@ -9,58 +9,47 @@
 use tuckov_htd::Scaled;
 
 use super::estimate::Goal;
-use super::{solve, tree_for};
-use crate::{
-    Estimate, Generator, Method, Monitor, Settings, Solution, Source, StateFunction, Status,
-    Tolerance, Vectors,
-};
+use super::stationary::solve;
+use super::tree::tree_for;
+use crate::question::{Answer, Question};
+use crate::{Estimate, Halt, Method, Settings, Tolerance, Vectors};
 
 /// The mean of each measure, accumulated until the chain leaves its states, as it can from each.
-pub(crate) fn occupation(
-    generator: &Generator,
-    source: Source,
-    measures: &[StateFunction],
-    settings: &Settings,
-    monitor: &Monitor,
-) -> Solution {
-    let unknown = |status| Solution::unknown(status, Method::Sweep, Vectors::Htd, measures.len());
-    let (sizes, mass) = (generator.sizes(), source.mass(generator.states()));
+pub(super) fn occupation(question: Question) -> Answer {
+    regenerate(question)
+        .unwrap_or_else(|halt| question.blank(Method::Sweep, Vectors::Htd).halted(halt))
+}
+
+fn regenerate(question: Question) -> Result<Answer, Halt> {
+    let Question { generator, source, measures, monitor, .. } = question;
+    let mass = source.mass(generator.states());
     if mass <= 0.0 {
         let estimates = vec![Estimate::new(0.0, 0.0); measures.len()];
-        return Solution {
-            estimates,
-            residual_1: 0.0,
-            residual_2: 0.0,
-            ..unknown(Status::Converged)
-        };
+        let blank = question.blank(Method::Sweep, Vectors::Htd);
+        return Ok(Answer { estimates, residual_1: 0.0, residual_2: 0.0, ..blank });
     }
-    let loss = match generator.loss_rate(monitor) {
-        Ok(loss) => loss,
-        Err(status) => return unknown(status).explained(),
-    };
-    let settings = Settings { checkpoint: None, resume: None, ..settings.clone() };
-    let Ok(mut start) = source.to_htd(&tree_for(generator, &settings), sizes) else {
-        return unknown(Status::Stagnated).explained();
-    };
+    let settings = &Settings { checkpoint: None, resume: None, ..question.settings.clone() };
+    let question = Question { settings, ..question };
+    let mut start = source.to_htd(&tree_for(&question), generator.sizes())?;
     start.scale(Scaled::from(1.0 / mass));
-    let means = [measures, &[loss]].concat();
+    let measures = &[measures, &[generator.loss_rate(monitor)?]].concat();
     let Tolerance { relative, absolute } = settings.tolerance;
     let goal = Goal::Quotients(Tolerance { relative, absolute: absolute / mass });
-    let (mut solution, best) = solve(generator, Some(&start), &means, goal, &settings, monitor);
+    let (mut answer, best) = solve(Question { measures, ..question }, Some(&start), goal);
     if let Some((setup, iterate)) = best {
-        iterate.report_residuals(&setup, monitor, &mut solution);
+        iterate.report_residuals(&setup, monitor, &mut answer);
     }
-    let frequency = solution.estimates.pop().expect("the loss was added");
+    let frequency = answer.estimates.pop().expect("the loss was added");
     let cycle = mass / frequency.value;
-    for Estimate { value, error } in &mut solution.estimates {
+    for Estimate { value, error } in &mut answer.estimates {
         let least = (frequency.value - frequency.error).max(0.0);
         *error = (mass * *error + (*value * cycle).abs() * frequency.error) / least;
         *error = if error.is_nan() { f64::INFINITY } else { *error };
         *value *= cycle;
     }
     if cycle.is_finite() {
-        solution.residual_1 *= cycle.abs();
-        solution.residual_2 *= cycle.abs();
+        answer.residual_1 *= cycle.abs();
+        answer.residual_2 *= cycle.abs();
     }
-    solution
+    Ok(answer)
 }

@@ -1,25 +1,22 @@
-//! Whether the passes that are still needed would take longer than full vectors, or too long.
+//! Whether the passes that are still needed would take longer than another engine, or too long.
 
 use super::setup::Setup;
 
-/// The share of a full solve's work that the sweep gets before its prospects count.
+/// The share of the budget that the sweep gets before its prospects count.
 const TRIAL: f64 = 0.05;
 /// The work of a link in all the passes of the shortest run.
 const FLOPS_PER_LINK: f64 = 2e5;
 /// Measures are about this much more accurate than the last step.
 const STEP_OVER_ERROR: f64 = 30.0;
 
-/// Without a time limit, the passes end when those ahead would take more work than this: hours.
-pub(super) const ENDLESS: f64 = 1e14;
-
 /// Whether the set of states falls into so many blocks that their bookkeeping alone loses.
-pub(super) fn is_hopeless(setup: &Setup, full_flops: f64) -> bool {
+pub(super) fn is_hopeless(setup: &Setup, budget: f64) -> bool {
     let links: usize = setup.plain.nodes.iter().map(|node| node.coefficients.len()).sum();
-    FLOPS_PER_LINK * links as f64 > 0.5 * full_flops
+    FLOPS_PER_LINK * links as f64 > 0.5 * budget
 }
 
 pub(super) struct Race {
-    full_flops: f64,
+    budget: f64,
     patience: f64,
     goal: f64,
     /// The step of each pass, and the work up to its end.
@@ -27,9 +24,9 @@ pub(super) struct Race {
 }
 
 impl Race {
-    pub fn new(full_flops: f64, tolerance: f64) -> Self {
+    pub fn new(budget: f64, tolerance: f64) -> Self {
         Self {
-            full_flops,
+            budget,
             patience: f64::INFINITY,
             goal: STEP_OVER_ERROR * tolerance,
             passes: vec![(1.0, 0.0)],
@@ -43,21 +40,21 @@ impl Race {
 
     /// The work beyond which the sweep ends whatever its prospects.
     pub fn budget(&self) -> f64 {
-        self.full_flops
+        self.budget
     }
 
     /// Takes note of a pass, and extrapolates the last two: steps shrink and passes grow dearer
-    /// by steady factors.
-    pub fn is_lost(&mut self, step: f64, flops: f64) -> bool {
+    /// by steady factors. Gives the work ahead if that is too much.
+    pub fn lost_by(&mut self, step: f64, flops: f64) -> Option<f64> {
         self.passes.push((step, flops));
         let [.., (_, first), (old_step, second), (_, third), _] = self.passes[..] else {
-            return false;
+            return None;
         };
         let shrinking = (step / old_step).sqrt().clamp(0.1, 0.9);
         let growth = ((flops - third) / (second - first)).sqrt().clamp(1.01, 1.6);
         let needed = ((self.goal / step).ln() / shrinking.ln()).max(1.0);
         let ahead = (flops - third) * growth * (growth.powf(needed) - 1.0) / (growth - 1.0);
-        let most = self.full_flops.min(self.patience);
-        flops > TRIAL * most && ahead > most
+        let most = self.budget.min(self.patience);
+        (flops > TRIAL * most && ahead > most).then_some(ahead)
     }
 }

@@ -6,7 +6,8 @@ use super::engine::{Pass, compress};
 use super::estimate::History;
 use super::frame::{Operator, Precision, Tensor, Term, Variance, Weights, norm_of_sum};
 use super::setup::Setup;
-use crate::{Distribution, Estimate, Limits, Monitor, Solution, Status};
+use crate::question::Answer;
+use crate::{Distribution, Estimate, Halt, Limits, Monitor};
 
 /// Up to this many doubles, the finishing touches take no time worth a limit.
 const SMALL: usize = 200_000;
@@ -47,7 +48,7 @@ impl Iterate {
         setup: &Setup,
         reserved: usize,
         monitor: &Monitor,
-    ) -> Result<f64, Status> {
+    ) -> Result<f64, Halt> {
         let [operator, identity] =
             [&setup.plain, &setup.identity].map(|operator| operator.of_weighted(&self.weights));
         Ok(norm_of_sum(
@@ -67,7 +68,7 @@ impl Iterate {
         setup: &Setup,
         reserved: usize,
         monitor: &Monitor,
-    ) -> Result<f64, Status> {
+    ) -> Result<f64, Halt> {
         let operator = setup.plain.weighted(&self.weights);
         Ok(norm_of_sum(
             &setup.layout,
@@ -97,20 +98,20 @@ impl Iterate {
     }
 
     /// Fills in the residuals, the rank and the distribution.
-    pub fn report(mut self, setup: &Setup, monitor: &Monitor, solution: &mut Solution) {
+    pub fn report(mut self, setup: &Setup, monitor: &Monitor, answer: &mut Answer) {
         if self.tensor.max_rank() <= LOW_RANK * setup.layout.most_classes() {
             let mut rounded = self.tensor.clone();
             if compress(&setup.layout, &mut rounded, 1e-14, usize::MAX).is_ok() {
                 self.tensor = rounded;
             }
         }
-        self.report_residuals(setup, monitor, solution);
-        solution.max_rank = Some(self.tensor.max_rank());
-        solution.distribution = self.distribution(setup, monitor);
+        self.report_residuals(setup, monitor, answer);
+        answer.max_rank = Some(self.tensor.max_rank());
+        answer.distribution = self.distribution(setup, monitor);
     }
 
     /// Fills in the norms of the residual.
-    pub fn report_residuals(&self, setup: &Setup, monitor: &Monitor, solution: &mut Solution) {
+    pub fn report_residuals(&self, setup: &Setup, monitor: &Monitor, answer: &mut Answer) {
         let unlimited = Monitor::new(Limits::default());
         let (reserved, limits) = (
             self.tensor.doubles(),
@@ -120,7 +121,7 @@ impl Iterate {
             || self.plain_residual(setup, reserved, limits),
             || self.weighted_residual(setup, reserved, limits),
         );
-        solution.residual_1 = weighted.unwrap_or(f64::INFINITY);
-        solution.residual_2 = plain.unwrap_or(solution.residual_1);
+        answer.residual_1 = weighted.unwrap_or(f64::INFINITY);
+        answer.residual_2 = plain.unwrap_or(answer.residual_1);
     }
 }

@@ -1,6 +1,7 @@
 //! The truncation of the next pass, and whether the passes still get anywhere.
 
 use super::engine::{Diligence, Effort, Pass};
+use crate::Halt;
 
 /// The tolerance of the first pass from the mean field, and from a saved distribution.
 const FIRST_TOLERANCE: [f64; 2] = [3e-3, 1e-8];
@@ -17,17 +18,6 @@ const CHEAP: f64 = 4e9;
 const WILD: f64 = 0.5;
 /// Weights stay as they are from this step down, so that the iterate can settle.
 const SETTLING: f64 = 1e-3;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Health {
-    Improving,
-    /// Only rounding is left.
-    AtRest,
-    /// The rank limit stops progress.
-    Capped,
-    /// The projected systems are unstable under these weights.
-    Unstable,
-}
 
 pub(super) struct Schedule {
     effort: Effort,
@@ -67,8 +57,8 @@ impl Schedule {
         pass.step <= 3.0 * self.least_step.max(AT_REST)
     }
 
-    /// Takes note of a pass. `flops` is the work of all passes so far.
-    pub fn after(&mut self, pass: &Pass, flops: f64) -> Health {
+    /// Takes note of a pass, and halts when more are in vain. `flops` is the work of all passes so far.
+    pub fn after(&mut self, pass: &Pass, flops: f64) -> Result<(), Halt> {
         self.passes += 1;
         let wild = self.passes > 2 && pass.step > WILD;
         let troubled = wild || self.idle >= 2;
@@ -99,15 +89,15 @@ impl Schedule {
             self.idle += 1;
         }
         if pass.capped && (self.idle >= PATIENCE / 2 || self.resting > 1) {
-            Health::Capped
+            Err(Halt::RankLimit)
         } else if self.resting > 2 || (self.idle >= PATIENCE / 2 && pass.step < 1e3 * AT_REST) {
-            Health::AtRest
+            Err(Halt::Rounding)
         } else if (self.wild >= PATIENCE / 2 || self.idle >= PATIENCE)
             && (flops > CHEAP || self.idle >= 3 * PATIENCE)
         {
-            Health::Unstable
+            Err(Halt::Stalled)
         } else {
-            Health::Improving
+            Ok(())
         }
     }
 }

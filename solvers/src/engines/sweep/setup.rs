@@ -3,7 +3,7 @@
 use tuckov_htd::{DimensionTree, KroneckerTerm, Sparse, TreeOperator};
 
 use super::frame::{Layout, Operator, Tally};
-use crate::{Generator, Monitor, Status};
+use crate::{Generator, Halt, Monitor};
 
 /// The time scales of a chain.
 #[derive(Clone, Copy)]
@@ -49,7 +49,7 @@ impl Setup {
         tree: &DimensionTree,
         tally: Option<&Tally>,
         monitor: &Monitor,
-    ) -> Result<Self, Status> {
+    ) -> Result<Self, Halt> {
         let layout = Layout::new(tree.clone(), generator.states(), tally, monitor)?;
         let plain = laid_out(&layout, &shifted(generator, 0.0), monitor)?;
         Ok(Self {
@@ -66,7 +66,7 @@ impl Setup {
         generator: &Generator,
         shift: f64,
         monitor: &Monitor,
-    ) -> Result<(), Status> {
+    ) -> Result<(), Halt> {
         self.plain = laid_out(&self.layout, &shifted(generator, shift), monitor)?;
         self.rates = Rates::of(generator, shift);
         Ok(())
@@ -78,7 +78,7 @@ impl Setup {
         generator: &Generator,
         events: &[KroneckerTerm],
         monitor: &Monitor,
-    ) -> Result<Operator, Status> {
+    ) -> Result<Operator, Halt> {
         let terms = Generator::new(events.to_vec(), generator.states().clone()).transposed_terms();
         laid_out(&self.layout, &terms, monitor)
     }
@@ -102,12 +102,7 @@ fn shifted(generator: &Generator, shift: f64) -> Vec<KroneckerTerm> {
 }
 
 /// A sum of Kronecker products, restricted to the states of a layout.
-fn laid_out(
-    layout: &Layout,
-    terms: &[KroneckerTerm],
-    monitor: &Monitor,
-) -> Result<Operator, Status> {
-    let source = TreeOperator::new(layout.tree.clone(), &layout.sizes, terms)
-        .map_err(|_| Status::Stagnated)?;
+fn laid_out(layout: &Layout, terms: &[KroneckerTerm], monitor: &Monitor) -> Result<Operator, Halt> {
+    let source = TreeOperator::new(layout.tree.clone(), &layout.sizes, terms)?;
     Operator::new(layout, &source, monitor)
 }

@@ -6,7 +6,7 @@ use super::engine::{Kind, System};
 use super::frame::{Layout, Tally, Tensor, Variance, Weights};
 use super::guess::{Guess, component_marginals, guess, plain_marginals};
 use super::setup::Setup;
-use crate::{Monitor, Status};
+use crate::{Halt, Monitor};
 
 /// A state counts for the tally if the likeliest one is this many times as likely.
 const UNUSUAL: f64 = 3.0;
@@ -77,7 +77,7 @@ impl Start {
         source: Option<&Htd>,
         resume: Option<&Htd>,
         monitor: &Monitor,
-    ) -> Result<Self, Status> {
+    ) -> Result<Self, Halt> {
         let layout = &setup.layout;
         let Guess { model, metastable } = guess(setup, source, monitor)?;
         let mut cover = model.clone();
@@ -105,7 +105,7 @@ pub(super) fn tally(
     setup: &Setup,
     source: Option<&Htd>,
     monitor: &Monitor,
-) -> Result<Option<Tally>, Status> {
+) -> Result<Option<Tally>, Halt> {
     let model = guess(setup, source, monitor)?.model;
     let score = |marginal: &Vec<f64>| -> Vec<u32> {
         let top = marginal.iter().copied().fold(0.0, f64::max);

@@ -1,16 +1,30 @@
-//! The dimension tree that the sweep runs on when the user gives none.
+//! The dimension tree that the sweep runs on.
+
+use std::sync::Arc;
 
 use tuckov_htd::{DimensionTree, NodeKind};
 
+use crate::Distribution;
+use crate::question::Question;
+
 /// A subtree with at most this many product states counts as one leaf.
 pub(crate) const MERGED_STATES: usize = 16;
+
+/// The tree that a solve runs on.
+pub(super) fn tree_for(Question { generator, settings, .. }: &Question) -> Arc<DimensionTree> {
+    match (&settings.tree, settings.resume.as_deref()) {
+        (Some(tree), _) => Arc::clone(tree),
+        (None, Some(Distribution::Htd(saved))) => Arc::clone(saved.tree()),
+        _ => Arc::new(chain_of_groups(generator.sizes())),
+    }
+}
 
 /// A chain of small groups of components.
 ///
 /// Components arrive ordered by their coupling, so each edge of a chain cuts the model once where
 /// an inner edge of a balanced tree cuts it twice, which about squares the rank. Tiny neighbours
 /// share a subtree, which the sweep treats as one leaf.
-pub(crate) fn chain_of_groups(sizes: &[usize]) -> DimensionTree {
+fn chain_of_groups(sizes: &[usize]) -> DimensionTree {
     let mut nodes = Vec::new();
     let mut add = |kind: NodeKind| {
         nodes.push(kind);

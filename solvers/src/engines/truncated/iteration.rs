@@ -5,7 +5,7 @@ use tuckov_htd::Scaled;
 use super::schedule::Schedule;
 use super::{BlockVector, HtdSpace};
 use crate::numerics::{Gmres, JACOBI_OMEGA, Space, jacobi_step, power_step};
-use crate::{Distribution, Method, Settings, Status, Stop};
+use crate::{Distribution, Halt, Method, Settings, Stop};
 
 /// The most steps between two residuals.
 const STEPS: usize = 10;
@@ -62,7 +62,7 @@ impl<'a> Iteration<'a> {
     }
 
     /// Makes at least one step and at most `most`, up to the next check.
-    pub fn advance(&mut self, space: &mut HtdSpace, most: usize) -> Result<(), Status> {
+    pub fn advance(&mut self, space: &mut HtdSpace, most: usize) -> Result<(), Halt> {
         if self.method == Method::Gmres {
             return self.gmres_cycle(space, most);
         }
@@ -84,7 +84,7 @@ impl<'a> Iteration<'a> {
         Ok(())
     }
 
-    fn gmres_cycle(&mut self, space: &mut HtdSpace, most: usize) -> Result<(), Status> {
+    fn gmres_cycle(&mut self, space: &mut HtdSpace, most: usize) -> Result<(), Halt> {
         let length = self.settings.restart.unwrap_or(Gmres::<HtdSpace>::RESTART).min(most);
         let accuracy =
             self.schedule.for_directions(self.residual / space.largest_rate(), self.mass);
@@ -113,7 +113,7 @@ impl<'a> Iteration<'a> {
 
     /// Truncated directions leave errors of high rank in the iterate. Cuts it as far as its
     /// residual allows, which mostly removes those errors.
-    fn clean(&mut self, space: &mut HtdSpace, before: f64) -> Result<(), Status> {
+    fn clean(&mut self, space: &mut HtdSpace, before: f64) -> Result<(), Halt> {
         if !self.schedule.is_adaptive() {
             return Ok(());
         }
@@ -135,10 +135,10 @@ impl<'a> Iteration<'a> {
     }
 
     /// Moves on to the next iterate, unless truncation has left nothing of the distribution.
-    fn replace(&mut self, space: &mut HtdSpace, next: BlockVector) -> Result<(), Status> {
+    fn replace(&mut self, space: &mut HtdSpace, next: BlockVector) -> Result<(), Halt> {
         let mass = next.sum();
         if mass.is_zero() || !mass.is_finite() {
-            return Err(Status::Stagnated);
+            return Err(Halt::Stalled);
         }
         space.recycle(std::mem::replace(&mut self.x, next));
         self.normalize(space);
@@ -153,7 +153,7 @@ impl<'a> Iteration<'a> {
     }
 
     /// Computes the residual, and lets the truncation follow it.
-    pub fn check(&mut self, space: &mut HtdSpace) -> Result<(), Status> {
+    pub fn check(&mut self, space: &mut HtdSpace) -> Result<(), Halt> {
         self.residual =
             space.residual_norm(&self.x, self.residual.min(space.largest_rate()) / 2.0)?;
         self.checks += 1;

@@ -11,7 +11,7 @@ use super::vector::hypotenuse;
 use super::{BlockVector, Expectations};
 use crate::chain::extremes::{lower_bound, upper_bound};
 use crate::numerics::Space;
-use crate::{Generator, Monitor, Reciprocal, StateFunction, Status};
+use crate::{Generator, Halt, Monitor, Reciprocal, StateFunction};
 
 /// Compact vectors on the states of a generator, with the operator `A = -Q'`.
 ///
@@ -31,7 +31,6 @@ pub(crate) struct HtdSpace<'a> {
     error: Scaled,
     held: usize,
     peak: usize,
-    failure: Option<Error>,
 }
 
 impl<'a> HtdSpace<'a> {
@@ -56,7 +55,6 @@ impl<'a> HtdSpace<'a> {
             error: Scaled::ZERO,
             held: 0,
             peak: 0,
-            failure: None,
         })
     }
 
@@ -89,19 +87,14 @@ impl<'a> HtdSpace<'a> {
         self.peak
     }
 
-    /// What made an operation fail, unless it was the clock or an interrupt.
-    pub(crate) fn failure(&self) -> Option<&Error> {
-        self.failure.as_ref()
-    }
-
     /// The vector of a function's values on the states.
-    pub(crate) fn vector(&mut self, function: &StateFunction) -> Result<BlockVector, Status> {
-        let exact = self.checked(function.to_htd(self.tree(), self.generator.sizes()))?;
+    pub(crate) fn vector(&mut self, function: &StateFunction) -> Result<BlockVector, Halt> {
+        let exact = function.to_htd(self.tree(), self.generator.sizes())?;
         self.import(&exact)
     }
 
     /// The entries at the states of a vector on the product space.
-    pub(crate) fn import(&mut self, x: &Htd) -> Result<BlockVector, Status> {
+    pub(crate) fn import(&mut self, x: &Htd) -> Result<BlockVector, Halt> {
         let truncation = self.truncation(1.0)?;
         self.accept(self.each(|block| {
             let part = self.blocks.restrict(block, x)?;
@@ -142,7 +135,7 @@ impl<'a> HtdSpace<'a> {
     }
 
     /// Removes what truncation has put outside the states. Products with `A` do so themselves.
-    pub(crate) fn confine(&mut self, x: BlockVector) -> Result<BlockVector, Status> {
+    pub(crate) fn confine(&mut self, x: BlockVector) -> Result<BlockVector, Halt> {
         let Some(indicator) = &self.blocks.indicator else { return Ok(x) };
         let (earlier, result) = (self.error, indicator.apply(&x.0[0], self.truncation(1.0)?));
         let confined = self.accept(result.map(|block| vec![block]));
@@ -152,7 +145,7 @@ impl<'a> HtdSpace<'a> {
     }
 
     /// The 2-norm of `A x`, from above and within a percent. A `guess` at it saves a pass.
-    pub(crate) fn residual_norm(&mut self, x: &BlockVector, guess: f64) -> Result<f64, Status> {
+    pub(crate) fn residual_norm(&mut self, x: &BlockVector, guess: f64) -> Result<f64, Halt> {
         let mut tolerance = 0.003 * guess;
         loop {
             let truncation =
@@ -170,7 +163,7 @@ impl<'a> HtdSpace<'a> {
     }
 
     /// Prepares [`relax`](Space::relax).
-    pub(crate) fn invert_diagonal(&mut self, way: Reciprocal) -> Result<(), Status> {
+    pub(crate) fn invert_diagonal(&mut self, way: Reciprocal) -> Result<(), Halt> {
         // Jacobi's method divides the error of a product by the rate, which may be the smallest.
         let smallest = lower_bound(&self.generator.exit_rates(), self.generator.states());
         self.rate_scale = smallest.max(1e-9 * self.largest_rate);
@@ -215,16 +208,16 @@ impl<'a> HtdSpace<'a> {
     }
 
     /// The space that the work on one block may take, if the limits allow another operation.
-    fn limits(&self) -> Result<Truncation, Status> {
+    fn limits(&self) -> Result<Truncation, Halt> {
         self.monitor.check()?;
-        self.monitor.admit(self.held)?;
+        self.monitor.reserve(self.held)?;
         let limit =
             self.monitor.limits().memory.map_or(usize::MAX, |bytes| bytes / size_of::<f64>());
         Ok(Truncation::EXACT.max_doubles((limit - self.held) / self.lanes()))
     }
 
     /// The truncation of one block, with the absolute tolerance multiplied by `scale`.
-    fn truncation(&self, scale: f64) -> Result<Truncation, Status> {
+    fn truncation(&self, scale: f64) -> Result<Truncation, Halt> {
         let absolute = self.tolerance.0 * (scale / (self.blocks.count() as f64).sqrt());
         Ok(self
             .limits()?
@@ -233,22 +226,14 @@ impl<'a> HtdSpace<'a> {
             .max_rank(self.max_rank))
     }
 
-    fn accept(&mut self, result: Result<Vec<Truncated>, Error>) -> Result<BlockVector, Status> {
-        let blocks = self.checked(result)?;
+    fn accept(&mut self, result: Result<Vec<Truncated>, Error>) -> Result<BlockVector, Halt> {
+        let blocks = result?;
         let work = blocks.iter().map(|block| block.work_doubles).max().unwrap_or(0) * self.lanes();
         self.error = hypotenuse(blocks.iter().map(|block| block.error));
         let vector = BlockVector(blocks.into_iter().map(|block| block.vector).collect());
         self.peak = self.peak.max(self.held + work.max(vector.doubles()));
         self.held += vector.doubles();
         Ok(vector)
-    }
-
-    fn checked<T>(&mut self, result: Result<T, Error>) -> Result<T, Status> {
-        result.map_err(|error| {
-            let is_large = matches!(error, Error::TooLarge { .. });
-            self.failure = Some(error);
-            if is_large { Status::MemoryLimit } else { Status::Stagnated }
-        })
     }
 }
 
@@ -259,7 +244,7 @@ impl Space for HtdSpace<'_> {
         &mut self,
         terms: &[(f64, &BlockVector)],
         applied: Option<(f64, &BlockVector)>,
-    ) -> Result<BlockVector, Status> {
+    ) -> Result<BlockVector, Halt> {
         let scale =
             applied.filter(|_| terms.is_empty()).map(|(factor, _)| factor.abs() * self.rate_scale);
         let truncation = self.truncation(scale.unwrap_or(1.0))?;
@@ -277,12 +262,7 @@ impl Space for HtdSpace<'_> {
         }))
     }
 
-    fn relax(
-        &mut self,
-        x: &BlockVector,
-        omega: f64,
-        r: &BlockVector,
-    ) -> Result<BlockVector, Status> {
+    fn relax(&mut self, x: &BlockVector, omega: f64, r: &BlockVector) -> Result<BlockVector, Halt> {
         let Some(reciprocal) = &self.reciprocal else {
             self.invert_diagonal(Reciprocal::Auto)?;
             return self.relax(x, omega, r);
@@ -295,11 +275,11 @@ impl Space for HtdSpace<'_> {
         }))
     }
 
-    fn dots(&mut self, xs: &[BlockVector], y: &BlockVector) -> Result<Vec<f64>, Status> {
-        self.checked(xs.iter().map(|x| x.dot(y).map(Scaled::value)).collect())
+    fn dots(&mut self, xs: &[BlockVector], y: &BlockVector) -> Result<Vec<f64>, Halt> {
+        xs.iter().map(|x| Ok(x.dot(y)?.value())).collect()
     }
 
-    fn norm(&mut self, x: &BlockVector) -> Result<f64, Status> {
+    fn norm(&mut self, x: &BlockVector) -> Result<f64, Halt> {
         Ok(x.norm().value())
     }
 

@@ -3,24 +3,19 @@
 //! Each power is truncated. What that does to a measure is estimated twice, and both count: by the
 //! sum of the norms that were dropped, and by the distance from a pass that drops far more.
 
-use std::sync::Arc;
-
-use tuckov_htd::{DimensionTree, Scaled};
+use tuckov_htd::Scaled;
 
 use crate::chain::extremes::upper_bound;
 use crate::engines::truncated::{BlockVector, HtdSpace};
 use crate::numerics::Space;
 use crate::numerics::transient::uniformization::{Powers, uniformize as from_powers};
-use crate::question::{Curves, Question, Wanted};
-use crate::{Distribution, Method, Settings, Source, Status, Vectors};
+use crate::question::{Answer, Question, Wanted};
+use crate::{Distribution, Halt, Vectors};
 
 /// The least by which a pass tightens the truncation, and the most.
 const TIGHTENING: (f64, f64) = (10.0, 1e4);
 /// The relative truncation below which only rounding errors are kept.
 const FINEST: f64 = 1e-15;
-
-const TRUNCATED: &str = "the truncation of compact vectors keeps uniformization from the \
-    tolerance; loosen --tol or --abs-tol, raise --max-rank, or change --method";
 
 struct CompactPowers<'a, 'b> {
     question: &'a Question<'a>,
@@ -42,7 +37,7 @@ impl Powers for CompactPowers<'_, '_> {
         self.bounds.iter().map(|&bound| (bound, 0.0)).collect()
     }
 
-    fn advance(&mut self, means: &mut [f64]) -> Result<(), Status> {
+    fn advance(&mut self, means: &mut [f64]) -> Result<(), Halt> {
         let next = self.space.combine(&[(1.0, &self.x)], Some((-self.rate().recip(), &self.x)))?;
         self.dropped += self.space.last_error().value();
         self.max_rank = self.max_rank.max(next.max_rank());
@@ -55,7 +50,7 @@ impl Powers for CompactPowers<'_, '_> {
         means.copy_from_slice(&self.space.means(&self.x, Scaled::ONE, self.question.measures));
     }
 
-    fn collect(&mut self, weight: f64) -> Result<(), Status> {
+    fn collect(&mut self, weight: f64) -> Result<(), Halt> {
         if weight > FINEST * FINEST {
             let earlier = self.collected.iter().map(|sum| (1.0, sum));
             let terms: Vec<_> = earlier.chain([(weight, &self.x)]).collect();
@@ -71,39 +66,18 @@ impl Powers for CompactPowers<'_, '_> {
     }
 }
 
-/// Answers a question that has no parameters.
-pub(crate) fn uniformize(question: Question) -> Curves {
-    let Question { generator, settings, monitor, .. } = question;
-    let mut best =
-        Curves::unknown(&question, Status::Converged, Method::Uniformization, Vectors::Htd);
-    let tree = match question.source {
-        Source::Vector(Distribution::Htd(vector)) => Some(Arc::clone(vector.tree())),
-        _ => settings.tree.clone(),
-    };
-    let tree = tree.unwrap_or_else(|| Arc::new(DimensionTree::balanced(generator.sizes().len())));
-    match HtdSpace::new(generator, &tree, settings.max_rank, monitor) {
-        Ok(mut space) => {
-            if let Err(status) = refine(&question, &mut space, &mut best) {
-                best.solution.status = status;
-            }
-            best.solution.peak_doubles = space.peak_doubles();
-            best.solution.reason = space.failure().map(|e| e.to_string()).or(best.solution.reason);
-        }
-        Err(error) => best.stagnate(&error.to_string()),
-    }
-    best
-}
-
-/// Repeats the pass with ever finer truncation.
-fn refine(question: &Question, space: &mut HtdSpace, best: &mut Curves) -> Result<(), Status> {
+/// Repeats the pass with ever finer truncation. The question has no parameters.
+pub(super) fn uniformize(
+    question: &Question,
+    space: &mut HtdSpace,
+    best: &mut Answer,
+) -> Result<(), Halt> {
     let (generator, tolerance) = (question.generator, question.settings.tolerance);
-    let start = question.source.to_htd(space.tree(), generator.sizes());
-    let start = start.or(Err(Status::MemoryLimit))?;
+    let start = question.source.to_htd(space.tree(), generator.sizes())?;
     let bounds: Vec<_> =
         question.measures.iter().map(|f| upper_bound(f, generator.states())).collect();
     // The Poisson weights leave the error allowed to the truncation.
-    let settings = Settings { checkpoint: None, ..question.settings.clone() };
-    let settings = settings.tol(0.1 * tolerance.relative).abs_tol(0.1 * tolerance.absolute);
+    let settings = question.settings.share(0.1);
     let inner = Question { settings: &settings, ..*question };
     let steps = space.largest_rate() * question.horizon() + 10.0;
     let mut share = (tolerance.relative.min(1e-3) / steps).max(FINEST * TIGHTENING.0);
@@ -128,27 +102,25 @@ fn refine(question: &Question, space: &mut HtdSpace, best: &mut Curves) -> Resul
             let mass = sum.sum().value();
             let moved = earlier.replace(mass).map_or(f64::INFINITY, |old| (mass - old).abs());
             found.distribution_error += dropped + moved;
-            found.solution.distribution = space.export(&sum).ok().map(Distribution::Htd);
+            found.distribution = space.export(&sum).ok().map(Distribution::Htd);
             space.recycle(sum);
         } else if matches!(question.wanted, Wanted::Distribution(_)) {
             found.distribution_error = f64::INFINITY;
         }
-        found.solution.iterations += best.solution.iterations;
-        found.solution.max_rank = Some(max_rank);
-        let (status, gap) = (found.solution.status, question.gap(&found));
-        if !matches!(status, Status::Converged | Status::Stagnated) || space.failure().is_some() {
-            if best.solution.iterations == 0 {
+        found.iterations += best.iterations;
+        found.max_rank = Some(max_rank);
+        let gap = question.gap(&found);
+        if let Some(halt) = found.halt.take().filter(|&halt| halt != Halt::Precision) {
+            if best.iterations == 0 {
                 *best = found;
             }
-            return Err(status);
+            return Err(halt);
         }
         *best = found;
-        (best.solution.status, best.solution.reason) = (Status::Converged, None);
         if gap <= 1.0 {
             return Ok(());
         } else if share <= FINEST || gap.is_finite() && gap > 0.7 * last_gap {
-            best.stagnate(TRUNCATED);
-            return Err(Status::Stagnated);
+            return Err(Halt::Truncation);
         }
         let by = if gap.is_finite() { 3.0 * gap } else { 100.0 };
         (share, last_gap) = ((share / by.clamp(TIGHTENING.0, TIGHTENING.1)).max(FINEST), gap);

@@ -8,8 +8,8 @@
 //! own scale.
 
 use super::scheme::Scheme;
-use crate::question::{Curves, PRECISION, Question, Wanted};
-use crate::{Estimate, Status, Vectors};
+use crate::question::{Answer, Question, Wanted};
+use crate::{Estimate, Halt, Vectors};
 
 /// The local error of the pilot, as a share of the mass.
 const PILOT_ERROR: f64 = 1e-3;
@@ -23,9 +23,6 @@ const FEWEST_STEPS: f64 = 4.0;
 const MOST_STEPS: f64 = 1e7;
 /// The passes without progress after which a run has stagnated.
 const IDLE_PASSES: usize = 3;
-
-const STAGNATED: &str = "shorter time steps no longer lower the error; loosen --tol or --abs-tol, \
-    or try --method uniformization";
 
 /// What a pass is about to ask for.
 #[derive(Clone, Copy, Debug)]
@@ -60,10 +57,10 @@ pub(crate) trait Resolvent {
     fn bounds(&self) -> Vec<f64>;
 
     /// Goes back to the start.
-    fn restart(&mut self, pass: Pass) -> Result<(), Status>;
+    fn restart(&mut self, pass: Pass) -> Result<(), Halt>;
 
     /// Makes a step of a [`Scheme`], which `repeats` more of the same length will follow.
-    fn step(&mut self, scheme: &Scheme, length: f64, repeats: usize) -> Result<Stages, Status>;
+    fn step(&mut self, scheme: &Scheme, length: f64, repeats: usize) -> Result<Stages, Halt>;
 
     /// Keeps the vector as the distribution that is wanted, and gives its distance in the 1-norm
     /// from the one that was kept before.
@@ -83,13 +80,11 @@ pub(crate) fn integrate(
     scheme: Scheme,
     resolvent: &mut dyn Resolvent,
     vectors: Vectors,
-) -> Curves {
-    let curves = Curves::unknown(question, Status::Converged, scheme.method, vectors);
-    let mut control = Control { question, scheme, resolvent, curves };
-    if let Err(status) = control.run() {
-        control.curves.solution.status = status;
-    }
-    control.curves
+) -> Answer {
+    let answer = question.blank(scheme.method, vectors);
+    let mut control = Control { question, scheme, resolvent, answer };
+    control.answer.halt = control.run().err();
+    control.answer
 }
 
 struct Control<'a> {
@@ -97,11 +92,11 @@ struct Control<'a> {
     scheme: Scheme,
     resolvent: &'a mut dyn Resolvent,
     /// The best answer so far.
-    curves: Curves,
+    answer: Answer,
 }
 
 impl Control<'_> {
-    fn run(&mut self) -> Result<(), Status> {
+    fn run(&mut self) -> Result<(), Halt> {
         let mut stretches = self.pilot()?;
         let order = self.scheme.stages as f64;
         let least_ratio = if self.scheme.stages > 2 { 1.5 } else { 2.0 };
@@ -114,20 +109,20 @@ impl Control<'_> {
             };
             let noise = self.question.gap(&found);
             if self.question.escaped(&found) > 30.0 {
-                self.curves = found;
+                self.answer = found;
                 return Ok(());
             }
             if let Some(ratio) = ratio {
                 // Only at a low order do the steps become short enough to rely on that order.
                 let factor = if order > 2.0 { 1.0 } else { 3.0 / (ratio * ratio - 1.0) };
-                found.compare(&self.curves, factor);
+                found.compare(&self.answer, factor);
                 found.distribution_error += factor * distance;
                 gap = self.question.gap(&found);
                 (best, idle) = if gap < 0.5 * best { (gap, 0) } else { (best, idle + 1) };
             } else {
-                found.estimates_mut().for_each(|estimate| estimate.error = f64::INFINITY);
+                found.series_mut().for_each(|estimate| estimate.error = f64::INFINITY);
             }
-            self.curves = found;
+            self.answer = found;
             let foreseen = if ratio.is_some() { (2.0 * gap).powf(order.recip()) } else { 0.0 };
             let next = foreseen.clamp(least_ratio, if order > 2.0 { 3.0 } else { 8.0 });
             stretches.iter_mut().for_each(|stretch| stretch.steps = (next * stretch.steps).ceil());
@@ -135,18 +130,15 @@ impl Control<'_> {
             if gap <= 1.0 {
                 return Ok(());
             } else if noise > 1.0 && gap < 30.0 * noise {
-                self.curves.stagnate(PRECISION);
+                return Err(Halt::Precision);
             } else if idle >= IDLE_PASSES || total_steps(&stretches) > MOST_STEPS {
-                self.curves.stagnate(STAGNATED);
-            } else {
-                continue;
+                return Err(Halt::Stalled);
             }
-            return Err(Status::Stagnated);
         }
     }
 
     /// Follows the chain roughly, and divides the time into stretches with steps that resolve it.
-    fn pilot(&mut self) -> Result<Vec<Stretch>, Status> {
+    fn pilot(&mut self) -> Result<Vec<Stretch>, Halt> {
         let (times, tolerance) = (self.question.times, self.question.settings.tolerance);
         // A mode that the pilot drops by this share of a time is below the tolerance at that time.
         let share = PILOT_ERROR.ln() / (0.03 * tolerance.relative).clamp(1e-16, 1e-6).ln();
@@ -172,8 +164,8 @@ impl Control<'_> {
             lengths.push((now, length));
             for (series, mean) in combined(&stages.means, &weights).into_iter().enumerate() {
                 for (time, at) in times.iter().enumerate().skip_while(|(_, at)| **at < 0.2 * now) {
-                    self.curves.values[series][time].value = mean;
-                    self.curves.integrals[series][time].value = mean * at;
+                    self.answer.values[series][time].value = mean;
+                    self.answer.integrals[series][time].value = mean * at;
                 }
             }
         }
@@ -198,12 +190,12 @@ impl Control<'_> {
             Wanted::Distribution(allowed) => allowed,
             _ => 1e-3,
         };
-        let at = |time| question.bearable(&self.curves, question.escape.unwrap_or(&own), time);
+        let at = |time| question.bearable(&self.answer, question.escape.unwrap_or(&own), time);
         (0..question.times.len()).map(at).fold(most, f64::min)
     }
 
     /// Runs through the stretches. The errors of the result are only those of the solves.
-    fn pass(&mut self, stretches: &[Stretch], gap: f64) -> Result<Curves, Status> {
+    fn pass(&mut self, stretches: &[Stretch], gap: f64) -> Result<Answer, Halt> {
         let (question, scheme) = (self.question, self.scheme);
         let margin = 3.0 * total_steps(stretches) * (scheme.stages * question.slots()) as f64;
         let (accuracy, relative) = (self.bearable(), question.settings.tolerance.relative);
@@ -216,7 +208,7 @@ impl Control<'_> {
             is_pilot: false,
             error: gap * relative,
         })?;
-        let mut found = self.curves.clone();
+        let mut found = self.answer.clone();
         let (mut before, mut noise) = (vec![0.0; question.series()], (0.0, 0.0));
         let mut times = question.times.iter().enumerate().peekable();
         let whole = scheme.integral_weights(1.0);

@@ -5,8 +5,8 @@
 //! divided by the rate. So one sequence of powers serves every time.
 
 use super::poisson::Poisson;
-use crate::question::{Curves, PRECISION, Question, Wanted};
-use crate::{Estimate, Method, Progress, Status, Vectors};
+use crate::question::{Answer, Question, Wanted};
+use crate::{Estimate, Halt, Method, Progress, Vectors};
 
 /// The most steps of a run that has no limit of its own.
 const DEFAULT_STEPS: usize = 1_000_000_000;
@@ -28,13 +28,13 @@ pub(crate) trait Powers {
     fn bounds(&self) -> Vec<(f64, f64)>;
 
     /// Makes a step, and writes the value of each series.
-    fn advance(&mut self, means: &mut [f64]) -> Result<(), Status>;
+    fn advance(&mut self, means: &mut [f64]) -> Result<(), Halt>;
 
     /// Writes the value of each series before the first step.
     fn observe(&mut self, means: &mut [f64]);
 
     /// Adds a multiple of the present power to the distribution that is wanted.
-    fn collect(&mut self, weight: f64) -> Result<(), Status>;
+    fn collect(&mut self, weight: f64) -> Result<(), Halt>;
 
     /// The 1-norm of what the last step has changed beyond a `share` of each entry, if known.
     fn excess(&self, _share: f64) -> Option<f64> {
@@ -63,12 +63,12 @@ struct Pass<'a> {
     sums: Vec<Sums>,
     /// The times that are not finished, in order.
     open: std::collections::VecDeque<usize>,
-    curves: Curves,
+    answer: Answer,
 }
 
 /// Answers a question from the powers of its chain. The errors leave out the powers' own, but
 /// for rounding.
-pub(crate) fn uniformize(question: &Question, powers: &mut dyn Powers, vectors: Vectors) -> Curves {
+pub(crate) fn uniformize(question: &Question, powers: &mut dyn Powers, vectors: Vectors) -> Answer {
     let zeros = vec![0.0; question.series()];
     let sums = |&time: &f64| Sums {
         poisson: Poisson::new((powers.rate() * time).min(f64::MAX)),
@@ -78,7 +78,7 @@ pub(crate) fn uniformize(question: &Question, powers: &mut dyn Powers, vectors: 
     let mut pass = Pass {
         sums: question.times.iter().map(sums).collect(),
         open: (0..question.times.len()).collect(),
-        curves: Curves::unknown(question, Status::Converged, Method::Uniformization, vectors),
+        answer: question.blank(Method::Uniformization, vectors),
         bounds: powers.bounds(),
         means: zeros.clone(),
         earlier: zeros,
@@ -86,18 +86,18 @@ pub(crate) fn uniformize(question: &Question, powers: &mut dyn Powers, vectors: 
         question,
         powers,
     };
-    if let Err(status) = pass.run() {
-        pass.curves.solution.status = status;
+    if let Err(halt) = pass.run() {
+        pass.answer.fail(halt);
         pass.open.clone().into_iter().for_each(|time| pass.guess(time));
-    } else if question.gap(&pass.curves) > 1.0 {
-        pass.curves.stagnate(PRECISION);
+    } else if question.gap(&pass.answer) > 1.0 {
+        pass.answer.fail(Halt::Precision);
     }
-    pass.curves.solution.iterations = pass.steps;
-    pass.curves
+    pass.answer.iterations = pass.steps;
+    pass.answer
 }
 
 impl Pass<'_> {
-    fn run(&mut self) -> Result<(), Status> {
+    fn run(&mut self) -> Result<(), Halt> {
         let monitor = self.question.monitor;
         let limit = monitor.limits().iterations.unwrap_or(DEFAULT_STEPS);
         let (mut next_report, mut next_test) = (0, 16);
@@ -111,7 +111,7 @@ impl Pass<'_> {
             if self.open.is_empty() {
                 return Ok(());
             } else if self.steps >= limit {
-                return Err(Status::IterationLimit);
+                return Err(Halt::Iterations);
             } else if self.steps == next_report {
                 let (doubles, max_rank) = self.powers.size();
                 next_report += if max_rank.is_some() { 1 } else { 1 + WORK_PER_REPORT / doubles };
@@ -127,7 +127,7 @@ impl Pass<'_> {
     }
 
     /// Adds the present power to the times that it matters for, and finishes those that it can.
-    fn add_power(&mut self) -> Result<(), Status> {
+    fn add_power(&mut self) -> Result<(), Halt> {
         let (count, last) = (self.steps as f64, self.sums.len() - 1);
         let mut position = 0;
         while let Some(&time) = self.open.get(position) {
@@ -152,17 +152,17 @@ impl Pass<'_> {
         Ok(())
     }
 
-    /// Writes the sums of a time into the curves, and tells whether later powers can be left out.
+    /// Writes the sums of a time into the answer, and tells whether later powers can be left out.
     fn finish(&mut self, time: usize, rest: f64) -> bool {
         let (sums, rate) = (&self.sums[time], self.powers.rate());
         for (series, &(constant, slope)) in self.bounds.iter().enumerate() {
             let left_out = rest * (constant + slope * sums.poisson.mean());
-            self.curves.values[series][time] = Estimate::new(sums.values[series], left_out);
-            self.curves.integrals[series][time] =
+            self.answer.values[series][time] = Estimate::new(sums.values[series], left_out);
+            self.answer.integrals[series][time] =
                 Estimate::new(sums.integrals[series] / rate, left_out * self.question.times[time]);
         }
-        self.curves.distribution_error = rest;
-        let done = rest < UNDERFLOW || self.question.gap_at(&self.curves, time) <= SHARE;
+        self.answer.distribution_error = rest;
+        let done = rest < UNDERFLOW || self.question.gap_at(&self.answer, time) <= SHARE;
         if done {
             self.add_rounding(time);
         }
@@ -171,10 +171,10 @@ impl Pass<'_> {
 
     fn add_rounding(&mut self, time: usize) {
         let share = ROUNDING * (self.steps + 2) as f64;
-        for series in self.curves.values.iter_mut().chain(&mut self.curves.integrals) {
+        for series in self.answer.values.iter_mut().chain(&mut self.answer.integrals) {
             series[time].error += share * series[time].value.abs();
         }
-        self.curves.distribution_share = share;
+        self.answer.distribution_share = share;
     }
 
     /// Finishes the distant times at which the powers provably are what they are now.
@@ -205,17 +205,17 @@ impl Pass<'_> {
                     let size = self.means[series].abs();
                     let drift = (share * size + excess * bound).min(whole * bound);
                     let error = 1.1 * left * (drift + ROUNDING * size);
-                    self.curves.values[series][time].error = error;
-                    self.curves.integrals[series][time].error = error * question.times[time];
+                    self.answer.values[series][time].error = error;
+                    self.answer.integrals[series][time].error = error * question.times[time];
                 }
-                settled.extend((question.gap_at(&self.curves, time) <= 0.5).then_some(time));
+                settled.extend((question.gap_at(&self.answer, time) <= 0.5).then_some(time));
             }
         }
         if settled.last() == Some(&last) {
             self.open.retain(|time| settled.binary_search(time).is_err());
             settled.into_iter().for_each(|time| self.add_rounding(time));
             let note = format!("the distribution had settled after {} steps", self.steps);
-            self.curves.solution.notes.push(note);
+            self.answer.notes.push(note);
         }
     }
 
@@ -224,8 +224,8 @@ impl Pass<'_> {
         let rate = self.powers.rate();
         let ahead = self.question.times[time] - self.steps as f64 / rate;
         for (series, (&mean, earlier)) in self.means.iter().zip(&self.earlier).enumerate() {
-            self.curves.values[series][time] = Estimate::new(mean, f64::INFINITY);
-            self.curves.integrals[series][time] =
+            self.answer.values[series][time] = Estimate::new(mean, f64::INFINITY);
+            self.answer.integrals[series][time] =
                 Estimate::new(earlier / rate + ahead * mean, f64::INFINITY);
         }
     }

@@ -6,7 +6,7 @@
 use tuckov_htd::{Scaled, dense};
 
 use crate::engines::full::matrix::{Csr, Side};
-use crate::{Monitor, Status};
+use crate::{Halt, Monitor};
 
 /// Below this, a pivot may have lost digits to underflow.
 const TINY: f64 = 1e-290;
@@ -22,7 +22,7 @@ pub(crate) struct Ordering {
 
 impl Ordering {
     /// The approximate minimum degree order.
-    pub(crate) fn new(matrix: &Csr) -> Result<Self, Status> {
+    pub(crate) fn new(matrix: &Csr) -> Result<Self, Halt> {
         let size = matrix.rows();
         let (mut starts, mut indices) = (vec![0], Vec::with_capacity(matrix.nonzeros()));
         for row in 0..size {
@@ -30,7 +30,7 @@ impl Ordering {
             starts.push(indices.len());
         }
         let (states, places, cost) = amd::order(size, &starts, &indices, &amd::Control::default())
-            .map_err(|_| Status::MemoryLimit)?;
+            .map_err(|_| Halt::Memory(None))?;
         Ok(Self { states, places, fill: cost.n_div as f64, operations: cost.n_mult_subs_lu as f64 })
     }
 
@@ -63,7 +63,7 @@ impl Gth {
         leaks: &[f64],
         ordering: &Ordering,
         monitor: &Monitor,
-    ) -> Result<Self, Status> {
+    ) -> Result<Self, Halt> {
         let (starts, later) = pattern(outgoing, ordering);
         let mut unit = dense::max_abs(leaks).max(f64::MIN_POSITIVE);
         outgoing.for_each(|_, _, rate| unit = unit.max(rate));
@@ -84,7 +84,7 @@ impl Gth {
         leaks: &[f64],
         places: &[usize],
         monitor: &Monitor,
-    ) -> Result<(), Status> {
+    ) -> Result<(), Halt> {
         let size = places.len();
         let (mut row, mut lost) = (vec![0.0; size], vec![0.0; size]);
         // Each finished place waits, with a cursor into its links, at the next one that needs it.

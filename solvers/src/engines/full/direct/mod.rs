@@ -7,7 +7,7 @@ pub(crate) use gth::{Gth, Ordering};
 use super::matrix::{Csr, leaks};
 use super::run::Run;
 use super::system::System;
-use crate::Status;
+use crate::Halt;
 
 /// The most states for which `auto` looks for an elimination order while iterations may yet do.
 const ORDERED_EARLY: usize = 200_000;
@@ -31,13 +31,13 @@ pub(crate) struct Eliminator {
 
 impl Eliminator {
     /// LU factors for iterative refinement. An M-matrix needs no pivoting.
-    pub(crate) fn lu(system: &System, run: &mut Run) -> Result<Gth, Status> {
+    pub(crate) fn lu(system: &System, run: &mut Run) -> Result<Gth, Halt> {
         Self { ordering: None, nudge: NUDGE }.factor(system, run)
     }
 
     /// The factors, whatever they cost.
-    pub(crate) fn factor(&mut self, system: &System, run: &mut Run) -> Result<Gth, Status> {
-        self.within(system, f64::INFINITY, run)?.ok_or(Status::Stagnated)
+    pub(crate) fn factor(&mut self, system: &System, run: &mut Run) -> Result<Gth, Halt> {
+        self.within(system, f64::INFINITY, run)?.ok_or(Halt::Stalled)
     }
 
     /// The factors, if they fit and cost no more than a few times `steps` iterations. No steps
@@ -47,7 +47,7 @@ impl Eliminator {
         system: &System,
         steps: Option<usize>,
         run: &mut Run,
-    ) -> Result<Option<Gth>, Status> {
+    ) -> Result<Option<Gth>, Halt> {
         let is_plane = system.rates.nonzeros() <= PLANE.0 * system.len();
         let early = |steps| ORDERED_EARLY + if is_plane { PLANE.1 * steps } else { 0 };
         if system.len() > steps.map_or(ORDERED_LATE, early).min(ORDERED_LATE) {
@@ -56,7 +56,7 @@ impl Eliminator {
         let step = (system.rates.nonzeros() + 8 * system.len()) as f64;
         let allowed = steps.map_or(f64::INFINITY, |steps| 3.0 * step * steps as f64);
         match self.within(system, allowed.clamp(OPERATIONS.0, OPERATIONS.1), run) {
-            Err(Status::MemoryLimit) => Ok(None),
+            Err(Halt::Memory(_)) => Ok(None),
             other => other,
         }
     }
@@ -66,7 +66,7 @@ impl Eliminator {
         system: &System,
         operations: f64,
         run: &mut Run,
-    ) -> Result<Option<Gth>, Status> {
+    ) -> Result<Option<Gth>, Halt> {
         if self.ordering.as_ref().is_some_and(|ordering| ordering.operations > operations) {
             return Ok(None);
         }

@@ -4,7 +4,7 @@
 use tuckov_htd::dense::{axpy, dot};
 
 use super::Round;
-use crate::Status;
+use crate::Halt;
 use crate::engines::full::operator::Operator;
 use crate::engines::full::vector::{Shadow, fused};
 
@@ -12,7 +12,7 @@ use crate::engines::full::vector::{Shadow, fused};
 /// smaller one would cost the next coefficients their digits.
 const LEAST_COSINE: f64 = 0.7;
 
-pub(crate) fn bicgstab(operator: Operator, x: &mut [f64], round: &mut Round) -> Result<(), Status> {
+pub(crate) fn bicgstab(operator: Operator, x: &mut [f64], round: &mut Round) -> Result<(), Halt> {
     let [mut r, mut p, mut v, mut t, mut lifted] = round.vectors()?;
     let shadow = Shadow::new(round.run.iterations as u64);
     operator.residual(round.b, x, &mut r, &mut lifted);

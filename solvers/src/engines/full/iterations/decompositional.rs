@@ -9,7 +9,7 @@ use crate::engines::full::matrix::{Csr, Order, Side};
 use crate::engines::full::run::Run;
 use crate::engines::full::system::System;
 use crate::engines::full::vector;
-use crate::{Monitor, StateFunction, Status};
+use crate::{Halt, Monitor, StateFunction};
 
 /// The least weight of a state in an aggregated matrix, which keeps that irreducible.
 const FLOOR: f64 = 1e-200;
@@ -28,7 +28,7 @@ pub(crate) struct Decompositional {
     residual: f64,
 }
 
-fn factor(matrix: &Csr, monitor: &Monitor) -> Result<Gth, Status> {
+fn factor(matrix: &Csr, monitor: &Monitor) -> Result<Gth, Halt> {
     Gth::new(matrix, &vec![0.0; matrix.rows()], &Ordering::new(matrix)?, monitor)
 }
 
@@ -44,7 +44,7 @@ fn spans(matrix: &Csr) -> bool {
 }
 
 impl Decompositional {
-    pub(crate) fn new(system: &System, run: &mut Run) -> Result<Self, Status> {
+    pub(crate) fn new(system: &System, run: &mut Run) -> Result<Self, Halt> {
         run.hold(system.len())?;
         let local = |(component, &size): (usize, &usize)| {
             let matrix = Csr::collect(size, |add| {
@@ -66,11 +66,11 @@ impl Decompositional {
             Ok(Some((factors, stationary)))
         };
         let locals = system.generator.sizes().iter().enumerate().map(local);
-        let locals = locals.collect::<Result<_, Status>>()?;
+        let locals = locals.collect::<Result<_, Halt>>()?;
         Ok(Self { locals, product: None, weight: 1.0, steps: 0, residual: f64::INFINITY })
     }
 
-    pub(crate) fn run(&mut self, x: &mut [f64], round: &mut Round) -> Result<(), Status> {
+    pub(crate) fn run(&mut self, x: &mut [f64], round: &mut Round) -> Result<(), Halt> {
         let system = round.system;
         round.run.borrow(3 * x.len())?;
         let [mut work] = round.vectors()?;
@@ -109,7 +109,7 @@ impl Decompositional {
         x: &[f64],
         residual: &[f64],
         monitor: &Monitor,
-    ) -> Result<Vec<(usize, Vec<f64>)>, Status> {
+    ) -> Result<Vec<(usize, Vec<f64>)>, Halt> {
         let (marginals, imbalances) =
             (system.layout.marginals(x), system.layout.marginals(residual));
         let solve = |(component, (marginal, mut change)): (usize, (Vec<f64>, Vec<f64>))| {
@@ -136,7 +136,7 @@ fn aggregated_solution(
     component: usize,
     x: &[f64],
     monitor: &Monitor,
-) -> Result<Vec<f64>, Status> {
+) -> Result<Vec<f64>, Halt> {
     let locals = system.layout.locals(component);
     let size = system.generator.sizes()[component];
     let mut masses = vec![0.0; size];

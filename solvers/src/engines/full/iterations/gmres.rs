@@ -1,7 +1,7 @@
 //! Restarted GMRES on full vectors, with a fixed restart length or a growing one (GMR).
 
 use super::Round;
-use crate::Status;
+use crate::Halt;
 use crate::engines::full::operator::{FullSpace, Operator};
 use crate::numerics::{Gmres, Space};
 
@@ -37,7 +37,7 @@ impl Restarts {
         operator: Operator,
         x: &mut [f64],
         round: &mut Round,
-    ) -> Result<(), Status> {
+    ) -> Result<(), Halt> {
         round.run.borrow(self.vectors().min(x.len() + 4) * x.len())?;
         let mut space = FullSpace::new(operator);
         let (mut scratch, mut watch) = (space.take(), None);

@@ -6,7 +6,7 @@
 use tuckov_htd::dense::{self, Matrix};
 
 use super::Round;
-use crate::Status;
+use crate::Halt;
 use crate::engines::full::operator::Operator;
 use crate::engines::full::vector::{self, Shadow, axpy, dot, fused};
 
@@ -29,7 +29,7 @@ pub(crate) fn idrstab(
     (s, l): (usize, usize),
     x: &mut [f64],
     round: &mut Round,
-) -> Result<(), Status> {
+) -> Result<(), Halt> {
     let s = s.min(x.len().saturating_sub(1)).max(1);
     round.run.borrow((2 * s * (l + 2) + l + 5) * x.len())?;
     let [mut r, mut lifted, correction] = round.vectors()?;

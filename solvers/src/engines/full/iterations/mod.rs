@@ -22,7 +22,7 @@ pub(crate) use tfqmr::tfqmr;
 use super::run::Run;
 use super::system::{Rhs, System};
 use super::vector;
-use crate::Status;
+use crate::Halt;
 
 /// One round of a method. It counts the steps, and tells a Krylov method when to end.
 pub(crate) struct Round<'a> {
@@ -41,7 +41,7 @@ pub(crate) struct Round<'a> {
     /// Whether a Krylov method has made its reduction.
     pub(crate) reached: bool,
     /// The limit that ended the round.
-    pub(crate) stopped: Option<Status>,
+    pub(crate) stopped: Option<Halt>,
 }
 
 impl Round<'_> {
@@ -61,7 +61,7 @@ impl Round<'_> {
     }
 
     /// Work vectors, within the memory limit.
-    pub(crate) fn vectors<const N: usize>(&mut self) -> Result<[Vec<f64>; N], Status> {
+    pub(crate) fn vectors<const N: usize>(&mut self) -> Result<[Vec<f64>; N], Halt> {
         self.run.borrow(N * self.system.len())?;
         Ok(std::array::from_fn(|_| self.system.zeros()))
     }

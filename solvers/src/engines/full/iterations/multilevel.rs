@@ -12,7 +12,7 @@ use crate::engines::full::matrix::{Csr, Order, Rates, Sweep};
 use crate::engines::full::run::Run;
 use crate::engines::full::system::{System, add_scaled};
 use crate::engines::full::vector::{self, noise};
-use crate::{Cycle, Monitor, Status};
+use crate::{Cycle, Halt, Monitor};
 
 /// The most states of the level that is solved directly.
 const COARSEST: usize = 64;
@@ -221,7 +221,7 @@ impl Stage<'_> {
         levels: &mut [Level],
         visits: usize,
         monitor: &Monitor,
-    ) -> Result<(), Status> {
+    ) -> Result<(), Halt> {
         let Some((level, coarser)) = levels.split_first_mut() else {
             let outgoing = self.rates.outgoing(crate::engines::full::matrix::Side::Left);
             let leaks = vec![0.0; outgoing.rows()];
@@ -245,7 +245,7 @@ impl Stage<'_> {
 
 impl Multilevel {
     /// The levels for the left side of an irreducible chain.
-    pub(crate) fn new(system: &System, cycle: Cycle, run: &mut Run) -> Result<Self, Status> {
+    pub(crate) fn new(system: &System, cycle: Cycle, run: &mut Run) -> Result<Self, Halt> {
         run.hold(system.len())?;
         run.borrow(8 * system.len() + system.rates.nonzeros())?;
         let (mut coarsener, mut levels) = (Coarsener::new(system), Vec::<Level>::new());
@@ -268,13 +268,13 @@ impl Multilevel {
         system: &System,
         x: &mut [f64],
         monitor: &Monitor,
-    ) -> Result<(), Status> {
+    ) -> Result<(), Halt> {
         let (rates, diagonal) = (&system.rates, &system.diagonal[..]);
         let mut stage = Stage { rates, diagonal, x, scratch: &mut self.scratch };
         stage.cycle(&mut self.levels, self.visits, monitor)
     }
 
-    pub(crate) fn run(&mut self, x: &mut [f64], round: &mut Round) -> Result<(), Status> {
+    pub(crate) fn run(&mut self, x: &mut [f64], round: &mut Round) -> Result<(), Halt> {
         while round.step() {
             self.cycle(round.system, x, &round.run.monitor)?;
         }

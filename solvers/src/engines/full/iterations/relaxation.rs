@@ -3,13 +3,13 @@
 use tuckov_htd::dense::axpy;
 
 use super::Round;
-use crate::Status;
+use crate::Halt;
 use crate::engines::full::operator::{FullSpace, Operator, Splitting};
 use crate::engines::full::vector::{self, fused};
 use crate::numerics::{Space, jacobi_step, power_step};
 
 /// Jacobi's method with this relaxation, or the power method with none.
-pub(crate) fn point(omega: Option<f64>, x: &mut Vec<f64>, round: &mut Round) -> Result<(), Status> {
+pub(crate) fn point(omega: Option<f64>, x: &mut Vec<f64>, round: &mut Round) -> Result<(), Halt> {
     round.run.borrow(3 * x.len())?;
     let mut space = FullSpace::new(Operator { system: round.system, splitting: Splitting::None });
     let b = round.b.map(|fill| {
@@ -33,7 +33,7 @@ pub(crate) fn correction(
     solve: impl Fn(&mut [f64]),
     x: &mut [f64],
     round: &mut Round,
-) -> Result<(), Status> {
+) -> Result<(), Halt> {
     let [mut r] = round.vectors()?;
     while round.step() {
         round.system.residual(round.b, x, &mut r);
@@ -44,11 +44,7 @@ pub(crate) fn correction(
 }
 
 /// The preconditioner's own iteration. For symmetric Gauss-Seidel, a step costs one product.
-pub(crate) fn richardson(
-    operator: Operator,
-    x: &mut [f64],
-    round: &mut Round,
-) -> Result<(), Status> {
+pub(crate) fn richardson(operator: Operator, x: &mut [f64], round: &mut Round) -> Result<(), Halt> {
     let [mut r, mut product, mut lifted] = round.vectors()?;
     operator.residual(round.b, x, &mut r, &mut lifted);
     while round.step() {

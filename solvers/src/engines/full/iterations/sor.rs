@@ -4,7 +4,7 @@
 //! its convergence factor, and scans away from 1 in ever finer steps while that factor falls.
 
 use super::Round;
-use crate::Status;
+use crate::Halt;
 use crate::engines::full::matrix::Order;
 use crate::engines::full::vector::fused;
 
@@ -79,7 +79,7 @@ impl Sor {
         }
     }
 
-    pub(crate) fn run(&mut self, x: &mut Vec<f64>, round: &mut Round) -> Result<(), Status> {
+    pub(crate) fn run(&mut self, x: &mut Vec<f64>, round: &mut Round) -> Result<(), Halt> {
         let [mut next] = round.vectors()?;
         while round.step() {
             round.system.relax(Order::Ascending, self.omega, round.b, x, &mut next);

@@ -3,11 +3,11 @@
 use tuckov_htd::dense::{axpy, dot};
 
 use super::Round;
-use crate::Status;
+use crate::Halt;
 use crate::engines::full::operator::Operator;
 use crate::engines::full::vector::{self, Shadow, fused};
 
-pub(crate) fn tfqmr(operator: Operator, x: &mut [f64], round: &mut Round) -> Result<(), Status> {
+pub(crate) fn tfqmr(operator: Operator, x: &mut [f64], round: &mut Round) -> Result<(), Halt> {
     // `d` is kept lifted, so that it can be added to the iterate as it is.
     let [mut w, mut u, mut au, mut v, mut d, mut lifted] = round.vectors()?;
     let shadow = Shadow::new(round.run.iterations as u64);

@@ -10,7 +10,7 @@ use super::kronecker::{BlockRow, Kronecker, Link};
 use super::piece::{Entry, Piece, Triangle};
 use super::{Order, Side};
 use crate::chain::layout::{Layout, Prefix};
-use crate::{Monitor, Status};
+use crate::{Halt, Monitor};
 
 /// The path to a row, the path to a column, and the product of the factors' entries on the way.
 #[derive(Clone, Copy)]
@@ -63,8 +63,8 @@ fn by_first_level(
     layout: &Layout,
     terms: &[KroneckerTerm],
     end: usize,
-    mut visit: impl FnMut(usize, usize, Vec<Pair>) -> Result<(), Status>,
-) -> Result<(), Status> {
+    mut visit: impl FnMut(usize, usize, Vec<Pair>) -> Result<(), Halt>,
+) -> Result<(), Halt> {
     let first = |number: usize| terms[number].factors().first().map_or(end, |factor| factor.0);
     let mut order: Vec<_> = (0..terms.len()).filter(|&number| first(number) < end).collect();
     order.sort_by_key(|&number| first(number));
@@ -86,7 +86,7 @@ pub(crate) fn leaks(
     layout: &Layout,
     terms: &[KroneckerTerm],
     monitor: &Monitor,
-) -> Result<Vec<f64>, Status> {
+) -> Result<Vec<f64>, Halt> {
     let mut leaks = vec![0.0; layout.len()];
     by_first_level(layout, terms, layout.levels(), |number, first, pairs| {
         let mut open = Vec::new();
@@ -104,7 +104,7 @@ pub(crate) fn leaks(
                 open.extend((sum > 0.0).then_some((level + 1, row, weight * sum)));
             }
         }
-        monitor.check()
+        Ok(monitor.check()?)
     })?;
     Ok(leaks)
 }
@@ -186,7 +186,7 @@ impl<'a> Assembly<'a> {
     }
 
     /// The links into each block, those from the block itself included, by increasing source.
-    fn links(&mut self, monitor: &Monitor) -> Result<Vec<Vec<Link>>, Status> {
+    fn links(&mut self, monitor: &Monitor) -> Result<Vec<Vec<Link>>, Halt> {
         let (layout, terms) = (self.layout, self.terms.clone());
         let blocks = layout.blocks();
         let mut links = vec![Vec::new(); blocks.len()];
@@ -206,7 +206,8 @@ impl<'a> Assembly<'a> {
                 links[block].push(Link { source, piece, weight: pair.weight });
                 self.doubles += 4;
             }
-            monitor.check().and(monitor.admit(self.doubles))
+            monitor.check()?;
+            monitor.reserve(self.doubles)
         })?;
         links.iter_mut().for_each(|links| links.sort_by_key(|link| link.source));
         Ok(links)
@@ -248,7 +249,7 @@ impl Kronecker {
         terms: &[KroneckerTerm],
         side: Side,
         monitor: &Monitor,
-    ) -> Result<Self, Status> {
+    ) -> Result<Self, Halt> {
         let mut assembly = Assembly::new(layout, oriented(terms, side));
         let by_block = assembly.links(monitor)?;
         let mut links = Vec::with_capacity(by_block.iter().map(Vec::len).sum());
@@ -262,7 +263,8 @@ impl Kronecker {
             let inner = *known.entry((block.node, key)).or_insert(inners.len());
             if inner == inners.len() {
                 inners.push(assembly.inner(block.node, own));
-                monitor.check().and(monitor.admit(assembly.doubles))?;
+                monitor.check()?;
+                monitor.reserve(assembly.doubles)?;
             }
             let first = links.len();
             links.extend(earlier.iter().chain(later));

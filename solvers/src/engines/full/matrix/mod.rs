@@ -16,7 +16,7 @@ use kronecker::Kronecker;
 
 use super::vector::{CHUNK, PARALLEL};
 use crate::chain::Layout;
-use crate::{GeneratorForm, Monitor, Status};
+use crate::{GeneratorForm, Halt, Monitor};
 
 /// The side of the matrix on which the unknown vector stands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -92,14 +92,14 @@ impl Rates {
         side: Side,
         form: GeneratorForm,
         monitor: &Monitor,
-    ) -> Result<Self, Status> {
+    ) -> Result<Self, Halt> {
         let kronecker = Kronecker::new(layout, terms, side, monitor)?;
         let length = layout.len();
         let sparse = Csr::doubles_for(length, kronecker.nonzeros());
         // Where the blocks share little, the matrix is as small and has less bookkeeping.
         let prefers_sparse = form == GeneratorForm::Auto && sparse < kronecker.doubles();
         if form == GeneratorForm::Sparse || prefers_sparse {
-            monitor.admit(sparse + kronecker.doubles())?;
+            monitor.reserve(sparse + kronecker.doubles())?;
             return Ok(Self::sparse(Csr::collect(length, |add| kronecker.for_each(add))));
         }
         let blocks = layout.blocks();

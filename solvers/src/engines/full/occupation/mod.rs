@@ -13,56 +13,41 @@ use super::run::Run;
 use super::system::copy_of;
 use super::vector::{self, dot};
 use super::{LinearSolver, Side, System, Table};
-use crate::{
-    Distribution, Estimate, Generator, Method, Monitor, Settings, Solution, Source, StateFunction,
-    Status, Tolerance, Vectors,
-};
+use crate::question::{Answer, Question};
+use crate::{Distribution, Estimate, Halt, Method, Source, Tolerance, Vectors};
 
 /// The margin on an estimated error.
 const SAFETY: f64 = 3.0;
 /// The relative defect that rounding causes at least, and that below which none can be told from it.
 const ROUNDING: (f64, f64) = (2.0 * f64::EPSILON, 32.0 * f64::EPSILON);
 
-const UNRESOLVED: &str = "the chain makes too many jumps before it ends for an iteration to meet \
-    the tolerance; loosen --tol, or try --method gth with a higher --memory-limit";
-const PRECISION: &str = "the tolerance is below what double precision can give; loosen --tol";
-const RANGE: &str = "the chain takes over 1e290 jumps to end, which is beyond double precision; ask \
-    about a nearer end";
-
 /// The mean of each measure accumulated until the chain leaves its states, as it can from each.
-pub(crate) fn occupation(
-    generator: &Generator,
-    source: Source,
-    measures: &[StateFunction],
-    settings: &Settings,
-    monitor: &Monitor,
-) -> Solution {
-    let mut solution = Solution::unknown(Status::Converged, Method::Gth, Vectors::Full, 0);
-    solution.estimates = vec![Estimate::new(f64::NAN, f64::INFINITY); measures.len()];
+pub(super) fn occupation(question: Question) -> Answer {
+    let Question { generator, source, measures, settings, monitor, .. } = question;
+    let mut answer = question.blank(Method::Gth, Vectors::Full);
     let solver = match LinearSolver::new(generator, Side::Left, settings, monitor) {
         Ok(solver) => solver,
-        Err(status) => return Solution { status, ..solution },
+        Err(halt) => return answer.halted(halt),
     };
     let tables = measures.iter().map(|measure| Table::new(solver.layout(), measure)).collect();
-    let (start, estimates) = (source.values(solver.layout()), solution.estimates.clone());
+    let (start, estimates) = (source.values(solver.layout()), answer.estimates.clone());
     let (ending, times, jumps) = (None, Vec::new(), f64::INFINITY);
     let mut solve = Solve { solver, tables, start, estimates, ending, times, jumps };
-    solution.status = solve.run().err().unwrap_or(Status::Converged);
-    if solution.status == Status::Converged && gap(&solve.estimates, settings.tolerance) > 1.0 {
-        let reason = match &solve.solver.factors {
-            Some(_) if solve.estimates.iter().all(|it| it.error.is_finite()) => PRECISION,
-            Some(_) => RANGE,
-            None => UNRESOLVED,
-        };
-        (solution.status, solution.reason) = (Status::Stagnated, Some(reason.into()));
+    answer.halt = solve.run().err();
+    if gap(&solve.estimates, settings.tolerance) > 1.0 {
+        answer.fail(match &solve.solver.factors {
+            Some(_) if solve.estimates.iter().all(|it| it.error.is_finite()) => Halt::Precision,
+            Some(_) => Halt::Underflow,
+            None => Halt::TooManyJumps,
+        });
     }
     if !solve.times.is_empty() && vector::normalize(&mut solve.times) {
         let states = generator.states().clone();
-        solution.distribution = Some(Distribution::Full { states, values: solve.times });
+        answer.distribution = Some(Distribution::Full { states, values: solve.times });
     }
-    solution.add_run(&solve.solver.run);
+    answer.add_run(&solve.solver.run);
     let (method, generator) = (solve.solver.run.method, Some(solve.solver.system.rates.form()));
-    Solution { estimates: solve.estimates, method, generator, ..solution }
+    Answer { estimates: solve.estimates, method, generator, ..answer }
 }
 
 /// How many times too large the errors are.
@@ -104,7 +89,7 @@ struct Solve {
 }
 
 impl Solve {
-    fn run(&mut self) -> Result<(), Status> {
+    fn run(&mut self) -> Result<(), Halt> {
         if !self.solver.is_direct()? {
             self.solver.run.hold(5 * self.start.len())?;
             self.scout()?;
@@ -128,7 +113,7 @@ impl Solve {
     }
 
     /// Iterates, and tells whether the tolerance is met.
-    fn iterate(&mut self) -> Result<bool, Status> {
+    fn iterate(&mut self) -> Result<bool, Halt> {
         let tolerance = self.solver.settings.tolerance;
         let (mut first, mut excursion) = (Part::default(), Part::default());
         let (mut start, mut share) = (self.start.clone(), 0.9);
@@ -154,7 +139,7 @@ impl Solve {
     }
 
     /// The first iterate from the shares of time that are resumed; empty without any.
-    fn resumed(&self) -> Result<Vec<f64>, Status> {
+    fn resumed(&self) -> Result<Vec<f64>, Halt> {
         let LinearSolver { system, settings, run, .. } = &self.solver;
         let Some(shares @ Distribution::Full { .. }) = settings.resume.as_deref() else {
             return Ok(Vec::new());
@@ -172,7 +157,7 @@ impl Solve {
     }
 
     /// Improves a part until its sums are within a share of the tolerance, which gives true.
-    fn improve(&mut self, b: &[f64], part: &mut Part, share: f64) -> Result<bool, Status> {
+    fn improve(&mut self, b: &[f64], part: &mut Part, share: f64) -> Result<bool, Halt> {
         let Self { solver, tables, ending, jumps, .. } = self;
         let Part { x, sums } = part;
         x.resize(b.len(), 0.0);

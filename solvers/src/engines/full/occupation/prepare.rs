@@ -11,7 +11,7 @@ use crate::engines::full::matrix::{Order, leaks};
 use crate::engines::full::run::Run;
 use crate::engines::full::system::copy_of;
 use crate::engines::full::vector::{self, dot};
-use crate::{Method, Preconditioner, Settings, Status};
+use crate::{Halt, Method, Preconditioner, Settings};
 
 /// The symmetric sweeps that look for a regenerative state.
 const SCOUTING: usize = 6;
@@ -24,7 +24,7 @@ const RESOLUTION: f64 = 0.25;
 
 impl Solve {
     /// Chooses the regenerative state, unless the chain soon ends by itself.
-    pub(super) fn scout(&mut self) -> Result<(), Status> {
+    pub(super) fn scout(&mut self) -> Result<(), Halt> {
         let LinearSolver { system, settings, run, .. } = &mut self.solver;
         let scales =
             settings.method != Method::Power && settings.preconditioner != Preconditioner::None;
@@ -61,7 +61,7 @@ impl Solve {
 
     /// Solves for the mean number of jumps from each state. That is judged in the maximum norm, so
     /// it cannot end before the slowest mode is resolved.
-    pub(super) fn count_jumps(&mut self) -> Result<(), Status> {
+    pub(super) fn count_jumps(&mut self) -> Result<(), Halt> {
         let adjoint = self.solver.system.transposed(&self.solver.run.monitor)?;
         self.solver.run.borrow(adjoint.doubles() + 3 * adjoint.len())?;
         let (mut b, mut jumps) = (adjoint.diagonal.to_vec(), adjoint.zeros());
@@ -81,7 +81,7 @@ impl Solve {
             let steps = Some(2 * budget).filter(|_| outcome.is_ok() && budget < BUDGETS[2]);
             match outcome {
                 Ok(true) => self.jumps = dense::max_abs(&jumps).max(1.0) / (1.0 - RESOLUTION),
-                Err(limit) if limit != Status::Stagnated => return Err(limit),
+                Err(limit) if limit != Halt::Stalled => return Err(limit),
                 _ if self.solver.factor_if_cheap(steps)? || outcome.is_err() => {}
                 _ => continue,
             }

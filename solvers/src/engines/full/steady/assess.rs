@@ -1,13 +1,11 @@
 //! The values of the measures at an iterate, and their errors.
 
-use std::time::Duration;
-
 use crate::chain::Table;
 use crate::engines::full::run::Run;
 use crate::engines::full::system::System;
 use crate::engines::full::vector;
-use crate::settings::Checkpoint;
-use crate::{Distribution, Estimate, Settings, StateFunction, Status, Tolerance};
+use crate::settings::Saver;
+use crate::{Distribution, Estimate, Halt, Settings, StateFunction, Tolerance};
 
 /// The margin on an estimated error.
 const SAFETY: f64 = 3.0;
@@ -30,7 +28,7 @@ pub(super) struct Assessor<'a> {
     system: &'a System,
     pub(super) tables: Vec<Table>,
     tolerance: Tolerance,
-    checkpoint: Option<(&'a Checkpoint, Duration)>,
+    saver: Saver<'a>,
     pub(super) certificate: Certificate,
     pub(super) estimates: Vec<Estimate>,
     /// The estimated 1-norm of the error of the whole distribution.
@@ -44,14 +42,13 @@ impl<'a> Assessor<'a> {
         system: &'a System,
         measures: &[StateFunction],
         settings: &'a Settings,
-        run: &Run,
     ) -> Self {
         let tolerance = settings.tolerance;
         Self {
             system,
             tables: measures.iter().map(|measure| Table::new(&system.layout, measure)).collect(),
             tolerance,
-            checkpoint: settings.checkpoint.as_ref().map(|save| (save, run.monitor.elapsed())),
+            saver: Saver::new(settings),
             certificate: Certificate::None { goal: (3e-4 * tolerance.relative).clamp(1e-12, 1e-6) },
             estimates: vec![Estimate::new(f64::NAN, f64::INFINITY); measures.len()],
             total_error: f64::INFINITY,
@@ -71,17 +68,14 @@ impl<'a> Assessor<'a> {
     }
 
     /// Normalizes the iterate, and returns its residual after noting the norms.
-    pub(super) fn residual(&mut self, x: &mut [f64], run: &Run) -> Vec<f64> {
+    pub(super) fn residual(&mut self, x: &mut [f64]) -> Vec<f64> {
         if !vector::normalize(x) {
             x.fill(1.0 / x.len() as f64);
         }
-        if let Some((checkpoint, last)) = &mut self.checkpoint
-            && run.monitor.elapsed() - *last >= checkpoint.interval
-        {
-            *last = run.monitor.elapsed();
-            let states = self.system.layout.states().clone();
-            (checkpoint.save)(&Distribution::Full { states, values: x.to_vec() });
-        }
+        let states = self.system.layout.states();
+        self.saver.save_if_due(|| {
+            Some(Distribution::Full { states: states.clone(), values: x.to_vec() })
+        });
         let mut residual = self.system.zeros();
         self.system.residual(None, x, &mut residual);
         self.residuals = (vector::norm_1(&residual), vector::norm(&residual));
@@ -92,9 +86,9 @@ impl<'a> Assessor<'a> {
     ///
     /// The defect is the change that a symmetric Gauss-Seidel step would make if no two entries of
     /// the residual cancelled.
-    pub(super) fn judge(&mut self, x: &mut [f64], run: &mut Run) -> Result<f64, Status> {
+    pub(super) fn judge(&mut self, x: &mut [f64], run: &mut Run) -> Result<f64, Halt> {
         run.borrow(2 * x.len())?;
-        let mut defect = self.residual(x, run);
+        let mut defect = self.residual(x);
         vector::map(&mut defect, f64::abs);
         self.system.spread(&mut defect, &mut self.system.zeros());
         let imbalance = self.residuals.0 / vector::dot(x, &self.system.diagonal);

@@ -8,7 +8,7 @@ use crate::engines::full::matrix::Order;
 use crate::engines::full::run::Run;
 use crate::engines::full::system::System;
 use crate::engines::full::vector;
-use crate::{StateFunction, Status};
+use crate::{Halt, StateFunction};
 
 /// The local states, of all components together, from which the way home may be long.
 const LONG_WAY: usize = 300;
@@ -24,7 +24,7 @@ pub(super) fn watched_states(
     adjoint: &System,
     x: &[f64],
     run: &mut Run,
-) -> Result<Option<Vec<bool>>, Status> {
+) -> Result<Option<Vec<bool>>, Halt> {
     let sizes = adjoint.generator.sizes();
     let few = |count: usize| 4 * count <= x.len();
     if sizes.iter().sum::<usize>() < LONG_WAY || !few(x.iter().filter(|&&x| x >= LIKELY).count()) {

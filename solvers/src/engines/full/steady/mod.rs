@@ -15,10 +15,8 @@ use super::matrix::Side;
 use super::run::Run;
 use super::system::System;
 use super::vector;
-use crate::{
-    Cycle, Distribution, Generator, Method, Monitor, Settings, Solution, StateFunction, Status,
-    Stop, Vectors,
-};
+use crate::question::{Answer, Question};
+use crate::{Cycle, Distribution, Halt, Method, Settings, Stop, Vectors};
 
 /// The steps that each solve gets before `auto` weighs elimination again.
 const BUDGETS: [usize; 4] = [400, 2_000, 10_000, 100_000];
@@ -29,34 +27,21 @@ const AGREEMENT: f64 = 1e-5;
 /// Below this, a probability is too close to underflow for cycles to vouch for it.
 const LEAST_CERTAIN: f64 = 1e-270;
 
-const UNRESOLVED: &str = "the chain forgets its start too slowly for the error to be estimated, \
-    as a nearly decomposable one does; try --method gth with a higher --memory-limit";
-const ROUNDING: &str = "rounding errors keep this method from the tolerance on this chain; loosen \
-    --tol or --abs-tol, or try --method gth";
-const PRECISION: &str = "the tolerance is below what double precision can give; loosen --tol";
-const UNDERFLOW: &str = "the chain passes between its likely states with probabilities below 1e-290, \
-    which double precision cannot weigh";
-
-/// Solves an irreducible chain. `initial` only guides the first iterate.
-pub(crate) fn steady(
-    generator: &Generator,
-    initial: &StateFunction,
-    measures: &[StateFunction],
-    settings: &Settings,
-    monitor: &Monitor,
-) -> Solution {
+/// Solves an irreducible chain. The source only guides the first iterate.
+pub(super) fn steady(question: Question) -> Answer {
+    let Question { generator, source, measures, settings, monitor, .. } = question;
     let method = if settings.method == Method::Auto { Method::Bicgstab } else { settings.method };
-    let mut solution = Solution::unknown(Status::Converged, method, Vectors::Full, measures.len());
+    let answer = question.blank(method, Vectors::Full);
     let mut run = Run::new(monitor, method);
     let system = System::new(generator, Side::Left, settings.generator, monitor)
         .and_then(|system| run.hold(system.doubles() + system.len()).map(|()| system));
     let system = match system {
         Ok(system) => System { singular: true, ..system },
-        Err(status) => return Solution { status, ..solution },
+        Err(halt) => return answer.halted(halt),
     };
     let mut solve = Solve {
-        assessor: Assessor::new(&system, measures, settings, &run),
-        x: start::first_iterate(&system, initial, settings),
+        assessor: Assessor::new(&system, measures, settings),
+        x: start::first_iterate(&system, source, settings),
         system: &system,
         settings,
         run,
@@ -64,16 +49,14 @@ pub(crate) fn steady(
         probe: None,
         reason: None,
     };
-    if let Err(status) = solve.solve() {
-        solution.status = status;
-        solution.reason = solve.reason.filter(|_| status == Status::Stagnated).map(String::from);
-    }
+    let halt = solve.solve().err().map(|halt| solve.obstacle(halt));
     let Solve { mut assessor, mut x, run, .. } = solve;
-    assessor.residual(&mut x, &run);
+    assessor.residual(&mut x);
     if assessor.total_error.is_infinite() {
         assessor.estimates = assessor.values(&x, f64::INFINITY);
     }
-    Solution {
+    Answer {
+        halt,
         estimates: assessor.estimates,
         method: run.method,
         generator: Some(system.rates.form()),
@@ -83,7 +66,7 @@ pub(crate) fn steady(
         residual_2: assessor.residuals.1,
         peak_doubles: run.peak,
         distribution: Some(Distribution::Full { states: generator.states().clone(), values: x }),
-        ..solution
+        ..answer
     }
 }
 
@@ -96,19 +79,24 @@ struct Solve<'a> {
     eliminator: Eliminator,
     probe: Option<Probe>,
     /// Why the last attempt has stagnated.
-    reason: Option<&'static str>,
+    reason: Option<Halt>,
 }
 
 /// Turns stagnation into `None`, and passes the limits on.
-fn unless_stagnated<T>(outcome: Result<T, Status>) -> Result<Option<T>, Status> {
+fn unless_stagnated<T>(outcome: Result<T, Halt>) -> Result<Option<T>, Halt> {
     match outcome {
-        Err(Status::Stagnated) => Ok(None),
+        Err(Halt::Stalled) => Ok(None),
         other => other.map(Some),
     }
 }
 
 impl Solve<'_> {
-    fn solve(&mut self) -> Result<(), Status> {
+    /// What stands behind a halt.
+    fn obstacle(&self, halt: Halt) -> Halt {
+        self.reason.filter(|_| halt == Halt::Stalled).unwrap_or(halt)
+    }
+
+    fn solve(&mut self) -> Result<(), Halt> {
         let (method, length) = (self.settings.method, self.system.len());
         if method == Method::Gth
             || method == Method::Auto && self.system.suits_elimination(&self.run.monitor)
@@ -127,36 +115,36 @@ impl Solve<'_> {
     }
 
     /// Takes the solution by elimination.
-    fn adopt(&mut self, factors: &Gth) -> Result<(), Status> {
+    fn adopt(&mut self, factors: &Gth) -> Result<(), Halt> {
         let trusted;
         (self.x, trusted) = factors.stationary();
         self.run.method = Method::Gth;
         self.assessor.total_error = if trusted { factors.accuracy() } else { f64::INFINITY };
         self.assessor.estimates = self.assessor.values(&self.x, self.assessor.total_error);
-        self.reason = Some(if trusted { PRECISION } else { UNDERFLOW });
-        if self.assessor.is_content() { Ok(()) } else { Err(Status::Stagnated) }
+        self.reason = Some(if trusted { Halt::Precision } else { Halt::Underflow });
+        if self.assessor.is_content() { Ok(()) } else { Err(Halt::Stalled) }
     }
 
     /// Iterates until the assessor's present goal is met, which gives true.
-    fn iterate(&mut self, engine: &mut Engine, budget: usize) -> Result<bool, Status> {
+    fn iterate(&mut self, engine: &mut Engine, budget: usize) -> Result<bool, Halt> {
         let task = Task { system: self.system, b: None, budget };
         engine.converge(task, &mut self.x, &mut self.run, &mut |x, run| self.assessor.judge(x, run))
     }
 
     /// Iterates under a certificate until the tolerance is met, which gives true.
-    fn finish(&mut self, engine: &mut Engine, budget: usize) -> Result<bool, Status> {
+    fn finish(&mut self, engine: &mut Engine, budget: usize) -> Result<bool, Halt> {
         self.reason = None;
         let done = self.iterate(engine, budget)?;
         if done && !self.assessor.is_content() {
-            self.reason = Some(ROUNDING);
-            return Err(Status::Stagnated);
+            self.reason = Some(Halt::Rounding);
+            return Err(Halt::Stalled);
         }
         Ok(done)
     }
 
     /// Works on the mixing time. Gives true once the assessor has it.
-    fn certify(&mut self, budget: usize) -> Result<bool, Status> {
-        self.reason = Some(UNRESOLVED);
+    fn certify(&mut self, budget: usize) -> Result<bool, Halt> {
+        self.reason = Some(Halt::SlowMixing);
         let mut probe = match self.probe.take() {
             Some(probe) => probe,
             None => Probe::new(self.system, &self.assessor.tables, &self.x, &mut self.run)?,
@@ -171,11 +159,11 @@ impl Solve<'_> {
         Ok(true)
     }
 
-    fn by_residual(&mut self, engine: &mut Engine) -> Result<(), Status> {
+    fn by_residual(&mut self, engine: &mut Engine) -> Result<(), Halt> {
         let (tolerance, assessor) = (self.settings.tolerance.relative, &mut self.assessor);
         let task = Task { system: self.system, b: None, budget: usize::MAX };
         engine.converge(task, &mut self.x, &mut self.run, &mut |x, run| {
-            assessor.residual(x, run);
+            assessor.residual(x);
             run.error = assessor.residuals.1;
             Ok(run.error / tolerance)
         })?;
@@ -187,13 +175,13 @@ impl Solve<'_> {
     }
 
     /// Runs the caller's method. Other methods may help to estimate its error.
-    fn as_chosen(&mut self, engine: &mut Engine) -> Result<(), Status> {
+    fn as_chosen(&mut self, engine: &mut Engine) -> Result<(), Halt> {
         self.iterate(engine, usize::MAX)?;
         for budget in BUDGETS {
             let certified = unless_stagnated(self.certify(budget))?;
             if certified == Some(true) {
                 match self.finish(engine, usize::MAX) {
-                    Err(Status::Stagnated) if self.reason.is_some() => break,
+                    Err(Halt::Stalled) if self.reason.is_some() => break,
                     outcome => return outcome.map(|_| ()),
                 }
             } else if certified.is_none()
@@ -210,12 +198,12 @@ impl Solve<'_> {
         } else if self.settings.method == Method::Multilevel {
             self.by_cycles(5 * CYCLES)
         } else {
-            Err(Status::Stagnated)
+            Err(Halt::Stalled)
         }
     }
 
     /// Gives the assessor the values by elimination, if that is cheap.
-    fn refer(&mut self, steps: Option<usize>) -> Result<bool, Status> {
+    fn refer(&mut self, steps: Option<usize>) -> Result<bool, Halt> {
         let factors = self.eliminator.factor_if_cheap(self.system, steps, &mut self.run)?;
         let Some(((exact, true), error)) = factors.map(|f| (f.stationary(), f.accuracy())) else {
             return Ok(false);
@@ -226,7 +214,7 @@ impl Solve<'_> {
 
     /// Iterates for ever longer, and turns to elimination as soon as that costs no more than the
     /// iterations so far, and to aggregation where it is out of reach.
-    fn automatic(&mut self, engine: &mut Engine) -> Result<(), Status> {
+    fn automatic(&mut self, engine: &mut Engine) -> Result<(), Halt> {
         let mut stuck = false;
         for budget in BUDGETS {
             if !stuck {
@@ -235,8 +223,8 @@ impl Solve<'_> {
                     outcome => stuck = outcome.is_none(),
                 }
             }
-            if self.reason == Some(ROUNDING) && self.is_beyond_precision() {
-                self.reason = Some(PRECISION);
+            if self.reason == Some(Halt::Rounding) && self.is_beyond_precision() {
+                self.reason = Some(Halt::Precision);
                 break;
             }
             let steps = Some(2 * budget).filter(|_| budget < BUDGETS[2]);
@@ -250,7 +238,7 @@ impl Solve<'_> {
                 return Ok(());
             }
         }
-        Err(Status::Stagnated)
+        Err(Halt::Stalled)
     }
 
     /// Whether not even elimination would meet the tolerance.
@@ -260,21 +248,21 @@ impl Solve<'_> {
         self.assessor.estimates.iter().any(|estimate| beyond(estimate.value))
     }
 
-    fn attempt(&mut self, engine: &mut Engine, budget: usize) -> Result<bool, Status> {
+    fn attempt(&mut self, engine: &mut Engine, budget: usize) -> Result<bool, Halt> {
         let certified = !matches!(self.assessor.certificate, Certificate::None { .. });
         Ok((certified || self.iterate(engine, budget)? && self.certify(budget)?)
             && self.finish(engine, budget)?)
     }
 
     /// Gives multilevel cycles a turn. If they fail, all is as before but for a better iterate.
-    fn try_cycles(&mut self) -> Result<bool, Status> {
+    fn try_cycles(&mut self) -> Result<bool, Halt> {
         let (held, method) = (self.run.held, self.run.method);
         self.run.method = Method::Multilevel;
         match self.by_cycles(CYCLES) {
             Ok(()) => {
                 self.run.note("iteration is slow on this chain, so multilevel took over".into())
             }
-            Err(Status::Stagnated | Status::MemoryLimit) => {
+            Err(Halt::Stalled | Halt::Memory(_)) => {
                 (self.run.held, self.run.method) = (held, method);
                 return Ok(false);
             }
@@ -285,7 +273,7 @@ impl Solve<'_> {
 
     /// Solves by multilevel cycles, which resolve modes too slow for the probe. Their own mixing
     /// time is the number of cycles until a disturbed copy of the iterate agrees with it again.
-    fn by_cycles(&mut self, most: usize) -> Result<(), Status> {
+    fn by_cycles(&mut self, most: usize) -> Result<(), Halt> {
         let (system, monitor) = (self.system, self.run.monitor.clone());
         let cycle =
             if self.settings.method == Method::Auto { Cycle::W } else { self.settings.cycle };
@@ -302,21 +290,21 @@ impl Solve<'_> {
             levels.cycle(system, &mut twin, &monitor)?;
             cycles += 1;
             if cycles > most || self.x.iter().any(|&x| x < LEAST_CERTAIN) {
-                return Err(Status::Stagnated);
+                return Err(Halt::Stalled);
             } else if probe::spread(twin.iter().zip(&self.x).map(|(y, x)| y / x)) <= AGREEMENT {
                 break;
             }
         }
         let before =
             std::mem::replace(&mut self.assessor.certificate, Certificate::Mixing(cycles as f64));
-        let mut outcome = Err(Status::Stagnated);
+        let mut outcome = Err(Halt::Stalled);
         for _ in 0..most {
             self.run.step()?;
             twin.copy_from_slice(&self.x);
             levels.cycle(system, &mut self.x, &monitor)?;
             vector::update(&mut twin, &self.x, |old, new| (new - old).abs());
             if self.assessor.weigh(&self.x, &twin, vector::sum(&twin), &mut self.run) <= 1.0 {
-                outcome = self.assessor.is_content().then_some(()).ok_or(Status::Stagnated);
+                outcome = self.assessor.is_content().then_some(()).ok_or(Halt::Stalled);
                 break;
             }
         }

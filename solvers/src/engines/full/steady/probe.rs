@@ -10,7 +10,7 @@ use crate::engines::full::engine::{Engine, Task};
 use crate::engines::full::run::Run;
 use crate::engines::full::system::System;
 use crate::engines::full::vector::{self, noise};
-use crate::{Settings, StateFunction, Status};
+use crate::{Halt, Settings, StateFunction};
 
 /// The spread of the residual at which the solve ends, for a reward that differs by about 1
 /// between local states. The second is for chains with rates of very different sizes.
@@ -78,7 +78,7 @@ impl Probe {
         measures: &[Table],
         x: &[f64],
         run: &mut Run,
-    ) -> Result<Self, Status> {
+    ) -> Result<Self, Halt> {
         let adjoint = system.transposed(&run.monitor)?;
         let resolution = if is_stiff(system) { RESOLUTION.1 } else { RESOLUTION.0 };
         let watched = super::drift::watched_states(&adjoint, x, run)?;
@@ -100,7 +100,7 @@ impl Probe {
         x: &[f64],
         budget: usize,
         run: &mut Run,
-    ) -> Result<Option<f64>, Status> {
+    ) -> Result<Option<f64>, Halt> {
         let (system, reward) = (&self.adjoint, &self.reward);
         let flows = x.iter().zip(system.diagonal.iter()).map(|(x, rate)| x * rate);
         let earned: f64 = flows.zip(reward).map(|(flow, &reward)| flow * f64::from(reward)).sum();

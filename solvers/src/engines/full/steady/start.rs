@@ -2,16 +2,12 @@
 
 use crate::engines::full::system::System;
 use crate::engines::full::{Layout, vector};
-use crate::{Distribution, Method, Settings, Start, StateFunction, StateSet};
+use crate::{Distribution, Method, Settings, Source, Start, StateFunction, StateSet};
 
 /// The mass that is spread evenly over a start, because some methods need every entry positive.
 const EVEN_SHARE: f64 = 1e-30;
 
-pub(super) fn first_iterate(
-    system: &System,
-    initial: &StateFunction,
-    settings: &Settings,
-) -> Vec<f64> {
+pub(super) fn first_iterate(system: &System, source: Source, settings: &Settings) -> Vec<f64> {
     // These methods learn from the iterate, and learn nothing from the tails of a peaked one.
     let adapts =
         matches!(settings.method, Method::Multilevel | Method::Decompositional | Method::Sor);
@@ -20,7 +16,7 @@ pub(super) fn first_iterate(
         None if settings.start == Start::Uniform || adapts => system.zeros(),
         None => {
             // Most of a large space is unlikely, and slow to drain of a uniform start's mass.
-            let mut x = system.layout.values(initial);
+            let mut x = source.values(&system.layout);
             vector::update(&mut x, &system.diagonal, |x, rate| x * rate);
             system.spread(&mut x, &mut system.zeros());
             x

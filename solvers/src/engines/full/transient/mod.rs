@@ -13,22 +13,21 @@ use super::{LinearSolver, Side};
 use crate::numerics::transient::implicit::integrate;
 use crate::numerics::transient::scheme::Scheme;
 use crate::numerics::transient::uniformization::uniformize;
-use crate::question::{Curves, Question};
-use crate::{Distribution, Method, Status, Vectors};
+use crate::question::{Answer, Question};
+use crate::{Distribution, Halt, Method, Vectors};
 
 /// Up to so many expected steps, uniformization is quicker than implicit steps.
 const FEW_STEPS: f64 = 5_000.0;
 
-pub(crate) fn transient(question: Question) -> Curves {
-    let mut curves =
-        Curves::unknown(&question, Status::Converged, Method::Uniformization, Vectors::Full);
-    if let Err(status) = solve(&question, &mut curves) {
-        curves.solution.status = status;
+pub(super) fn transient(question: Question) -> Answer {
+    let mut answer = question.blank(Method::Uniformization, Vectors::Full);
+    if let Err(halt) = solve(&question, &mut answer) {
+        answer.halt = Some(halt);
     }
-    curves
+    answer
 }
 
-fn solve(question: &Question, curves: &mut Curves) -> Result<(), Status> {
+fn solve(question: &Question, answer: &mut Answer) -> Result<(), Halt> {
     let Question { generator, settings, monitor, .. } = *question;
     let mut solver = LinearSolver::new(generator, Side::Left, settings, monitor)?;
     let series = Series::new(question, &solver.system, &mut solver.run)?;
@@ -41,15 +40,14 @@ fn solve(question: &Question, curves: &mut Curves) -> Result<(), Status> {
     if !uniformizes {
         let budget = if automatic { steps } else { f64::INFINITY };
         let mut resolvent = FullResolvent::new(&mut solver, &series, budget);
-        *curves = integrate(question, Scheme::of(settings.method), &mut resolvent, Vectors::Full);
+        *answer = integrate(question, Scheme::of(settings.method), &mut resolvent, Vectors::Full);
         let (outrun, spent) = (resolvent.is_outrun(), resolvent.work());
         distribution = resolvent.into_kept();
         // What the linear solver has changed within a step is of no interest.
         solver.run.notes.clear();
-        let status = curves.solution.status;
         // Where implicit steps fail by themselves, uniformization gets its turn if it is in reach.
         uniformizes = automatic
-            && matches!(status, Status::Stagnated | Status::MemoryLimit)
+            && answer.halt.is_some_and(|halt| !halt.is_final())
             && (outrun || steps < 100.0 * spent || steps * (solver.system.len() as f64) < 1e10);
         if uniformizes {
             solver.set_shift(0.0);
@@ -58,12 +56,12 @@ fn solve(question: &Question, curves: &mut Curves) -> Result<(), Status> {
     }
     if uniformizes {
         let mut powers = FullPowers::new(question, &solver.system, &series, &mut solver.run)?;
-        *curves = uniformize(question, &mut powers, Vectors::Full);
+        *answer = uniformize(question, &mut powers, Vectors::Full);
         distribution = powers.into_collected();
     }
     let states = generator.states().clone();
-    curves.solution.distribution = distribution.map(|values| Distribution::Full { states, values });
-    curves.solution.generator = Some(solver.system.rates.form());
-    curves.solution.add_run(&solver.run);
+    answer.distribution = distribution.map(|values| Distribution::Full { states, values });
+    answer.generator = Some(solver.system.rates.form());
+    answer.add_run(&solver.run);
     Ok(())
 }

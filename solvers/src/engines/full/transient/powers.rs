@@ -3,7 +3,7 @@
 use tuckov_htd::dense;
 
 use super::series::Series;
-use crate::Status;
+use crate::Halt;
 use crate::engines::full::System;
 use crate::engines::full::run::Run;
 use crate::engines::full::vector::{self, fused};
@@ -33,7 +33,7 @@ impl<'a> FullPowers<'a> {
         system: &'a System,
         series: &'a Series,
         run: &mut Run,
-    ) -> Result<Self, Status> {
+    ) -> Result<Self, Halt> {
         let collects = matches!(question.wanted, Wanted::Distribution(_));
         let extra = usize::from(collects) + usize::from(!series.slopes.is_empty());
         run.borrow((series.slopes.len() + extra) * system.len())?;
@@ -70,7 +70,7 @@ impl Powers for FullPowers<'_> {
             .collect()
     }
 
-    fn advance(&mut self, means: &mut [f64]) -> Result<(), Status> {
+    fn advance(&mut self, means: &mut [f64]) -> Result<(), Halt> {
         let (system, rate, scale) = (self.system, self.rate, self.rate.recip());
         // The derivatives come first, since they need the old power.
         for slot in (0..self.vectors.len()).rev() {
@@ -99,7 +99,7 @@ impl Powers for FullPowers<'_> {
         self.series.observe(&self.vectors, means);
     }
 
-    fn collect(&mut self, weight: f64) -> Result<(), Status> {
+    fn collect(&mut self, weight: f64) -> Result<(), Halt> {
         self.collected.iter_mut().for_each(|sum| vector::axpy(weight, &self.vectors[0], sum));
         Ok(())
     }

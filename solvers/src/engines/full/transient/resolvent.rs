@@ -3,7 +3,7 @@
 use tuckov_htd::dense;
 
 use super::series::Series;
-use crate::Status;
+use crate::Halt;
 use crate::engines::full::judged::{MASKED, Verdict};
 use crate::engines::full::run::Run;
 use crate::engines::full::system::copy_of;
@@ -79,9 +79,9 @@ impl<'a> FullResolvent<'a> {
     ///
     /// A residual that is a small share of an entry, or of that entry of the distribution, changes
     /// every measure by about that share. What is beyond it counts in full.
-    fn solve(&mut self, b: &mut Vec<f64>, from_b: bool, unit: f64) -> Result<(), Status> {
+    fn solve(&mut self, b: &mut Vec<f64>, from_b: bool, unit: f64) -> Result<(), Halt> {
         let Some(pass) = self.pass.filter(|_| !self.is_outrun()) else {
-            return Err(Status::Stagnated);
+            return Err(Halt::Stalled);
         };
         self.solves += 1;
         let (shift, base) = (self.solver.system.shift, &self.base);
@@ -125,11 +125,11 @@ impl<'a> FullResolvent<'a> {
         }
         *b = x;
         self.noise = (self.noise.0 + relative, self.noise.1 + absolute);
-        if absolute.max(relative) < 1e-2 { Ok(()) } else { Err(Status::Stagnated) }
+        if absolute.max(relative) < 1e-2 { Ok(()) } else { Err(Halt::Stalled) }
     }
 
     /// Multiplies a vector by `W`, and finds the derivatives of the product.
-    fn resolve(&mut self, vectors: &mut [Vec<f64>], from_b: bool) -> Result<(), Status> {
+    fn resolve(&mut self, vectors: &mut [Vec<f64>], from_b: bool) -> Result<(), Halt> {
         let (x, derivatives) = vectors.split_first_mut().expect("there is a vector");
         self.solve(x, from_b, 1.0)?;
         if from_b {
@@ -154,7 +154,7 @@ impl Resolvent for FullResolvent<'_> {
         self.series.measures.bounds()
     }
 
-    fn restart(&mut self, pass: Pass) -> Result<(), Status> {
+    fn restart(&mut self, pass: Pass) -> Result<(), Halt> {
         let derivatives = if pass.is_pilot { 0 } else { self.series.slopes.len() };
         self.vectors = vec![self.series.start.clone()];
         self.vectors.resize(1 + derivatives, self.solver.system.zeros());
@@ -162,7 +162,7 @@ impl Resolvent for FullResolvent<'_> {
         Ok(())
     }
 
-    fn step(&mut self, scheme: &Scheme, length: f64, repeats: usize) -> Result<Stages, Status> {
+    fn step(&mut self, scheme: &Scheme, length: f64, repeats: usize) -> Result<Stages, Halt> {
         let (shift, solves) = (scheme.shift(length), scheme.stages * self.vectors.len());
         if self.solver.system.shift != shift {
             self.solver.set_shift(shift);
@@ -211,7 +211,7 @@ impl Resolvent for FullResolvent<'_> {
         if self.solver.factors.is_none() {
             self.effort = (self.solver.run.iterations - before).div_ceil(solves);
         }
-        if found.last.is_finite() { Ok(found) } else { Err(Status::Stagnated) }
+        if found.last.is_finite() { Ok(found) } else { Err(Halt::Stalled) }
     }
 
     fn keep(&mut self) -> f64 {

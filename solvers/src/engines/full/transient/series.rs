@@ -7,7 +7,7 @@ use tuckov_htd::dense;
 use crate::engines::full::run::Run;
 use crate::engines::full::{Layout, System, Table, vector};
 use crate::question::Question;
-use crate::{StateFunction, Status};
+use crate::{Halt, StateFunction};
 
 /// Functions are listed state by state while that takes so many vectors, or so many doubles.
 const LISTED: (usize, usize) = (3, 1 << 20);
@@ -60,7 +60,7 @@ pub(super) struct Series {
 }
 
 impl Series {
-    pub(super) fn new(question: &Question, system: &System, run: &mut Run) -> Result<Self, Status> {
+    pub(super) fn new(question: &Question, system: &System, run: &mut Run) -> Result<Self, Halt> {
         let (mut slopes, mut own, mut series) = (Vec::new(), Vec::new(), Vec::new());
         for (slot, parameter) in (1..).zip(question.parameters) {
             let slope = system.with_terms(parameter.terms(), &run.monitor)?;

@@ -6,7 +6,7 @@ use super::coarse::Coarse;
 use super::local::{Diligence, LocalSystem, normalized};
 use super::precondition::BlockJacobi;
 use super::{Engine, Kind, OPERATOR, Pass, RESTART, UNIT, projected_residual};
-use crate::Status;
+use crate::Halt;
 use crate::engines::sweep::frame::Core;
 
 /// A coarse chain is slow if it takes this many of the fastest moves' times to mix.
@@ -25,10 +25,10 @@ impl Engine<'_> {
         &mut self,
         mut diligence: Diligence,
         pass: &mut Pass,
-    ) -> Result<Core, Status> {
+    ) -> Result<Core, Halt> {
         self.monitor.check()?;
         if self.flops > self.most_flops {
-            return Err(Status::IterationLimit);
+            return Err(Halt::Outrun);
         }
         let (layout, node) = (&self.setup.layout, self.centre);
         diligence.restart = self.affordable_restart(diligence.restart)?;
@@ -69,7 +69,7 @@ impl Engine<'_> {
             };
             let correction = system.solve(residual, &mut self.work)?;
             if !norm(&correction.values).is_finite() {
-                return Err(Status::Stagnated);
+                return Err(Halt::Breakdown);
             }
             axpy(1.0, &correction.values, &mut self.solution.cores[node].values);
             self.normalize(&unit, None)?;
@@ -105,14 +105,14 @@ impl Engine<'_> {
     }
 
     /// Gives a stationary distribution the mass one, and a function the mean zero at a restart.
-    fn normalize(&mut self, unit: &Core, restart: Option<&Core>) -> Result<(), Status> {
+    fn normalize(&mut self, unit: &Core, restart: Option<&Core>) -> Result<(), Halt> {
         let values = &mut self.solution.cores[self.centre].values;
         if let (Kind::Poisson, Some(restart)) = (self.kind, restart) {
             axpy(-dot(values, &restart.values), &unit.values, values);
         } else if self.kind == Kind::Stationary {
             let mass = dot(values, &unit.values);
             if !mass.is_normal() {
-                return Err(Status::Stagnated);
+                return Err(Halt::Breakdown);
             }
             scale(1.0 / mass, values);
         }
@@ -144,7 +144,7 @@ impl Engine<'_> {
     }
 
     /// The most Krylov vectors that the memory limit allows at the centre.
-    fn affordable_restart(&mut self, wanted: usize) -> Result<usize, Status> {
+    fn affordable_restart(&mut self, wanted: usize) -> Result<usize, Halt> {
         let (layout, core) = (&self.setup.layout, &self.solution.cores[self.centre]);
         let size = core.values.len();
         // Adding up the tree at each tiny node would make a pass quadratic in its length.
@@ -156,10 +156,9 @@ impl Engine<'_> {
             + BlockJacobi::doubles(around.node, &self.patterns[self.centre], core);
         let fixed = self.reserved + self.doubles() + local + LOCAL_CORES * size;
         let with = |restart: usize| fixed + (restart + 2) * size;
-        let restart = (SHORTEST_RESTART..=wanted)
-            .rev()
-            .find(|&restart| self.monitor.admit(with(restart)).is_ok());
-        let restart = restart.ok_or(Status::MemoryLimit)?;
+        let fitting = |&restart: &usize| self.monitor.admit(with(restart)).is_ok();
+        let restart = (SHORTEST_RESTART..=wanted).rfind(fitting).unwrap_or(SHORTEST_RESTART);
+        self.monitor.reserve(with(restart))?;
         let fits = self.monitor.admit(with(restart) + self.work.gmres.doubles()).is_ok();
         self.work.gmres.keep(if fits { restart + 1 } else { 0 });
         self.peak_doubles = self.peak_doubles.max(with(restart));

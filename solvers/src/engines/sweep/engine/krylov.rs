@@ -2,14 +2,14 @@
 
 use tuckov_htd::dense::{axpy, dot, norm, scale};
 
-use crate::Status;
+use crate::Halt;
 
 /// A matrix with a right preconditioner.
 pub(super) trait Preconditioned {
     /// Overwrites `x` with the preconditioner's inverse times `x`.
     fn precondition(&mut self, x: &mut [f64]);
     /// Sets `out` to the matrix times `x`. Fails at a limit.
-    fn multiply(&mut self, x: &[f64], out: &mut [f64]) -> Result<(), Status>;
+    fn multiply(&mut self, x: &[f64], out: &mut [f64]) -> Result<(), Halt>;
 }
 
 /// The storage of the Krylov basis.
@@ -31,7 +31,7 @@ impl Gmres {
         solution: &mut [f64],
         steps: usize,
         goal: f64,
-    ) -> Result<f64, Status> {
+    ) -> Result<f64, Halt> {
         let start = norm(residual);
         let (mut columns, mut rotations) = (Vec::<Vec<f64>>::new(), Vec::<(f64, f64)>::new());
         let mut remainders = vec![start];
@@ -80,11 +80,7 @@ impl Gmres {
     }
 
     /// Makes basis vector `step + 1`, and returns the column of the Hessenberg matrix.
-    fn arnoldi(
-        &mut self,
-        system: &mut impl Preconditioned,
-        step: usize,
-    ) -> Result<Vec<f64>, Status> {
+    fn arnoldi(&mut self, system: &mut impl Preconditioned, step: usize) -> Result<Vec<f64>, Halt> {
         self.direction.clone_from(&self.basis[step]);
         system.precondition(&mut self.direction);
         self.vector(step + 1, self.direction.len());

@@ -8,7 +8,7 @@ use super::coarse::{Coarse, CoarseSolver};
 use super::krylov::{Gmres, Preconditioned};
 use super::precondition::{BlockJacobi, Rotation};
 use crate::engines::sweep::frame::{Core, Scratch, Surroundings, Variance};
-use crate::{Monitor, Status};
+use crate::{Halt, Monitor};
 
 /// Systems up to this size are factored at once.
 const DIRECT: usize = 64;
@@ -69,7 +69,7 @@ pub(super) struct Workspace {
 
 impl LocalSystem<'_> {
     /// A correction that reduces the residual.
-    pub fn solve(&self, residual: Core, work: &mut Workspace) -> Result<Core, Status> {
+    pub fn solve(&self, residual: Core, work: &mut Workspace) -> Result<Core, Halt> {
         let size = residual.values.len();
         if size <= DIRECT
             && let Some(correction) = self.directly(&residual)
@@ -101,9 +101,9 @@ impl LocalSystem<'_> {
     }
 
     /// The correction, and the share of the residual that it leaves.
-    fn iteratively(&self, residual: Core, work: &mut Workspace) -> Result<(Core, f64), Status> {
+    fn iteratively(&self, residual: Core, work: &mut Workspace) -> Result<(Core, f64), Halt> {
         let node = self.around.node;
-        let rotation = Rotation::new(&self.around).map_err(|_| Status::Stagnated)?;
+        let rotation = Rotation::new(&self.around)?;
         let around = rotation.surroundings(&self.around);
         let (unit, iterate) = (
             rotation.forward(node, self.unit.clone()),
@@ -196,7 +196,7 @@ impl Preconditioned for Rotated<'_> {
         }
     }
 
-    fn multiply(&mut self, x: &[f64], out: &mut [f64]) -> Result<(), Status> {
+    fn multiply(&mut self, x: &[f64], out: &mut [f64]) -> Result<(), Halt> {
         self.monitor.check()?;
         *self.products += 1;
         out.fill(0.0);

@@ -22,7 +22,7 @@ use std::borrow::Cow;
 
 use super::frame::{Core, Operator, Tensor, Term, UP, Variance, Weights};
 use super::setup::Setup;
-use crate::{Monitor, Status};
+use crate::{Halt, Monitor};
 use batched_lu::Pattern;
 pub(super) use compress::compress;
 pub(super) use local::Diligence;
@@ -130,7 +130,7 @@ impl<'a> Engine<'a> {
         system: System,
         start: Tensor,
         monitor: &'a Monitor,
-    ) -> Result<Self, Status> {
+    ) -> Result<Self, Halt> {
         let layout = &setup.layout;
         let System { kind, variance, weights, right_side, restart } = system;
         let source = |coefficient, tensor| {
@@ -235,7 +235,7 @@ impl<'a> Engine<'a> {
     }
 
     /// Visits every node once.
-    pub fn pass(&mut self, effort: Effort) -> Result<Pass, Status> {
+    pub fn pass(&mut self, effort: Effort) -> Result<Pass, Halt> {
         let layout = &self.setup.layout;
         let effort = Effort {
             tolerance: effort.tolerance / (layout.bonds().max(1) as f64).sqrt(),
@@ -268,7 +268,7 @@ impl<'a> Engine<'a> {
         self.work = Workspace::default();
     }
 
-    fn visit(&mut self, effort: Effort, pass: &mut Pass) -> Result<(), Status> {
+    fn visit(&mut self, effort: Effort, pass: &mut Pass) -> Result<(), Halt> {
         let unit = self.solve_centre(effort.diligence, pass)?;
         if effort.reweight {
             self.reweight(&unit);

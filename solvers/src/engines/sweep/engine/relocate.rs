@@ -4,7 +4,7 @@ use tuckov_htd::dense::{Matrix, norm, product};
 
 use super::basis::{Basis, Spectrum, kept_ranks};
 use super::{Effort, Engine, UNIT, projected_residual};
-use crate::Status;
+use crate::Halt;
 use crate::engines::sweep::frame::Core;
 
 /// Directions of the residual below this share of its norm are rounding.
@@ -27,7 +27,7 @@ fn least_enrichment(classes: usize) -> usize {
 
 impl Engine<'_> {
     /// Makes a node's basis towards a leg orthonormal, with the unit vector in it and in the sketch.
-    pub(super) fn orthogonalize(&mut self, node: usize, leg: usize) -> Result<(), Status> {
+    pub(super) fn orthogonalize(&mut self, node: usize, leg: usize) -> Result<(), Halt> {
         let layout = &self.setup.layout;
         let unfolded = self.solution.cores[node].unfold(&layout.nodes[node], leg);
         let bases = self.truncated(node, leg, &unfolded, 1e-14, usize::MAX)?.0;
@@ -47,7 +47,7 @@ impl Engine<'_> {
         node: usize,
         leg: usize,
         effort: Effort,
-    ) -> Result<bool, Status> {
+    ) -> Result<bool, Halt> {
         let (layout, core) = (&self.setup.layout, &self.solution.cores[node]);
         let (terms, scratch) = (&self.terms, &mut self.work.scratch);
         let directions = projected_residual(terms, node, core, scratch, |term| {
@@ -88,10 +88,10 @@ impl Engine<'_> {
         unfolded: &[Matrix],
         tolerance: f64,
         most: usize,
-    ) -> Result<(Vec<Basis>, f64), Status> {
+    ) -> Result<(Vec<Basis>, f64), Halt> {
         let layout = &self.setup.layout;
         let spectra = unfolded.iter().map(|matrix| Spectrum::new(matrix, tolerance));
-        let spectra = spectra.collect::<Result<Vec<_>, _>>().map_err(|_| Status::Stagnated)?;
+        let spectra = spectra.collect::<Result<Vec<_>, _>>()?;
         let (ranks, dropped) = kept_ranks(&spectra, tolerance, most);
         let around = self.terms[UNIT].onto_solution(layout, node);
         let units =

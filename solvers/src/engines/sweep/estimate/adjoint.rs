@@ -9,7 +9,7 @@ use crate::engines::sweep::frame::{
     Precision, Tensor, Term, Variance, Weights, bilinear, norm_of_sum,
 };
 use crate::engines::sweep::setup::Setup;
-use crate::{Monitor, Status};
+use crate::{Halt, Monitor};
 
 /// Until its residual is this share of the measure, `g` proves nothing.
 const ROUGHEST: f64 = 0.15;
@@ -125,7 +125,7 @@ impl Adjoint {
         subject: &Subject,
         measure: &Measure,
         demand: Demand,
-    ) -> Result<Reading, Status> {
+    ) -> Result<Reading, Halt> {
         let mut reading = self.read(subject, demand.change);
         if suffices(&reading, demand, 0) {
             return Ok(reading);
@@ -162,7 +162,7 @@ impl Adjoint {
             let outcome = self.refine(&mut engine, diligence, subject);
             self.flops += engine.flops - before;
             match outcome {
-                Err(Status::Stagnated) => break,
+                Err(Halt::Stalled | Halt::Breakdown) => break,
                 outcome => outcome?,
             }
             products.push(product(subject, engine.solution()));
@@ -182,7 +182,7 @@ impl Adjoint {
         engine: &mut Engine,
         diligence: Diligence,
         subject: &Subject,
-    ) -> Result<(), Status> {
+    ) -> Result<(), Halt> {
         let pass = engine.pass(Effort {
             tolerance: self.tolerance,
             max_rank: usize::MAX,

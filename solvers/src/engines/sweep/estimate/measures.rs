@@ -10,7 +10,7 @@ use crate::engines::sweep::frame::{
     Precision, Tensor, Term, Variance, Weights, bilinear, norm_of_sum,
 };
 use crate::engines::sweep::setup::Setup;
-use crate::{Monitor, StateFunction, Status};
+use crate::{Halt, Monitor, StateFunction};
 
 /// A function of the state, laid out on the tree when first needed.
 pub(crate) struct Measure {
@@ -38,12 +38,7 @@ impl Measure {
     }
 
     /// The norm of the weighted function. `masses` are the marginals of the weights.
-    pub fn norm(
-        &self,
-        setup: &Setup,
-        weights: &Weights,
-        masses: &[Vec<f64>],
-    ) -> Result<f64, Status> {
+    pub fn norm(&self, setup: &Setup, weights: &Weights, masses: &[Vec<f64>]) -> Result<f64, Halt> {
         let Some((component, values)) = self.local() else {
             return Ok(norm(&self.weighted(setup, weights)?.cores[setup.layout.root()].values));
         };
@@ -51,7 +46,7 @@ impl Measure {
     }
 
     /// The function times the root of the weights.
-    pub fn weighted(&self, setup: &Setup, weights: &Weights) -> Result<Tensor, Status> {
+    pub fn weighted(&self, setup: &Setup, weights: &Weights) -> Result<Tensor, Halt> {
         let layout = &setup.layout;
         let vector = self.vector.get_or_init(|| {
             self.function.to_htd(&Arc::new(layout.tree.clone()), &layout.sizes).ok()
@@ -60,7 +55,7 @@ impl Measure {
             layout,
             weights,
             Variance::Function,
-            vector.as_ref().ok_or(Status::Stagnated)?,
+            vector.as_ref().ok_or(Halt::Breakdown)?,
         ))
     }
 }
@@ -71,14 +66,14 @@ pub(crate) fn evaluate(
     measures: &[Measure],
     weights: &Weights,
     iterate: &Tensor,
-) -> Result<(Vec<f64>, Vec<Vec<f64>>), Status> {
+) -> Result<(Vec<f64>, Vec<Vec<f64>>), Halt> {
     let layout = &setup.layout;
     let marginals = weights.marginals(layout, iterate).of_components(layout);
     let value = |measure: &Measure| match measure.local() {
         Some((component, values)) => Ok(dot(&values, &marginals[component])),
         None => Ok(bilinear(layout, &measure.weighted(setup, weights)?, &setup.identity, iterate)),
     };
-    Ok((measures.iter().map(value).collect::<Result<_, Status>>()?, marginals))
+    Ok((measures.iter().map(value).collect::<Result<_, Halt>>()?, marginals))
 }
 
 /// The mean of a weighted function under the weights, and the norm of its part that varies.
@@ -88,7 +83,7 @@ pub(crate) fn spread(
     function: &Tensor,
     reserved: usize,
     monitor: &Monitor,
-) -> Result<(f64, f64), Status> {
+) -> Result<(f64, f64), Halt> {
     let (Setup { layout, identity, .. }, unit) = (setup, weights.unit(&setup.layout));
     let mean = bilinear(layout, function, identity, &unit);
     let terms = [(1.0, function), (-mean, &unit)].map(|(coefficient, tensor)| Term {

@@ -5,7 +5,7 @@ mod goal;
 mod measures;
 
 use crate::engines::sweep::setup::Setup;
-use crate::{Estimate, StateFunction, Status};
+use crate::{Estimate, Halt, StateFunction};
 pub(super) use adjoint::Subject;
 use adjoint::{Adjoint, Demand};
 pub(super) use goal::Goal;
@@ -98,7 +98,7 @@ impl<'a> Judge<'a> {
         subject: &Subject,
         flops: f64,
         last: bool,
-    ) -> Result<Option<Vec<Estimate>>, Status> {
+    ) -> Result<Option<Vec<Estimate>>, Halt> {
         let count = self.measures.len();
         let each =
             *self.each.get_or_insert(count <= FEW || 0.5 * flops * count as f64 <= ADJOINT_FLOPS);
@@ -167,7 +167,7 @@ impl<'a> Judge<'a> {
         estimates: &[Estimate],
         members: &[usize],
         last: bool,
-    ) -> Result<(f64, f64), Status> {
+    ) -> Result<(f64, f64), Halt> {
         if self.mixture.is_none() {
             self.mixture = Some(self.mix(subject, members));
         }

@@ -9,7 +9,7 @@ use super::factor::Factor;
 use super::layout::{Layout, UP};
 use super::operator::Operator;
 use super::tensor::Tensor;
-use crate::{Monitor, Status};
+use crate::{Halt, Monitor};
 
 /// An operator times a tensor, not multiplied out.
 #[derive(Clone, Copy)]
@@ -58,7 +58,7 @@ pub(crate) fn norm_of_sum(
     precision: Precision,
     reserved: usize,
     monitor: &Monitor,
-) -> Result<Scaled, Status> {
+) -> Result<Scaled, Halt> {
     let mut environments = vec![Environments::new(layout); terms.len()];
     let (mut scratch, mut factor) = (Scratch::default(), Scaled::ONE);
     for node in 0..layout.root() {
@@ -66,7 +66,7 @@ pub(crate) fn norm_of_sum(
         let mut products = Vec::new();
         for (term, environments) in terms.iter().zip(&environments) {
             let around = environments.around(layout, term.operator, node);
-            monitor.admit(
+            monitor.reserve(
                 reserved + 4 * terms.len() * around.unfolded_doubles(UP, &term.tensor.cores[node]),
             )?;
             products.push(around.unfolded_products(UP, &term.tensor.cores[node], &mut scratch));

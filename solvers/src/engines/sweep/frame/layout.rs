@@ -6,7 +6,7 @@ use tuckov_htd::{DimensionTree, NodeKind};
 
 use super::classes::{Classes, Passage, Tally, joined, local_passages};
 use crate::engines::sweep::tree::MERGED_STATES;
-use crate::{Monitor, StateSet, Status};
+use crate::{Halt, Monitor, StateSet};
 
 /// A leaf with at most this many states keeps them all, as a leg of its parent.
 pub(super) const FUSED_STATES: usize = 160;
@@ -98,7 +98,7 @@ impl Layout {
         states: &StateSet,
         tally: Option<&Tally>,
         monitor: &Monitor,
-    ) -> Result<Self, Status> {
+    ) -> Result<Self, Halt> {
         let kinds = tree.nodes().to_vec();
         let mut layout = Self { tree, sizes: states.sizes().to_vec(), nodes: Vec::new() };
         let mut waiting: Vec<Option<Subtree>> = Vec::new();
@@ -142,7 +142,7 @@ impl Layout {
         tree_node: usize,
         children: [Subtree; 2],
         total_blocks: &mut usize,
-    ) -> Result<Subtree, Status> {
+    ) -> Result<Subtree, Halt> {
         if let [
             Subtree::Listed { modes: first, passages: upper, .. },
             Subtree::Listed { modes: last, passages: lower, .. },
@@ -173,7 +173,7 @@ impl Layout {
                 blocks.extend(classes.of(passage).map(|parent| [a, b, parent]));
             }
             if *total_blocks + blocks.len() > MOST_BLOCKS {
-                return Err(Status::MemoryLimit);
+                return Err(Halt::TooManyBlocks(MOST_BLOCKS));
             }
         }
         *total_blocks += blocks.len();

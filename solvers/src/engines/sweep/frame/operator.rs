@@ -10,7 +10,7 @@ use super::layout::{Layout, Node, Site, UP};
 use super::plan::Plan;
 use super::weights::{NodeWeights, Weights};
 use crate::engines::sweep::tree::MERGED_STATES;
-use crate::{Monitor, Status};
+use crate::{Halt, Monitor};
 
 /// One index of the operator on a leg, between two classes.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -98,7 +98,7 @@ const DOUBLES_PER_LINK: usize = 24;
 
 impl Operator {
     /// The part of `source` that maps the layout's states to themselves.
-    pub fn new(layout: &Layout, source: &TreeOperator, monitor: &Monitor) -> Result<Self, Status> {
+    pub fn new(layout: &Layout, source: &TreeOperator, monitor: &Monitor) -> Result<Self, Halt> {
         let listed = listed_matrices(layout, source);
         let mut drafts: Vec<Draft> = Vec::new();
         let mut links = 0;
@@ -124,7 +124,7 @@ impl Operator {
             };
             draft.connect(node, &entries);
             links += draft.links.len();
-            monitor.admit(links * DOUBLES_PER_LINK)?;
+            monitor.reserve(links * DOUBLES_PER_LINK)?;
             drafts.push(draft);
         }
         let mut live = vec![Vec::new(); drafts.len()];

@@ -10,7 +10,7 @@ use crate::engines::sweep::guess::component_marginals;
 use crate::engines::sweep::setup::Setup;
 use crate::engines::sweep::start::{Start, Weighting, flattened};
 use crate::question::Question;
-use crate::{Progress, Status};
+use crate::{Halt, Progress};
 
 /// The least and the largest factor between one step and the next.
 const GROWTH: (f64, f64) = (0.2, 4.0);
@@ -66,7 +66,7 @@ struct Readings {
 }
 
 impl<'a> March<'a> {
-    pub fn new(problem: &'a Problem<'a>) -> Result<Self, Status> {
+    pub fn new(problem: &'a Problem<'a>) -> Result<Self, Halt> {
         let (Question { generator, monitor, parameters, times, .. }, initial) =
             (problem.question, &problem.initial);
         let mut setup = Setup::new(generator, initial.tree(), None, monitor)?;
@@ -86,15 +86,17 @@ impl<'a> March<'a> {
     }
 
     /// Samples every time. Up to each, a step may be off by its share of the norm.
-    pub fn run(&mut self, shares: &[f64], totals: &mut Totals) -> Result<(), Status> {
+    pub fn run(&mut self, shares: &[f64], totals: &mut Totals) -> Result<(), Halt> {
         let (Question { times, monitor, .. }, powers) =
             (self.problem.question, self.problem.powers);
         let (end, mut failures) = (times[times.len() - 1], 0);
         while let Some(&next) = times.get(self.samples.len()) {
             if monitor.limits().iterations.is_some_and(|limit| totals.steps >= limit) {
-                return Err(Status::IterationLimit);
-            } else if totals.work.flops > self.problem.full_flops || failures >= MOST_FAILURES {
-                return Err(Status::Stagnated);
+                return Err(Halt::Iterations);
+            } else if totals.work.flops > self.problem.budget {
+                return Err(Halt::Outrun);
+            } else if failures >= MOST_FAILURES {
+                return Err(Halt::Stalled);
             }
             let (longest, left) = (self.length.min(OVERSHOOT * next - self.time), end - self.time);
             self.length = if left < 4.0 * longest {
@@ -104,7 +106,7 @@ impl<'a> March<'a> {
             };
             totals.steps += 1;
             let excess = match self.step(shares[self.samples.len()], failures, totals) {
-                Err(Status::Stagnated) => f64::INFINITY,
+                Err(Halt::Stalled | Halt::Breakdown) => f64::INFINITY,
                 outcome => outcome?,
             };
             failures = if excess <= 1.0 { 0 } else { failures + 1 };
@@ -123,7 +125,7 @@ impl<'a> March<'a> {
     }
 
     /// The distribution after the last step, formed by a step that takes no time.
-    pub fn finish(mut self, share: f64, totals: &mut Totals) -> Result<Final, Status> {
+    pub fn finish(mut self, share: f64, totals: &mut Totals) -> Result<Final, Halt> {
         let Question { generator, monitor, .. } = self.problem.question;
         let shift = self.setup.rates.typical / f64::EPSILON;
         self.setup.shift(generator, shift, monitor)?;
@@ -147,7 +149,7 @@ impl<'a> March<'a> {
     }
 
     /// Tries a step, takes it if its error is allowed, and returns the ratio of the two.
-    fn step(&mut self, share: f64, failures: usize, totals: &mut Totals) -> Result<f64, Status> {
+    fn step(&mut self, share: f64, failures: usize, totals: &mut Totals) -> Result<f64, Halt> {
         let Question { generator, monitor, .. } = self.problem.question;
         let powers = self.problem.powers;
         let shift = powers.scheme.shift(self.length);
@@ -201,7 +203,7 @@ impl<'a> March<'a> {
         self.weights = weights;
     }
 
-    fn read(&self, stages: &Stages) -> Result<Readings, Status> {
+    fn read(&self, stages: &Stages) -> Result<Readings, Halt> {
         let mut readings = Readings { measures: Vec::new(), marginals: Vec::new() };
         for tensor in &stages.tensors {
             let (values, marginals) =
@@ -214,7 +216,7 @@ impl<'a> March<'a> {
 
     /// The weighted norm of the step's error as far as the marginals and the measures show it,
     /// and the weighted norm of each measure.
-    fn error(&self, stages: &Stages, readings: &Readings) -> Result<(f64, Vec<f64>), Status> {
+    fn error(&self, stages: &Stages, readings: &Readings) -> Result<(f64, Vec<f64>), Halt> {
         let masses = component_marginals(&self.setup.layout, &stages.weights);
         let mut errors = combined(&self.problem.powers.error(), &readings.marginals).into_iter();
         let of_component = |masses: &Vec<f64>| {
@@ -225,7 +227,7 @@ impl<'a> March<'a> {
         let scales = self.problem.measures.iter().map(|measure| {
             Ok(measure.norm(&self.setup, &stages.weights, &masses)?.max(f64::MIN_POSITIVE))
         });
-        let scales = scales.collect::<Result<Vec<_>, Status>>()?;
+        let scales = scales.collect::<Result<Vec<_>, Halt>>()?;
         let errors = combined(&self.problem.powers.error(), &readings.measures);
         let measured = errors.iter().zip(&scales).map(|(error, scale)| error.abs() / scale);
         let finite = dot(&errors, &errors).is_finite();

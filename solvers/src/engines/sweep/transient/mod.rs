@@ -10,14 +10,11 @@ mod stages;
 
 use tuckov_htd::Htd;
 
-use super::attempt::End;
 use super::estimate::Measure;
 use super::frame::{Precision, Term, Variance, norm_of_sum};
-use super::schedule::Health;
-use super::{explain, tree_for};
-use crate::chain::extremes::upper_bound;
-use crate::question::{Curves, Question, Wanted};
-use crate::{Distribution, Status, Vectors};
+use super::tree::tree_for;
+use crate::question::{Answer, Question, Wanted};
+use crate::{Distribution, Halt, Vectors};
 use march::{Final, March, Totals};
 use scheme::Powers;
 use series::Series;
@@ -26,13 +23,7 @@ use series::Series;
 const SHARES: (f64, f64) = (3e-4, 1e-14);
 /// The least and the largest factor by which a run is finer than the one before.
 const REFINEMENT: (f64, f64) = (10.0, 1e3);
-/// The sweep's multiplications that take as long as a product on full vectors, per state.
-const FLOPS_PER_FULL_STATE: f64 = 200.0;
-/// The products that full vectors need at least, and at most thanks to implicit steps.
-const FULL_PRODUCTS: (f64, f64) = (30.0, 3e3);
-/// The multiplications of a short analysis here.
-const LEAST_FLOPS: f64 = 3e10;
-/// The share of the work on full vectors that the sweep gets where they could take over.
+/// The share of the budget that is spent before another engine takes over.
 const TRIAL: f64 = 0.25;
 
 /// What every run starts from.
@@ -42,8 +33,8 @@ struct Problem<'a> {
     initial: Htd,
     /// The question's measures, and after them the derivatives of their functions.
     measures: Vec<Measure>,
-    /// The work after which full vectors take over.
-    full_flops: f64,
+    /// The work after which another engine takes over.
+    budget: f64,
 }
 
 impl Problem<'_> {
@@ -57,53 +48,29 @@ impl Problem<'_> {
     }
 }
 
-/// The work of the analysis on full vectors, infinite if they cannot take over.
-fn full_flops(question: &Question) -> f64 {
-    let Question { generator, settings, monitor, .. } = *question;
-    let length = crate::driver::plan::fitting_length(generator, monitor);
-    length.filter(|_| generator.changes_over(Status::Stagnated, settings, monitor)).map_or(
-        f64::INFINITY,
-        |states| {
-            let jumps =
-                upper_bound(&generator.exit_rates(), generator.states()) * question.horizon();
-            let products = (FULL_PRODUCTS.0 + jumps).min(FULL_PRODUCTS.1);
-            FLOPS_PER_FULL_STATE * states as f64 * products * question.slots() as f64
-        },
-    )
-}
-
-/// Whether the sweep has a chance against full vectors.
-pub(crate) fn pays_over_time(question: &Question) -> bool {
-    TRIAL * full_flops(question) > LEAST_FLOPS * question.slots() as f64
-}
-
 /// Answers a question whose times are above 0 and increase.
-pub(crate) fn transient(question: Question) -> Curves {
-    let Question { generator, source, settings, .. } = question;
-    let powers = Powers::of(settings.method);
-    let mut curves =
-        Curves::unknown(&question, Status::Stagnated, powers.scheme.method, Vectors::Htd);
-    let Ok(initial) = source.to_htd(&tree_for(generator, settings), generator.sizes()) else {
-        return curves;
+pub(super) fn transient(question: Question) -> Answer {
+    let powers = Powers::of(question.settings.method);
+    let mut answer = question.blank(powers.scheme.method, Vectors::Htd);
+    let initial = match question.source.to_htd(&tree_for(&question), question.generator.sizes()) {
+        Ok(initial) => initial,
+        Err(error) => return answer.halted(error),
     };
-    let (series, full_flops) = (Series::new(question), TRIAL * full_flops(&question));
-    let problem = Problem { question, powers, initial, measures: series.measures(), full_flops };
+    let (series, budget) = (Series::new(question), TRIAL * question.budget);
+    let problem = Problem { question, powers, initial, measures: series.measures(), budget };
     let mut totals = Totals::default();
-    let end = refine(&problem, &series, &mut totals, &mut curves).unwrap_or_else(End::by);
-    let solution = &mut curves.solution;
-    (solution.status, solution.reason) = explain(end);
-    (solution.iterations, solution.peak_doubles) = (totals.steps, totals.work.peak_doubles);
-    solution.max_rank = Some(totals.work.max_rank);
-    curves
+    answer.halt = refine(&problem, &series, &mut totals, &mut answer).err();
+    (answer.iterations, answer.peak_doubles) = (totals.steps, totals.work.peak_doubles);
+    Answer { max_rank: Some(totals.work.max_rank), ..answer }
 }
 
-/// Makes runs until two agree. `curves` holds the last whole run, or what there is of the first.
+/// Makes runs until two agree. `answer` holds the last whole run, or what there is of the first.
 fn refine(
     problem: &Problem,
     series: &Series,
     totals: &mut Totals,
-    curves: &mut Curves,
-) -> Result<End, Status> {
+    answer: &mut Answer,
+) -> Result<(), Halt> {
     let question = &problem.question;
     let (mut shares, mut last_final) = (vec![SHARES.0; question.times.len()], None);
     // How much finer the run is than the one before.
@@ -112,24 +79,24 @@ fn refine(
         let mut march = March::new(problem)?;
         let outcome = march.run(&shares, totals);
         if outcome.is_ok() || gain.is_none() {
-            series.record(&march.samples, &shares, curves);
+            series.record(&march.samples, &shares, answer);
         }
         outcome?;
-        let mut needed = series.needed(&march.samples, curves);
+        let mut needed = series.needed(&march.samples, answer);
         if let Wanted::Distribution(allowed) = question.wanted {
             needed.fill(0.03 * allowed);
             let found = march.finish(shares[0], totals)?;
-            compare(&found, last_final.take(), question, curves)?;
+            compare(&found, last_final.take(), question, answer)?;
             last_final = Some(found);
         }
-        let gap = series.gap(curves);
+        let gap = series.gap(answer);
         totals.error = Some(gap * question.settings.tolerance.relative);
         if totals.capped {
-            return Ok(End::Failed(Health::Capped));
+            return Err(Halt::RankLimit);
         } else if gap <= 1.0 {
-            return Ok(End::Converged);
+            return Ok(());
         } else if shares[0] < REFINEMENT.0 * SHARES.1 {
-            return Ok(End::Failed(Health::AtRest));
+            return Err(Halt::Rounding);
         }
         // The next run confirms this one, if this one seems good enough, and else aims to be so.
         let factor = gain.map_or(0.0, |gain| 3.0 * gap / gain).clamp(REFINEMENT.0, REFINEMENT.1);
@@ -148,11 +115,11 @@ fn compare(
     found: &Final,
     earlier: Option<Final>,
     question: &Question,
-    curves: &mut Curves,
-) -> Result<(), Status> {
+    answer: &mut Answer,
+) -> Result<(), Halt> {
     let (Final { setup, weights, tensor }, variance) = (found, Variance::Distribution);
-    let vector = tensor.to_htd(&setup.layout, weights, variance).map_err(|_| Status::Stagnated)?;
-    curves.solution.distribution = Some(Distribution::Htd(vector));
+    let vector = tensor.to_htd(&setup.layout, weights, variance)?;
+    answer.distribution = Some(Distribution::Htd(vector));
     let Some(mut earlier) = earlier else { return Ok(()) };
     earlier.weights.transfer(&setup.layout, weights, variance, &mut earlier.tensor);
     let terms = [(1.0, tensor), (-1.0, &earlier.tensor)].map(|(coefficient, tensor)| Term {
@@ -160,7 +127,7 @@ fn compare(
         operator: &setup.identity,
         tensor,
     });
-    curves.distribution_error =
+    answer.distribution_error =
         norm_of_sum(&setup.layout, &terms, Precision::Full, 0, question.monitor)?.value();
     Ok(())
 }

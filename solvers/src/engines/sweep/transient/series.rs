@@ -2,8 +2,9 @@
 
 use super::march::Sample;
 use crate::Estimate;
+use crate::control::ratio;
 use crate::engines::sweep::estimate::Measure;
-use crate::question::{Curves, Question, Wanted, ratio};
+use crate::question::{Answer, Question, Wanted};
 
 /// A value is at best this much more accurate than the errors of the steps could leave it. This
 /// keeps two runs from agreeing only because both have dropped a rare event.
@@ -40,15 +41,15 @@ impl<'a> Series<'a> {
         functions.cloned().map(Measure::new).collect()
     }
 
-    /// Replaces the curves by a run's samples, whose steps were off by these shares.
-    pub fn record(&self, samples: &[Sample], shares: &[f64], curves: &mut Curves) {
+    /// Replaces the answer by a run's samples, whose steps were off by these shares.
+    pub fn record(&self, samples: &[Sample], shares: &[f64], answer: &mut Answer) {
         for (time, sample) in samples.iter().enumerate() {
             for (series, direct) in self.direct.iter().enumerate() {
                 let (measure, slot) = self.place(series);
                 let unseen =
                     self.reach(sample, series, time).map(|reach| shares[time] * reach / LUCK);
                 for (part, lists) in
-                    [&mut curves.values, &mut curves.integrals].into_iter().enumerate()
+                    [&mut answer.values, &mut answer.integrals].into_iter().enumerate()
                 {
                     let value = sample.values[slot][measure][part]
                         + direct.map_or(0.0, |own| sample.values[0][own][part]);
@@ -61,11 +62,11 @@ impl<'a> Series<'a> {
     }
 
     /// For each time, the share of the norm that the steps up to it can probably be off by.
-    pub fn needed(&self, samples: &[Sample], curves: &Curves) -> Vec<f64> {
+    pub fn needed(&self, samples: &[Sample], answer: &Answer) -> Vec<f64> {
         let at = |(time, sample): (usize, &Sample)| {
             let shares = (0..self.direct.len()).flat_map(|series| {
                 let reach = self.reach(sample, series, time);
-                self.allowed(curves, series, time).into_iter().zip(reach).map(|(a, r)| a / r)
+                self.allowed(answer, series, time).into_iter().zip(reach).map(|(a, r)| a / r)
             });
             USUAL_LUCK * shares.fold(1.0, f64::min)
         };
@@ -73,15 +74,15 @@ impl<'a> Series<'a> {
     }
 
     /// How many times too large the errors are.
-    pub fn gap(&self, curves: &Curves) -> f64 {
+    pub fn gap(&self, answer: &Answer) -> f64 {
         let mut gap = match self.question.wanted {
-            Wanted::Distribution(allowed) => ratio(curves.distribution_error, allowed),
+            Wanted::Distribution(allowed) => ratio(answer.distribution_error, allowed),
             _ => 0.0,
         };
         for series in 0..self.direct.len() {
             for time in 0..self.question.times.len() {
-                let errors = [&curves.values, &curves.integrals].map(|all| all[series][time].error);
-                let pairs = errors.into_iter().zip(self.allowed(curves, series, time));
+                let errors = [&answer.values, &answer.integrals].map(|all| all[series][time].error);
+                let pairs = errors.into_iter().zip(self.allowed(answer, series, time));
                 gap = pairs.map(|(error, allowed)| ratio(error, allowed)).fold(gap, f64::max);
             }
         }
@@ -101,12 +102,12 @@ impl<'a> Series<'a> {
     }
 
     /// Digits are dear here, so a derivative gets no more than the tolerance asks.
-    fn allowed(&self, curves: &Curves, series: usize, time: usize) -> [f64; 2] {
+    fn allowed(&self, answer: &Answer, series: usize, time: usize) -> [f64; 2] {
         let (question, slot) = (&self.question, self.place(series).1);
         let Some(parameter) = slot.checked_sub(1).map(|number| &question.parameters[number]) else {
-            return question.allowed(curves, series, time);
+            return question.allowed(answer, series, time);
         };
-        let [value, slope] = [series - slot, series].map(|s| curves.values[s][time].value);
+        let [value, slope] = [series - slot, series].map(|s| answer.values[s][time].value);
         [parameter.allowed(question.settings.tolerance, value, slope), f64::INFINITY]
     }
 }

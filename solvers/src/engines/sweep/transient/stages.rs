@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use crate::engines::sweep::engine::{Diligence, Effort, Engine, Kind, Source, System};
 use crate::engines::sweep::frame::{Operator, Tensor, Variance, Weights};
 use crate::engines::sweep::setup::Setup;
-use crate::{Monitor, Status};
+use crate::{Halt, Monitor};
 
 /// A stage that needs more passes than this had better be shorter.
 const MOST_PASSES: usize = 8;
@@ -74,7 +74,7 @@ impl<'a> Stepper<'a> {
         weights: &Weights,
         forcing: Option<(&'a Operator, &[Tensor])>,
         work: &mut Work,
-    ) -> Result<Stages, Status> {
+    ) -> Result<Stages, Halt> {
         let (kind, variance) = (Kind::Regular, Variance::Distribution);
         let system =
             System { kind, variance, weights: weights.clone(), right_side: None, restart: None };
@@ -120,7 +120,7 @@ impl<'a> Stepper<'a> {
         reweight: bool,
         contraction: &mut f64,
         found: &mut Stages,
-    ) -> Result<(), Status> {
+    ) -> Result<(), Halt> {
         let share = if found.tensors.is_empty() { TRUNCATION.0 } else { TRUNCATION.1 };
         let (tolerance, max_rank) = ((share * self.tolerance).max(1e-15), self.max_rank);
         let mut previous = None;
@@ -140,6 +140,6 @@ impl<'a> Stepper<'a> {
             }
             previous = Some(pass.step);
         }
-        Err(Status::Stagnated)
+        Err(Halt::Stalled)
     }
 }

@@ -1,0 +1,38 @@
+//! The tuned numbers that steer the choice of an engine or a method, each with its reason.
+//!
+//! Work is counted in the sweep's multiplications, so that a choice does not depend on the clock.
+
+/// The multiplications that one core makes in a second, to word a forecast.
+pub(crate) const FLOPS_PER_SECOND: f64 = 1e10;
+/// Without a time limit, a run ends once its forecast passes this much work: hours.
+pub(crate) const ENDLESS: f64 = 1e14;
+/// The most closed classes of two or more states that are told apart. Each costs a search.
+pub(crate) const MOST_CLASSES: usize = 5_000;
+
+/// The doubles per state that the default method on full vectors holds.
+pub(crate) const FULL_DOUBLES_PER_STATE: usize = 9;
+/// The work per state of one product with the generator on full vectors.
+pub(crate) const FULL_PRODUCT: f64 = 200.0;
+/// The products of a usual linear solve on full vectors.
+pub(crate) const FULL_SOLVE_PRODUCTS: f64 = 50.0;
+/// The products that uniformization needs beyond the expected jumps.
+pub(crate) const POISSON_TAIL: f64 = 30.0;
+/// From this many jumps on, implicit steps keep the work from growing with the time.
+pub(crate) const STIFF_JUMPS: f64 = 3e3;
+/// Up to this many states, elimination is the quickest method whatever its fill.
+pub(crate) const ALWAYS_DIRECT: usize = 600;
+/// So it is on a band matrix up to this width, such as that of one long queue with phases.
+pub(crate) const NARROW_BAND: usize = 24;
+
+/// The work of a usual linear solve by the sweep: that of 600,000 states on full vectors.
+pub(crate) const SWEEP_SOLVE: f64 = 6e9;
+/// The work of the sweep's shortest run through time.
+pub(crate) const SWEEP_TRANSIENT: f64 = 1.2e11;
+/// Its work per jump on a stiff chain, measured as for [`SWEEP_SOLVE`].
+pub(crate) const SWEEP_PER_JUMP: f64 = 1.2e8;
+/// A set of states that is no product seldom compresses well, and costs this factor more...
+pub(crate) const CONSTRAINED: f64 = 5.0;
+/// ...unless the relative tolerance is at least this.
+pub(crate) const LOOSE_TOLERANCE: f64 = 1e-4;
+/// With so few components, the cores of a tree are about as large as the full vector.
+pub(crate) const TOO_FEW_COMPONENTS: usize = 3;

@@ -1,0 +1,120 @@
+//! The stationary distribution: attempts under one weighting after another.
+
+use std::rc::Rc;
+
+use tuckov_htd::{DimensionTree, Htd};
+
+use super::attempt::{Run, attempt};
+use super::estimate::{Goal, Measure};
+use super::result::Iterate;
+use super::setup::Setup;
+use super::start::{self, Weighting};
+use super::{race, tree::tree_for};
+use crate::question::{Answer, Question};
+use crate::settings::Saver;
+use crate::{Distribution, Halt, Method, Vectors};
+
+/// An iterate, with the layout that it is on.
+type Found = (Rc<Setup>, Iterate);
+
+/// The stationary distribution of an irreducible chain, and its measures.
+pub(super) fn steady(question: Question) -> Answer {
+    let (mut answer, best) = solve(question, None, Goal::Means(question.settings.tolerance));
+    if let Some((setup, iterate)) = best {
+        iterate.report(&setup, question.monitor, &mut answer);
+    }
+    answer
+}
+
+/// The stationary distribution. With a `source`, of mass one, the mass that leaves the set
+/// restarts there, and the last measure is the rate of that.
+/// The iterate is left out when another engine should take over.
+pub(super) fn solve(
+    question: Question,
+    source: Option<&Htd>,
+    goal: Goal,
+) -> (Answer, Option<Found>) {
+    let (settings, tree) = (question.settings, tree_for(&question));
+    let mut answer = question.blank(Method::Sweep, Vectors::Htd);
+    let resume = match settings.resume.as_deref() {
+        Some(Distribution::Htd(vector)) if vector.tree() == &tree => Some(vector),
+        other => {
+            let note = "the sweep starts afresh: the saved vector is not on its tree";
+            answer.notes.extend(other.map(|_| note.into()));
+            None
+        }
+    };
+    let measures: Vec<_> = question.measures.iter().cloned().map(Measure::new).collect();
+    let mut run = Run {
+        measures: &measures,
+        goal,
+        source,
+        resume,
+        settings,
+        monitor: question.monitor,
+        budget: question.budget,
+        saver: Saver::new(settings),
+        reserved: 0,
+        iterations: 0,
+        flops: 0.0,
+        peak_doubles: 0,
+    };
+    let mut best = None;
+    answer.halt = climb(&mut run, &question, &tree, &mut best, &mut answer.notes).err();
+    (answer.iterations, answer.peak_doubles) = (run.iterations, run.peak_doubles);
+    if let Some((_, iterate)) = &best {
+        answer.max_rank = Some(iterate.tensor.max_rank());
+        answer.estimates.clone_from(&iterate.estimates);
+    }
+    best.take_if(|_| answer.halt == Some(Halt::Outrun));
+    (answer, best)
+}
+
+/// Tries the weightings in turn, and keeps the best iterate of all.
+fn climb(
+    run: &mut Run,
+    Question { generator, monitor, .. }: &Question,
+    tree: &DimensionTree,
+    best: &mut Option<Found>,
+    notes: &mut Vec<String>,
+) -> Result<(), Halt> {
+    let plain = Rc::new(Setup::new(generator, tree, None, monitor)?);
+    if race::is_hopeless(&plain, run.budget) {
+        return Err(Halt::Outrun);
+    }
+    let mut end = Err(Halt::Stalled);
+    let mut ladder = Weighting::ladder(plain.layout.nodes.len()).iter();
+    while let Some(&weighting) = ladder.next() {
+        let mut setup = Rc::clone(&plain);
+        if weighting == Weighting::Tallied {
+            let tally = start::tally(&plain, run.source, monitor).ok().flatten();
+            let tallied =
+                tally.and_then(|tally| Setup::new(generator, tree, Some(&tally), monitor).ok());
+            match tallied.filter(|setup| 3 * setup.layout.most_classes() <= run.max_rank()) {
+                Some(tallied) => setup = Rc::new(tallied),
+                None => continue,
+            }
+        }
+        if weighting != Weighting::Product {
+            notes.push(format!("the sweep began again with {}", weighting.describe()));
+        }
+        let found;
+        (end, found) = attempt(run, &setup, weighting);
+        let is_unstable = matches!(end, Err(Halt::Stalled | Halt::Breakdown));
+        let excess = |iterate: &Iterate| run.goal.excess(&iterate.estimates);
+        if let Some(found) = found
+            && (end.is_ok() || best.as_ref().is_none_or(|(_, best)| excess(&found) < excess(best)))
+        {
+            run.reserved = plain.doubles() + found.tensor.doubles();
+            *best = Some((setup, found));
+        }
+        if is_unstable && weighting == Weighting::Sharp {
+            return Err(Halt::Rounding);
+        } else if end == Err(Halt::Rounding) && weighting == Weighting::Product {
+            ladder = [Weighting::Sharp].iter();
+        } else if !is_unstable {
+            break;
+        }
+    }
+    end
+}
