@@ -85,6 +85,8 @@
 //! system's OpenBLAS, and sets it to one thread for the whole process on first use.
 
 mod arithmetic;
+#[doc(hidden)]
+pub mod blocks;
 mod cores;
 #[doc(hidden)]
 pub mod dense;

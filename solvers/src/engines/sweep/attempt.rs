@@ -1,11 +1,11 @@
 //! Passes under one weighting, until the measures are good enough or the passes fail.
 
 use tuckov_htd::Htd;
+use tuckov_htd::blocks::Term;
 
-use super::engine::{Engine, Pass, compress};
-use super::estimate::{Goal, Judge, Measure, Subject, evaluate};
-use super::frame::Term;
-use super::race::Race;
+use super::amen::{Amen, Pass, compress};
+use super::estimate::{Estimator, Measure, Quantities, Subject, evaluate};
+use super::forecast::Forecast;
 use super::result::Iterate;
 use super::schedule::Schedule;
 use super::setup::Setup;
@@ -23,7 +23,7 @@ const SLOW_SHARE: f64 = 1e-3;
 /// What the attempts of one solve share.
 pub(super) struct Run<'a> {
     pub measures: &'a [Measure],
-    pub goal: Goal,
+    pub quantities: Quantities,
     pub source: Option<&'a Htd>,
     pub resume: Option<&'a Htd>,
     pub settings: &'a Settings,
@@ -47,10 +47,10 @@ impl Run<'_> {
 pub(super) struct Attempt<'a, 'r> {
     run: &'r mut Run<'a>,
     setup: &'r Setup,
-    engine: Engine<'r>,
-    judge: Judge<'a>,
+    amen: Amen<'r>,
+    estimator: Estimator<'a>,
     schedule: Schedule,
-    race: Race,
+    forecast: Forecast,
     metastable: bool,
     /// Whether sharper weights follow if rounding is in the way.
     may_sharpen: bool,
@@ -72,29 +72,30 @@ pub(super) fn attempt(
     if end.is_err_and(|halt| !halt.is_stagnation()) {
         attempt.salvage();
     }
-    let Attempt { run, engine, judge, best, .. } = attempt;
-    run.flops += engine.flops + judge.flops();
-    run.peak_doubles = run.peak_doubles.max(engine.peak_doubles).max(judge.doubles().1);
+    let Attempt { run, amen, estimator, best, .. } = attempt;
+    run.flops += amen.flops + estimator.flops();
+    run.peak_doubles = run.peak_doubles.max(amen.peak_doubles).max(estimator.doubles().1);
     (end, best)
 }
 
 impl<'a, 'r> Attempt<'a, 'r> {
     fn new(run: &'r mut Run<'a>, setup: &'r Setup, weighting: Weighting) -> Result<Self, Halt> {
-        let race = Race::new(run.budget - run.flops, run.settings.tolerance.relative);
-        let race = if run.monitor.limits().time.is_none() { race.within(ENDLESS) } else { race };
+        let forecast = Forecast::new(run.budget - run.flops, run.settings.tolerance.relative);
+        let forecast =
+            if run.monitor.limits().time.is_none() { forecast.within(ENDLESS) } else { forecast };
         let resume = run.resume.filter(|_| weighting == Weighting::Product);
         let Start { system, iterate, metastable } =
             Start::new(setup, weighting, run.source, resume, run.monitor)?;
-        let engine = Engine::new(setup, system, iterate, run.monitor)?;
-        let judge = Judge::new(run.measures, run.goal);
+        let amen = Amen::new(setup, system, iterate, run.monitor)?;
+        let estimator = Estimator::new(run.measures, run.quantities);
         let schedule = Schedule::new(run.max_rank(), resume.is_some());
         Ok(Self {
             run,
             setup,
-            engine,
-            judge,
+            amen,
+            estimator,
             schedule,
-            race,
+            forecast,
             metastable,
             may_sharpen: weighting == Weighting::Product,
             last_pass: Pass::default(),
@@ -108,11 +109,11 @@ impl<'a, 'r> Attempt<'a, 'r> {
             if monitor.limits().iterations.is_some_and(|limit| self.run.iterations >= limit) {
                 return self.conclude(Halt::Iterations);
             }
-            self.engine.reserved = self.reserved();
-            self.engine.most_flops = self.race.budget() - self.judge.flops();
-            self.last_pass = self.engine.pass(self.schedule.effort())?;
+            self.amen.reserved = self.reserved();
+            self.amen.most_flops = self.forecast.budget() - self.estimator.flops();
+            self.last_pass = self.amen.pass(self.schedule.effort())?;
             self.run.iterations += 1;
-            let health = self.schedule.after(&self.last_pass, self.engine.flops);
+            let health = self.schedule.after(&self.last_pass, self.amen.flops);
             let mut latest = self.latest()?;
             self.report(&latest);
             if self.schedule.is_sound(&self.last_pass) || self.best.is_none() {
@@ -126,12 +127,12 @@ impl<'a, 'r> Attempt<'a, 'r> {
                 self.best = Some(latest);
                 return Ok(());
             }
-            if self.judge.hopeless && (self.may_sharpen || self.race.budget().is_finite()) {
+            if self.estimator.hopeless && (self.may_sharpen || self.forecast.budget().is_finite()) {
                 self.salvage();
                 return Err(Halt::Rounding);
             }
-            if let Some(ahead) = self.race.lost_by(self.last_pass.step, self.engine.flops) {
-                if self.race.budget().is_finite() {
+            if let Some(ahead) = self.forecast.lost_by(self.last_pass.step, self.amen.flops) {
+                if self.forecast.budget().is_finite() {
                     return Err(Halt::Outrun);
                 }
                 self.salvage();
@@ -143,7 +144,7 @@ impl<'a, 'r> Attempt<'a, 'r> {
     /// The engine's iterate within the rank limit, with tentative estimates.
     fn latest(&mut self) -> Result<Iterate, Halt> {
         let (layout, weights, mut tensor) =
-            (&self.setup.layout, self.engine.weights().clone(), self.engine.solution().clone());
+            (&self.setup.layout, self.amen.weights().clone(), self.amen.solution().clone());
         if tensor.max_rank() > self.run.max_rank() {
             compress(layout, &mut tensor, 0.0, self.run.max_rank())?;
         }
@@ -154,15 +155,15 @@ impl<'a, 'r> Attempt<'a, 'r> {
         if !values.iter().chain([&mass]).all(|value| value.is_finite()) {
             return Err(Halt::Breakdown);
         }
-        let restart = self.engine.source().cloned().zip(values.last().copied());
-        self.judge.record(values);
-        let estimates = self.judge.tentative();
+        let restart = self.amen.source().cloned().zip(values.last().copied());
+        self.estimator.record(values);
+        let estimates = self.estimator.tentative();
         Ok(Iterate {
             tensor,
             weights,
             restart,
             pass: self.last_pass,
-            history: self.judge.history().clone(),
+            history: self.estimator.history().clone(),
             excess: f64::INFINITY,
             estimates,
         })
@@ -181,7 +182,7 @@ impl<'a, 'r> Attempt<'a, 'r> {
         }
         let settled = self.last_pass.step
             < if self.run.measures.is_empty() { settings.tolerance.relative } else { SETTLED };
-        Ok(settled && self.judge.is_near() && self.check(latest, false)?)
+        Ok(settled && self.estimator.is_near() && self.check(latest, false)?)
     }
 
     /// Gives the best iterate sharp estimates, or none, and halts unless they suffice.
@@ -198,15 +199,15 @@ impl<'a, 'r> Attempt<'a, 'r> {
     }
 
     fn check(&mut self, iterate: &mut Iterate, last: bool) -> Result<bool, Halt> {
-        self.engine.release();
-        self.judge.resume(&iterate.history);
+        self.amen.release();
+        self.estimator.resume(&iterate.history);
         let operator = self.setup.plain.weighted(&iterate.weights);
         let residual = iterate.residual(&operator, &self.setup.identity);
         let subject = self.subject(&residual, iterate);
-        let Some(estimates) = self.judge.check(&subject, self.engine.flops, last)? else {
+        let Some(estimates) = self.estimator.check(&subject, self.amen.flops, last)? else {
             return Ok(false);
         };
-        (iterate.excess, iterate.estimates) = (self.run.goal.excess(&estimates), estimates);
+        (iterate.excess, iterate.estimates) = (self.run.quantities.excess(&estimates), estimates);
         Ok(iterate.excess <= 1.0)
     }
 
@@ -217,8 +218,8 @@ impl<'a, 'r> Attempt<'a, 'r> {
         } else if let Some(mut best) = self.best.take_if(|best| best.excess.is_infinite()) {
             let operator = self.setup.plain.weighted(&best.weights);
             let residual = best.residual(&operator, &self.setup.identity);
-            self.judge.resume(&best.history);
-            let estimates = self.judge.at_once(&self.subject(&residual, &best));
+            self.estimator.resume(&best.history);
+            let estimates = self.estimator.at_once(&self.subject(&residual, &best));
             best.estimates = estimates;
             self.best = Some(best);
         }
@@ -239,9 +240,9 @@ impl<'a, 'r> Attempt<'a, 'r> {
             distance: if self.metastable { norm } else { norm.min(slow_share.max(step * norm)) },
             reserved: self.setup.doubles()
                 + self.run.reserved
-                + self.engine.doubles()
-                + 2 * self.engine.solution().doubles(),
-            budget: self.race.budget() - self.engine.flops,
+                + self.amen.doubles()
+                + 2 * self.amen.solution().doubles(),
+            budget: self.forecast.budget() - self.amen.flops,
             monitor: self.run.monitor,
         }
     }
@@ -250,8 +251,8 @@ impl<'a, 'r> Attempt<'a, 'r> {
     fn reserved(&self) -> usize {
         self.setup.doubles()
             + self.run.reserved
-            + self.judge.doubles().0
-            + 2 * self.engine.solution().doubles()
+            + self.estimator.doubles().0
+            + 2 * self.amen.solution().doubles()
     }
 
     fn report(&self, latest: &Iterate) {
@@ -263,7 +264,7 @@ impl<'a, 'r> Attempt<'a, 'r> {
             iteration: self.run.iterations,
             error: latest.estimates.iter().map(relative).fold(0.0, f64::max),
             max_rank: Some(latest.tensor.max_rank()),
-            doubles: self.engine.peak_doubles,
+            doubles: self.amen.peak_doubles,
             ..Progress::default()
         });
     }

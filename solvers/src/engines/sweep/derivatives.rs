@@ -4,10 +4,10 @@
 //! improved in turns, and the error of a derivative is its change in the last turn.
 
 use rayon::prelude::*;
+use tuckov_htd::blocks::{Operator, Precision, Role, Weights, bilinear};
 
-use super::engine::{Effort, Engine, Kind, Pass, System};
-use super::estimate::{Goal, Measure, evaluate, spread};
-use super::frame::{Operator, Precision, Variance, Weights, bilinear, norm_of_sum};
+use super::amen::{Amen, Effort, Kind, Pass, System};
+use super::estimate::{Measure, Quantities, evaluate, spread};
 use super::result::Iterate;
 use super::schedule::Schedule;
 use super::setup::Setup;
@@ -24,7 +24,7 @@ const RESOLVED: f64 = 1e3;
 
 /// The measures of an irreducible chain, and their derivatives.
 pub(super) fn derivatives(question: Question) -> Answer {
-    let (mut answer, found) = solve(question, None, Goal::Means(question.settings.tolerance));
+    let (mut answer, found) = solve(question, None, Quantities::Means(question.settings.tolerance));
     if let Some((setup, iterate)) = found {
         if answer.halt.is_none() {
             answer.halt = refine(question, &setup, &iterate, &mut answer).err();
@@ -36,24 +36,24 @@ pub(super) fn derivatives(question: Question) -> Answer {
 
 /// A solve that goes on when asked.
 struct Solver<'a> {
-    engine: Engine<'a>,
+    amen: Amen<'a>,
     schedule: Schedule,
     last: Pass,
     halt: Option<Halt>,
 }
 
 impl<'a> Solver<'a> {
-    fn new(engine: Engine<'a>, schedule: Schedule) -> Self {
-        Self { engine, schedule, last: Pass::default(), halt: None }
+    fn new(amen: Amen<'a>, schedule: Schedule) -> Self {
+        Self { amen, schedule, last: Pass::default(), halt: None }
     }
 
     /// Makes passes until a step is below the level, or the passes get nowhere.
     fn advance(&mut self, level: f64) -> Result<(), Halt> {
         loop {
-            self.last = self.engine.pass(Effort { reweight: false, ..self.schedule.effort() })?;
-            self.halt = self.schedule.after(&self.last, self.engine.flops).err();
+            self.last = self.amen.pass(Effort { reweight: false, ..self.schedule.effort() })?;
+            self.halt = self.schedule.after(&self.last, self.amen.flops).err();
             if self.last.step <= level || self.halt.is_some() {
-                self.engine.release();
+                self.amen.release();
                 return Ok(());
             }
         }
@@ -78,12 +78,12 @@ fn refine(
     let (mut level, budget) = (FIRST_LEVEL * relative, question.budget);
     loop {
         for turn in 0..solvers.len() {
-            let held = solvers.iter().map(|solver| solver.engine.doubles());
+            let held = solvers.iter().map(|solver| solver.amen.doubles());
             let held = held.chain(operators.iter().map(Operator::doubles)).sum::<usize>();
             let solver = &mut solvers[turn];
-            (solver.engine.reserved, solver.engine.most_flops) = (held, budget);
+            (solver.amen.reserved, solver.amen.most_flops) = (held, budget);
             let outcome = solver.advance(level);
-            answer.peak_doubles = answer.peak_doubles.max(solver.engine.peak_doubles);
+            answer.peak_doubles = answer.peak_doubles.max(solver.amen.peak_doubles);
             outcome?;
         }
         let found = products(question, setup, weights, &solvers, &operators)?;
@@ -100,7 +100,7 @@ fn refine(
             method: Method::Sweep.name(),
             iteration: answer.iterations,
             error: gap * tolerance.relative,
-            max_rank: Some(solvers[0].engine.solution().max_rank()),
+            max_rank: Some(solvers[0].amen.solution().max_rank()),
             doubles: answer.peak_doubles,
             ..Progress::default()
         });
@@ -132,19 +132,19 @@ fn solvers<'a>(
     measures: &[Measure],
 ) -> Result<Vec<Solver<'a>>, Halt> {
     let max_rank = settings.max_rank.unwrap_or(usize::MAX);
-    let solver = |kind, variance, right_side, start| {
-        let system = System { kind, variance, weights: weights.clone(), right_side, restart: None };
+    let solver = |kind, role, right_side, start| {
+        let system = System { kind, role, weights: weights.clone(), right_side, restart: None };
         let schedule = Schedule::new(max_rank, kind == Kind::Stationary);
-        Ok(Solver::new(Engine::new(setup, system, start, monitor)?, schedule))
+        Ok(Solver::new(Amen::new(setup, system, start, monitor)?, schedule))
     };
     let adjoint = |measure: &Measure| {
         let function = measure.weighted(setup, weights)?;
         let (mean, varying) = spread(setup, weights, &function, 0, monitor)?;
         // The adjoint of a constant is zero, and solving for it would chase rounding errors.
         let function = Some(function).filter(|_| varying > 1e-14 * mean.abs());
-        solver(Kind::Poisson, Variance::Function, function, weights.zero(&setup.layout))
+        solver(Kind::Poisson, Role::Function, function, weights.zero(&setup.layout))
     };
-    let own = solver(Kind::Stationary, Variance::Distribution, None, tensor.clone());
+    let own = solver(Kind::Stationary, Role::Distribution, None, tensor.clone());
     [own].into_iter().chain(measures.iter().map(adjoint)).collect()
 }
 
@@ -156,9 +156,9 @@ fn products(
     solvers: &[Solver],
     operators: &[Operator],
 ) -> Result<Vec<Vec<f64>>, Halt> {
-    let distribution = solvers[0].engine.solution();
+    let distribution = solvers[0].amen.solution();
     let of_measure = |(measure, solver): (usize, &Solver)| {
-        let adjoint = solver.engine.solution();
+        let adjoint = solver.amen.solution();
         let slope = |(parameter, operator): (&Parameter, &Operator)| {
             monitor.check()?;
             let own = parameter.of_measure(measure).cloned().map(Measure::new);
@@ -180,13 +180,12 @@ fn are_resolved(
     share: f64,
     Question { monitor, .. }: Question,
 ) -> Result<bool, Halt> {
-    for Solver { engine, last, .. } in adjoints {
-        let Some(measure) = engine.source() else { continue };
+    for Solver { amen, last, .. } in adjoints {
+        let Some(measure) = amen.source() else { continue };
         let size = tuckov_htd::dense::norm(&measure.cores[setup.layout.root()].values);
         let precision = Precision::for_share(share * size / (last.norm * setup.rates.typical));
-        let residual =
-            norm_of_sum(&setup.layout, &engine.residual(), precision, engine.reserved, monitor)?;
-        if residual.value() > share * size {
+        let residual = setup.norm(&amen.residual(), precision, amen.reserved, monitor)?;
+        if residual > share * size {
             return Ok(false);
         }
     }

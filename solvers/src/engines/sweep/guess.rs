@@ -1,8 +1,8 @@
 //! A first guess of the solution: the mean field, sought from several sides.
 
 use tuckov_htd::Htd;
+use tuckov_htd::blocks::{BlockTensor, Layout, Weights};
 
-use super::frame::{Layout, Tensor, Weights};
 use super::mean_field::MeanField;
 use super::setup::Setup;
 use crate::{Halt, Monitor};
@@ -64,7 +64,7 @@ fn leaning(layout: &Layout, odds: f64) -> Weights {
     let mut model = Weights::uniform(layout).map(|_| 1.0);
     for (node, own) in layout.nodes.iter().zip(&mut model.nodes) {
         let Some(site) = &node.site else { continue };
-        for (weight, &state) in own.site.iter_mut().flatten().zip(site.classes.iter().flatten()) {
+        for (weight, &state) in own.site.iter_mut().flatten().zip(site.sectors.iter().flatten()) {
             *weight = (odds * state as f64 / (site.positions.len().max(2) - 1) as f64).exp();
         }
     }
@@ -107,7 +107,7 @@ pub(super) fn component_marginals(layout: &Layout, model: &Weights) -> Vec<Vec<f
 /// The magnitudes of a vector's marginals over its mass.
 pub(super) fn plain_marginals(layout: &Layout, vector: &Htd) -> Weights {
     let ones = Weights::uniform(layout).map(|_| 1.0);
-    let marginals = ones.marginals(layout, &Tensor::restricted(layout, vector));
+    let marginals = ones.marginals(layout, &BlockTensor::restricted(layout, vector));
     let mass: f64 = marginals.nodes[layout.root()].blocks.iter().sum();
     let divisor = if mass.is_normal() { mass.abs() } else { 1.0 };
     marginals.map(|value| value.abs() / divisor)

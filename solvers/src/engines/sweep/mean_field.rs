@@ -3,15 +3,16 @@
 //! Each site and each node's blocks get the stationary distribution of the chain that remains
 //! when everything else is averaged out. No subtraction is involved, so tails keep their digits.
 
+use tuckov_htd::blocks::{Channel, Factor, Node, NodeOperator, NodeWeights, UP, Weights};
+
 use super::aggregate::SmallChain;
-use super::frame::{Channel, Factor, Node, NodeOperator, NodeWeights, UP, Weights};
 use super::setup::Setup;
 
 /// A search is settled when no node's probabilities move by more than this in total in a round.
 /// Beyond 50 nodes it is less, as what each one lacks adds up along a chain.
 const SETTLED: f64 = 2e-3;
 
-/// For each channel of each leg, the flow through it per unit of mass in the class it leaves.
+/// For each channel of each leg, the flow through it per unit of mass in the sector it leaves.
 type Flows = [Vec<f64>; 3];
 
 /// The search for a fixed point, among the distributions of product form.
@@ -20,7 +21,7 @@ pub(super) struct MeanField<'a> {
     /// The marginals with which mass that leaves the set comes back.
     source: Option<&'a Weights>,
     flows: Vec<Flows>,
-    /// Of the classes above each node.
+    /// Of the sectors above each node.
     masses: Vec<Vec<f64>>,
     rounds: usize,
     pub model: Weights,
@@ -126,17 +127,17 @@ impl Local<'_> {
 
     fn block_masses(&self, above: &[f64]) -> Vec<f64> {
         let blocks = self.node.blocks.iter().zip(&self.model.blocks);
-        blocks.map(|(classes, share)| (share * above[classes[UP]]).max(f64::MIN_POSITIVE)).collect()
+        blocks.map(|(sectors, share)| (share * above[sectors[UP]]).max(f64::MIN_POSITIVE)).collect()
     }
 
-    /// The flows that the subtree on a leg sees, and the masses of its classes.
+    /// The flows that the subtree on a leg sees, and the masses of its sectors.
     fn flows_from_above(&self, leg: usize, flows: &Flows, above: &[f64]) -> (Vec<f64>, Vec<f64>) {
-        let (blocks, mut masses) = (self.block_masses(above), vec![0.0; self.node.classes[leg]]);
+        let (blocks, mut masses) = (self.block_masses(above), vec![0.0; self.node.sectors[leg]]);
         self.node
             .blocks
             .iter()
             .zip(&blocks)
-            .for_each(|(classes, mass)| masses[classes[leg]] += mass);
+            .for_each(|(sectors, mass)| masses[sectors[leg]] += mass);
         let mut outside = vec![0.0; self.operator.wiring.channels[leg].len()];
         for (link, coefficient) in self.operator.links() {
             let share = blocks[link.from] / masses[self.node.blocks[link.from][leg]];
@@ -147,7 +148,7 @@ impl Local<'_> {
     }
 
     fn update_blocks(&mut self, flows: &Flows, above: &[f64]) -> f64 {
-        if self.node.blocks.len() == self.node.classes[UP] {
+        if self.node.blocks.len() == self.node.sectors[UP] {
             return 0.0;
         }
         let mut chain = SmallChain::new(self.node.blocks.len());
@@ -184,7 +185,7 @@ impl Local<'_> {
             .iter()
             .flatten()
             .zip(new)
-            .for_each(|(&(class, state), mass)| self.model.site[class][state] = mass);
+            .for_each(|(&(sector, state), mass)| self.model.site[sector][state] = mass);
         self.model.condition(self.node);
         moved
     }

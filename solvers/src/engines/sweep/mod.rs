@@ -1,22 +1,22 @@
 //! The sweep: the solver for compact vectors that optimizes one node of the tree at a time.
 //!
-//! [`frame`] holds tensors and operators on a tree, [`engine`] makes a pass over it, and
-//! [`estimate`] judges the measures. An [`attempt`] repeats passes under one weighting, and
-//! [`stationary`] tries the weightings in turn.
+//! `docs/sweep.md` has the equations. The tensors and operators are [`tuckov_htd::blocks`], [`amen`]
+//! makes a pass over them, and [`estimate`] finds the errors of the measures. An [`attempt`] repeats
+//! passes under one weighting, and [`stationary`] tries the weightings in turn.
 
 mod aggregate;
+mod amen;
 mod attempt;
 mod derivatives;
 mod ends;
-mod engine;
 mod estimate;
-mod frame;
+mod forecast;
 mod guess;
 mod mean_field;
 mod occupation;
-mod race;
 mod result;
 mod schedule;
+mod sectors;
 mod setup;
 mod start;
 mod stationary;

@@ -8,7 +8,7 @@
 
 use tuckov_htd::Scaled;
 
-use super::estimate::Goal;
+use super::estimate::Quantities;
 use super::stationary::solve;
 use super::tree::tree_for;
 use crate::question::{Answer, Question};
@@ -34,7 +34,7 @@ fn regenerate(question: Question) -> Result<Answer, Halt> {
     start.scale(Scaled::from(1.0 / mass));
     let measures = &[measures, &[generator.loss_rate(monitor)?]].concat();
     let Tolerance { relative, absolute } = settings.tolerance;
-    let goal = Goal::Quotients(Tolerance { relative, absolute: absolute / mass });
+    let goal = Quantities::Quotients(Tolerance { relative, absolute: absolute / mass });
     let (mut answer, best) = solve(Question { measures, ..question }, Some(&start), goal);
     if let Some((setup, iterate)) = best {
         iterate.report_residuals(&setup, monitor, &mut answer);

@@ -1,10 +1,10 @@
 //! An iterate with its estimates, and what is reported of it.
 
 use tuckov_htd::Truncation;
+use tuckov_htd::blocks::{BlockTensor, Operator, Precision, Role, Term, Weights};
 
-use super::engine::{Pass, compress};
+use super::amen::{Pass, compress};
 use super::estimate::History;
-use super::frame::{Operator, Precision, Tensor, Term, Variance, Weights, norm_of_sum};
 use super::setup::Setup;
 use crate::question::Answer;
 use crate::{Distribution, Estimate, Halt, Limits, Monitor};
@@ -16,10 +16,10 @@ const LOW_RANK: usize = 8;
 
 #[derive(Clone)]
 pub(super) struct Iterate {
-    pub tensor: Tensor,
+    pub tensor: BlockTensor,
     pub weights: Weights,
     /// The distribution in which lost mass comes back, and the rate of that.
-    pub restart: Option<(Tensor, f64)>,
+    pub restart: Option<(BlockTensor, f64)>,
     /// The pass that made it.
     pub pass: Pass,
     pub history: History,
@@ -51,14 +51,7 @@ impl Iterate {
     ) -> Result<f64, Halt> {
         let [operator, identity] =
             [&setup.plain, &setup.identity].map(|operator| operator.of_weighted(&self.weights));
-        Ok(norm_of_sum(
-            &setup.layout,
-            &self.residual(&operator, &identity),
-            self.precision(setup),
-            reserved,
-            monitor,
-        )?
-        .value())
+        setup.norm(&self.residual(&operator, &identity), self.precision(setup), reserved, monitor)
     }
 
     /// The 2-norm of the weighted residual, which bounds the 1-norm of the plain one since the
@@ -70,14 +63,12 @@ impl Iterate {
         monitor: &Monitor,
     ) -> Result<f64, Halt> {
         let operator = setup.plain.weighted(&self.weights);
-        Ok(norm_of_sum(
-            &setup.layout,
+        setup.norm(
             &self.residual(&operator, &setup.identity),
             self.precision(setup),
             reserved,
             monitor,
-        )?
-        .value())
+        )
     }
 
     fn precision(&self, setup: &Setup) -> Precision {
@@ -88,8 +79,7 @@ impl Iterate {
     pub fn distribution(&self, setup: &Setup, monitor: &Monitor) -> Option<Distribution> {
         let doubles = self.tensor.htd_doubles();
         monitor.admit(doubles + 3 * self.tensor.doubles()).ok()?;
-        let vector =
-            self.tensor.to_htd(&setup.layout, &self.weights, Variance::Distribution).ok()?;
+        let vector = self.tensor.to_htd(&setup.layout, &self.weights, Role::Distribution).ok()?;
         // Sites list all their states, which a product of a few distributions does not need.
         let rounded = (self.tensor.max_rank() == 1)
             .then(|| vector.truncated(Truncation::relative(1e-15)).ok())
@@ -99,7 +89,7 @@ impl Iterate {
 
     /// Fills in the residuals, the rank and the distribution.
     pub fn report(mut self, setup: &Setup, monitor: &Monitor, answer: &mut Answer) {
-        if self.tensor.max_rank() <= LOW_RANK * setup.layout.most_classes() {
+        if self.tensor.max_rank() <= LOW_RANK * setup.layout.most_sectors() {
             let mut rounded = self.tensor.clone();
             if compress(&setup.layout, &mut rounded, 1e-14, usize::MAX).is_ok() {
                 self.tensor = rounded;

@@ -1,6 +1,6 @@
 //! The truncation of the next pass, and whether the passes still get anywhere.
 
-use super::engine::{Diligence, Effort, Pass};
+use super::amen::{Effort, LocalEffort, Pass};
 use crate::Halt;
 
 /// The tolerance of the first pass from the mean field, and from a saved distribution.
@@ -34,7 +34,7 @@ impl Schedule {
         let effort = Effort {
             tolerance: FIRST_TOLERANCE[usize::from(resumed)],
             max_rank,
-            diligence: Diligence::USUAL,
+            local_effort: LocalEffort::USUAL,
             reweight: true,
         };
         Self {
@@ -70,9 +70,9 @@ impl Schedule {
         self.effort.tolerance = (STEP_SHARE * pass.step).min(ceiling).max(1e-15);
         self.effort.reweight = pass.step > SETTLING;
         if troubled && (flops < 0.25 * CHEAP || pass.step < 0.1) {
-            self.effort.diligence = Diligence::THOROUGH;
+            self.effort.local_effort = LocalEffort::THOROUGH;
         } else if flops > CHEAP && self.idle == 0 {
-            self.effort.diligence = Diligence::USUAL;
+            self.effort.local_effort = LocalEffort::USUAL;
         }
         self.wild += usize::from(wild) + usize::from(wild && pass.norm > 1e4);
         self.resting = if pass.step < AT_REST { self.resting + 1 } else { 0 };

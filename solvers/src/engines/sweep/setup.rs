@@ -1,9 +1,13 @@
 //! A generator laid out on a tree.
 
+use tuckov_htd::blocks::{BlockTensor, Layout, Operator, Precision, Term, norm_of_sum};
 use tuckov_htd::{DimensionTree, KroneckerTerm, Sparse, TreeOperator};
 
-use super::frame::{Layout, Operator, Tally};
+use super::sectors::{Collective, local_passages};
 use crate::{Generator, Halt, Monitor};
+
+/// Beyond this many blocks, their bookkeeping outweighs any compression.
+const MOST_BLOCKS: usize = 4_000_000;
 
 /// The time scales of a chain.
 #[derive(Clone, Copy)]
@@ -47,10 +51,14 @@ impl Setup {
     pub fn new(
         generator: &Generator,
         tree: &DimensionTree,
-        tally: Option<&Tally>,
+        collective: Option<&Collective>,
         monitor: &Monitor,
     ) -> Result<Self, Halt> {
-        let layout = Layout::new(tree.clone(), generator.states(), tally, monitor)?;
+        let passages = |level| local_passages(generator.states(), collective, level);
+        let layout = Layout::new(tree.clone(), generator.sizes(), passages, |blocks| {
+            monitor.check()?;
+            if blocks > MOST_BLOCKS { Err(Halt::TooManyBlocks(MOST_BLOCKS)) } else { Ok(()) }
+        })?;
         let plain = laid_out(&layout, &shifted(generator, 0.0), monitor)?;
         Ok(Self {
             identity: Operator::identity(&layout),
@@ -83,6 +91,29 @@ impl Setup {
         laid_out(&self.layout, &terms, monitor)
     }
 
+    /// The 2-norm of a sum of terms. `reserved` doubles count towards the memory limit.
+    pub fn norm(
+        &self,
+        terms: &[Term],
+        precision: Precision,
+        reserved: usize,
+        monitor: &Monitor,
+    ) -> Result<f64, Halt> {
+        Ok(norm_of_sum(&self.layout, terms, precision, admit(reserved, monitor))?.value())
+    }
+
+    /// The 2-norm of `a - factor b`.
+    pub fn distance(
+        &self,
+        [a, b]: [&BlockTensor; 2],
+        factor: f64,
+        reserved: usize,
+        monitor: &Monitor,
+    ) -> Result<f64, Halt> {
+        let term = |coefficient, tensor| Term { coefficient, operator: &self.identity, tensor };
+        self.norm(&[term(1.0, a), term(-factor, b)], Precision::Full, reserved, monitor)
+    }
+
     /// The memory of the operators, in doubles.
     pub fn doubles(&self) -> usize {
         self.identity.doubles() + self.plain.doubles()
@@ -104,5 +135,13 @@ fn shifted(generator: &Generator, shift: f64) -> Vec<KroneckerTerm> {
 /// A sum of Kronecker products, restricted to the states of a layout.
 fn laid_out(layout: &Layout, terms: &[KroneckerTerm], monitor: &Monitor) -> Result<Operator, Halt> {
     let source = TreeOperator::new(layout.tree.clone(), &layout.sizes, terms)?;
-    Operator::new(layout, &source, monitor)
+    Operator::new(layout, &source, admit(0, monitor))
+}
+
+/// Applies the limits to work that needs some doubles beside those `reserved`.
+fn admit(reserved: usize, monitor: &Monitor) -> impl Fn(usize) -> Result<(), Halt> {
+    move |doubles| {
+        monitor.check()?;
+        monitor.reserve(reserved + doubles)
+    }
 }

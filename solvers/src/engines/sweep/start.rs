@@ -1,16 +1,17 @@
 //! The first weights and the first iterate.
 
 use tuckov_htd::Htd;
+use tuckov_htd::blocks::{BlockTensor, Layout, Role, Weights};
 
-use super::engine::{Kind, System};
-use super::frame::{Layout, Tally, Tensor, Variance, Weights};
+use super::amen::{Kind, System};
 use super::guess::{Guess, component_marginals, guess, plain_marginals};
+use super::sectors::Collective;
 use super::setup::Setup;
 use crate::{Halt, Monitor};
 
-/// A state counts for the tally if the likeliest one is this many times as likely.
+/// A state counts as unusual if the likeliest one is this many times as likely.
 const UNUSUAL: f64 = 3.0;
-const HIGHEST_TALLY: usize = 48;
+const HIGHEST_COUNT: usize = 48;
 
 /// A way to weight the states. Each is tried in turn until one is stable.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,7 +22,7 @@ pub(super) enum Weighting {
     Flat,
     /// Weights that depend on how many components are in an unusual state: for tails in which
     /// many are far out together, as behind one overloaded server.
-    Tallied,
+    Collective,
     /// The mean field as it is: for events so rare that rounding hides them under flatter weights.
     Sharp,
 }
@@ -31,8 +32,8 @@ impl Weighting {
     pub fn ladder(nodes: usize) -> &'static [Self] {
         match nodes {
             0..4 => &[Self::Product, Self::Flat],
-            4..16 => &[Self::Product, Self::Flat, Self::Tallied],
-            _ => &[Self::Product, Self::Tallied, Self::Flat],
+            4..16 => &[Self::Product, Self::Flat, Self::Collective],
+            _ => &[Self::Product, Self::Collective, Self::Flat],
         }
     }
 
@@ -40,7 +41,7 @@ impl Weighting {
         match self {
             Self::Product => "weights of product form",
             Self::Flat => "flatter weights",
-            Self::Tallied => "weights that count the components in unusual states",
+            Self::Collective => "weights that count the components in unusual states",
             Self::Sharp => "weights that keep the digits of rare events",
         }
     }
@@ -50,7 +51,7 @@ impl Weighting {
         match self {
             Self::Product => (0.6, 30.0),
             Self::Flat => (0.25, 1e4),
-            Self::Tallied => (0.65, 1e5),
+            Self::Collective => (0.65, 1e5),
             Self::Sharp => (0.95, 30.0),
         }
     }
@@ -64,7 +65,7 @@ impl Weighting {
 /// A system with its first iterate.
 pub(super) struct Start {
     pub system: System,
-    pub iterate: Tensor,
+    pub iterate: BlockTensor,
     /// The mean field has several fixed points, so the chain may cross very rarely between them.
     pub metastable: bool,
 }
@@ -87,33 +88,32 @@ impl Start {
                 .conditioned(layout);
         }
         let weights = flattened(layout, &cover, weighting);
-        let weighted = |vector| Tensor::from_htd(layout, &weights, Variance::Distribution, vector);
+        let weighted = |vector| BlockTensor::from_htd(layout, &weights, Role::Distribution, vector);
         let iterate = resume.map(weighted).unwrap_or_else(|| {
             let mut iterate = model.tensor(layout);
             weights.multiply(layout, -0.5, &mut iterate);
             iterate
         });
-        let (kind, variance, restart) =
-            (Kind::Stationary, Variance::Distribution, source.map(weighted));
-        let system = System { kind, variance, weights, right_side: None, restart };
+        let (kind, role, restart) = (Kind::Stationary, Role::Distribution, source.map(weighted));
+        let system = System { kind, role, weights, right_side: None, restart };
         Ok(Self { system, iterate, metastable })
     }
 }
 
 /// Counts the components that are in an unusual state, if some can be.
-pub(super) fn tally(
+pub(super) fn collective(
     setup: &Setup,
     source: Option<&Htd>,
     monitor: &Monitor,
-) -> Result<Option<Tally>, Halt> {
+) -> Result<Option<Collective>, Halt> {
     let model = guess(setup, source, monitor)?.model;
     let score = |marginal: &Vec<f64>| -> Vec<u32> {
         let top = marginal.iter().copied().fold(0.0, f64::max);
         marginal.iter().map(|&mass| u32::from(UNUSUAL * mass < top)).collect()
     };
     let scores: Vec<_> = component_marginals(&setup.layout, &model).iter().map(score).collect();
-    let cap = scores.iter().filter(|scores| scores.contains(&1)).count().min(HIGHEST_TALLY);
-    Ok((cap > 1).then_some(Tally { scores, cap: cap as u32 }))
+    let cap = scores.iter().filter(|scores| scores.contains(&1)).count().min(HIGHEST_COUNT);
+    Ok((cap > 1).then_some(Collective { scores, cap: cap as u32 }))
 }
 
 /// A power of the model. The norm of the weighted model grows exponentially with the number of

@@ -5,11 +5,12 @@ use std::rc::Rc;
 use tuckov_htd::{DimensionTree, Htd};
 
 use super::attempt::{Run, attempt};
-use super::estimate::{Goal, Measure};
+use super::estimate::{Measure, Quantities};
+use super::forecast::is_hopeless;
 use super::result::Iterate;
 use super::setup::Setup;
 use super::start::{self, Weighting};
-use super::{race, tree::tree_for};
+use super::tree::tree_for;
 use crate::question::{Answer, Question};
 use crate::settings::Saver;
 use crate::{Distribution, Halt, Method, Vectors};
@@ -19,7 +20,7 @@ type Found = (Rc<Setup>, Iterate);
 
 /// The stationary distribution of an irreducible chain, and its measures.
 pub(super) fn steady(question: Question) -> Answer {
-    let (mut answer, best) = solve(question, None, Goal::Means(question.settings.tolerance));
+    let (mut answer, best) = solve(question, None, Quantities::Means(question.settings.tolerance));
     if let Some((setup, iterate)) = best {
         iterate.report(&setup, question.monitor, &mut answer);
     }
@@ -32,7 +33,7 @@ pub(super) fn steady(question: Question) -> Answer {
 pub(super) fn solve(
     question: Question,
     source: Option<&Htd>,
-    goal: Goal,
+    quantities: Quantities,
 ) -> (Answer, Option<Found>) {
     let (settings, tree) = (question.settings, tree_for(&question));
     let mut answer = question.blank(Method::Sweep, Vectors::Htd);
@@ -47,7 +48,7 @@ pub(super) fn solve(
     let measures: Vec<_> = question.measures.iter().cloned().map(Measure::new).collect();
     let mut run = Run {
         measures: &measures,
-        goal,
+        quantities,
         source,
         resume,
         settings,
@@ -79,19 +80,20 @@ fn climb(
     notes: &mut Vec<String>,
 ) -> Result<(), Halt> {
     let plain = Rc::new(Setup::new(generator, tree, None, monitor)?);
-    if race::is_hopeless(&plain, run.budget) {
+    if is_hopeless(&plain, run.budget) {
         return Err(Halt::Outrun);
     }
     let mut end = Err(Halt::Stalled);
     let mut ladder = Weighting::ladder(plain.layout.nodes.len()).iter();
     while let Some(&weighting) = ladder.next() {
         let mut setup = Rc::clone(&plain);
-        if weighting == Weighting::Tallied {
-            let tally = start::tally(&plain, run.source, monitor).ok().flatten();
-            let tallied =
-                tally.and_then(|tally| Setup::new(generator, tree, Some(&tally), monitor).ok());
-            match tallied.filter(|setup| 3 * setup.layout.most_classes() <= run.max_rank()) {
-                Some(tallied) => setup = Rc::new(tallied),
+        if weighting == Weighting::Collective {
+            let collective = start::collective(&plain, run.source, monitor).ok().flatten();
+            let counted = collective.and_then(|collective| {
+                Setup::new(generator, tree, Some(&collective), monitor).ok()
+            });
+            match counted.filter(|setup| 3 * setup.layout.most_sectors() <= run.max_rank()) {
+                Some(counted) => setup = Rc::new(counted),
                 None => continue,
             }
         }
@@ -101,7 +103,7 @@ fn climb(
         let found;
         (end, found) = attempt(run, &setup, weighting);
         let is_unstable = matches!(end, Err(Halt::Stalled | Halt::Breakdown));
-        let excess = |iterate: &Iterate| run.goal.excess(&iterate.estimates);
+        let excess = |iterate: &Iterate| run.quantities.excess(&iterate.estimates);
         if let Some(found) = found
             && (end.is_ok() || best.as_ref().is_none_or(|(_, best)| excess(&found) < excess(best)))
         {

@@ -2,13 +2,11 @@
 
 use std::sync::Arc;
 
+use tuckov_htd::blocks::MERGED_STATES;
 use tuckov_htd::{DimensionTree, NodeKind};
 
 use crate::Distribution;
 use crate::question::Question;
-
-/// A subtree with at most this many product states counts as one leaf.
-pub(crate) const MERGED_STATES: usize = 16;
 
 /// The tree that a solve runs on.
 pub(super) fn tree_for(Question { generator, settings, .. }: &Question) -> Arc<DimensionTree> {

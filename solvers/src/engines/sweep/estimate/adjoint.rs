@@ -3,11 +3,10 @@
 //! If `g` solves the transposed system with the measure as its right side, the measure's error is
 //! the inner product of `g` with the residual. A rough `g` will do, and one serves every iterate.
 
+use tuckov_htd::blocks::{BlockTensor, Precision, Role, Term, Weights, bilinear};
+
 use super::measures::{Measure, spread};
-use crate::engines::sweep::engine::{Diligence, Effort, Engine, Kind, System};
-use crate::engines::sweep::frame::{
-    Precision, Tensor, Term, Variance, Weights, bilinear, norm_of_sum,
-};
+use crate::engines::sweep::amen::{Amen, Effort, Kind, LocalEffort, System};
 use crate::engines::sweep::setup::Setup;
 use crate::{Halt, Monitor};
 
@@ -23,7 +22,7 @@ const POLISHING: usize = 2;
 #[derive(Clone, Copy)]
 pub(crate) struct Subject<'a> {
     pub setup: &'a Setup,
-    pub restart: Option<&'a Tensor>,
+    pub restart: Option<&'a BlockTensor>,
     pub weights: &'a Weights,
     pub residual: &'a [Term<'a>],
     pub norm: f64,
@@ -75,7 +74,7 @@ impl Reading {
 /// The solutions of the last two passes.
 pub(super) struct Adjoint {
     weights: Weights,
-    solutions: Vec<Tensor>,
+    solutions: Vec<BlockTensor>,
     /// The norms of the right side, of its part that is not constant, and of the solution.
     whole: f64,
     varying: f64,
@@ -104,14 +103,14 @@ impl Adjoint {
     }
 
     pub fn doubles(&self) -> usize {
-        self.solutions.iter().map(Tensor::doubles).sum()
+        self.solutions.iter().map(BlockTensor::doubles).sum()
     }
 
     /// The estimate from what is known of `g`.
     pub fn read(&mut self, subject: &Subject, change: f64) -> Reading {
         let layout = &subject.setup.layout;
         for solution in &mut self.solutions {
-            self.weights.transfer(layout, subject.weights, Variance::Function, solution);
+            self.weights.transfer(layout, subject.weights, Role::Function, solution);
         }
         self.weights = subject.weights.clone();
         let products: Vec<_> =
@@ -142,30 +141,30 @@ impl Adjoint {
         let start = self.solutions.last().cloned().unwrap_or_else(|| self.weights.zero(layout));
         let system = System {
             kind: Kind::Poisson,
-            variance: Variance::Function,
+            role: Role::Function,
             weights: self.weights.clone(),
             right_side: Some(function),
             restart: subject.restart.cloned(),
         };
-        let mut engine = Engine::new(setup, system, start, monitor)?;
-        engine.most_flops = subject.budget;
+        let mut amen = Amen::new(setup, system, start, monitor)?;
+        amen.most_flops = subject.budget;
         let mut products: Vec<_> =
             self.solutions.last().map(|solution| product(subject, solution)).into_iter().collect();
         let (mut best, mut idle, mut polished) = (self.accuracy, 0, 0);
-        let mut diligence = Diligence::USUAL;
+        let mut local_effort = LocalEffort::USUAL;
         for _ in 0..MOST_PASSES {
-            engine.reserved = subject.reserved + self.doubles();
+            amen.reserved = subject.reserved + self.doubles();
             if idle >= 2 {
-                diligence = Diligence::THOROUGH;
+                local_effort = LocalEffort::THOROUGH;
             }
-            let before = engine.flops;
-            let outcome = self.refine(&mut engine, diligence, subject);
-            self.flops += engine.flops - before;
+            let before = amen.flops;
+            let outcome = self.refine(&mut amen, local_effort, subject);
+            self.flops += amen.flops - before;
             match outcome {
                 Err(Halt::Stalled | Halt::Breakdown) => break,
                 outcome => outcome?,
             }
-            products.push(product(subject, engine.solution()));
+            products.push(product(subject, amen.solution()));
             reading = self.reading(subject, &products, demand.change);
             (best, idle) =
                 if self.accuracy < 0.8 * best { (self.accuracy, 0) } else { (best, idle + 1) };
@@ -179,33 +178,32 @@ impl Adjoint {
 
     fn refine(
         &mut self,
-        engine: &mut Engine,
-        diligence: Diligence,
+        amen: &mut Amen,
+        local_effort: LocalEffort,
         subject: &Subject,
     ) -> Result<(), Halt> {
-        let pass = engine.pass(Effort {
+        let pass = amen.pass(Effort {
             tolerance: self.tolerance,
             max_rank: usize::MAX,
-            diligence,
+            local_effort,
             reweight: false,
         })?;
         let precision =
             Precision::for_share(pass.residual / (pass.norm * subject.setup.rates.typical));
-        let residual = norm_of_sum(
-            &subject.setup.layout,
-            &engine.residual(),
+        let residual = subject.setup.norm(
+            &amen.residual(),
             precision,
-            engine.reserved + engine.doubles(),
+            amen.reserved + amen.doubles(),
             subject.monitor,
         )?;
-        (self.norm, self.accuracy) = (pass.norm, residual.value() / self.varying);
+        (self.norm, self.accuracy) = (pass.norm, residual / self.varying);
         // What truncation drops comes back in the residual, times the fastest rate.
         let harmless =
             0.3 * self.accuracy.min(1.0) * self.varying / (self.norm * subject.setup.rates.typical);
         self.tolerance = (0.3 * self.tolerance).min(harmless).max(1e-15);
-        self.peak_doubles = self.peak_doubles.max(engine.peak_doubles);
+        self.peak_doubles = self.peak_doubles.max(amen.peak_doubles);
         self.solutions.drain(..self.solutions.len().saturating_sub(1));
-        self.solutions.push(engine.solution().clone());
+        self.solutions.push(amen.solution().clone());
         Ok(())
     }
 
@@ -227,7 +225,7 @@ impl Adjoint {
     }
 }
 
-fn product(subject: &Subject, solution: &Tensor) -> f64 {
+fn product(subject: &Subject, solution: &BlockTensor) -> f64 {
     let layout = &subject.setup.layout;
     subject
         .residual

@@ -4,11 +4,9 @@ use std::cell::OnceCell;
 use std::sync::Arc;
 
 use tuckov_htd::Htd;
+use tuckov_htd::blocks::{BlockTensor, Role, Weights, bilinear};
 use tuckov_htd::dense::{axpy, dot, norm};
 
-use crate::engines::sweep::frame::{
-    Precision, Tensor, Term, Variance, Weights, bilinear, norm_of_sum,
-};
 use crate::engines::sweep::setup::Setup;
 use crate::{Halt, Monitor, StateFunction};
 
@@ -46,15 +44,15 @@ impl Measure {
     }
 
     /// The function times the root of the weights.
-    pub fn weighted(&self, setup: &Setup, weights: &Weights) -> Result<Tensor, Halt> {
+    pub fn weighted(&self, setup: &Setup, weights: &Weights) -> Result<BlockTensor, Halt> {
         let layout = &setup.layout;
         let vector = self.vector.get_or_init(|| {
             self.function.to_htd(&Arc::new(layout.tree.clone()), &layout.sizes).ok()
         });
-        Ok(Tensor::from_htd(
+        Ok(BlockTensor::from_htd(
             layout,
             weights,
-            Variance::Function,
+            Role::Function,
             vector.as_ref().ok_or(Halt::Breakdown)?,
         ))
     }
@@ -65,7 +63,7 @@ pub(crate) fn evaluate(
     setup: &Setup,
     measures: &[Measure],
     weights: &Weights,
-    iterate: &Tensor,
+    iterate: &BlockTensor,
 ) -> Result<(Vec<f64>, Vec<Vec<f64>>), Halt> {
     let layout = &setup.layout;
     let marginals = weights.marginals(layout, iterate).of_components(layout);
@@ -80,16 +78,11 @@ pub(crate) fn evaluate(
 pub(crate) fn spread(
     setup: &Setup,
     weights: &Weights,
-    function: &Tensor,
+    function: &BlockTensor,
     reserved: usize,
     monitor: &Monitor,
 ) -> Result<(f64, f64), Halt> {
     let (Setup { layout, identity, .. }, unit) = (setup, weights.unit(&setup.layout));
     let mean = bilinear(layout, function, identity, &unit);
-    let terms = [(1.0, function), (-mean, &unit)].map(|(coefficient, tensor)| Term {
-        coefficient,
-        operator: identity,
-        tensor,
-    });
-    Ok((mean, norm_of_sum(layout, &terms, Precision::Full, reserved, monitor)?.value()))
+    Ok((mean, setup.distance([function, &unit], mean, reserved, monitor)?))
 }

@@ -1,15 +1,15 @@
 //! The measures' values and errors.
 
 mod adjoint;
-mod goal;
 mod measures;
+mod quantities;
 
 use crate::engines::sweep::setup::Setup;
 use crate::{Estimate, Halt, StateFunction};
 pub(super) use adjoint::Subject;
 use adjoint::{Adjoint, Demand};
-pub(super) use goal::Goal;
 pub(super) use measures::{Measure, evaluate, spread};
+pub(super) use quantities::Quantities;
 
 /// Up to this many measures always get an adjoint each.
 const FEW: usize = 3;
@@ -22,9 +22,9 @@ const NEAR: f64 = 30.0;
 pub(super) type History = Vec<Vec<f64>>;
 
 /// Follows the measures from pass to pass.
-pub(super) struct Judge<'a> {
+pub(super) struct Estimator<'a> {
     measures: &'a [Measure],
-    goal: Goal,
+    quantities: Quantities,
     history: History,
     adjoints: Vec<Option<Adjoint>>,
     /// A random combination of the measures without an adjoint, with its coefficients.
@@ -35,12 +35,12 @@ pub(super) struct Judge<'a> {
     pub hopeless: bool,
 }
 
-impl<'a> Judge<'a> {
-    pub fn new(measures: &'a [Measure], goal: Goal) -> Self {
+impl<'a> Estimator<'a> {
+    pub fn new(measures: &'a [Measure], quantities: Quantities) -> Self {
         let adjoints = measures.iter().map(|_| None).collect();
         Self {
             measures,
-            goal,
+            quantities,
             history: Vec::new(),
             adjoints,
             mixture: None,
@@ -107,7 +107,7 @@ impl<'a> Judge<'a> {
         let unrest = |measure: &usize| self.moved(*measure, 2) / self.allowed(*measure);
         order.sort_by(|a, b| unrest(b).total_cmp(&unrest(a)));
         if !each {
-            if !last && self.goal.excess(&estimates) > 1.0 {
+            if !last && self.quantities.excess(&estimates) > 1.0 {
                 return Ok(None);
             }
             order.sort_by_key(|&measure| self.adjoints[measure].is_none());
@@ -137,7 +137,7 @@ impl<'a> Judge<'a> {
                     *error * understated + (missed + rounding.max(noise)) * self.allowed(measure);
             }
         }
-        Ok((last || self.goal.excess(&estimates) <= 1.0).then_some(estimates))
+        Ok((last || self.quantities.excess(&estimates) <= 1.0).then_some(estimates))
     }
 
     /// The doubles of the adjoints, and the most that one of their solves counted.
@@ -213,7 +213,7 @@ impl<'a> Judge<'a> {
     }
 
     fn allowed(&self, measure: usize) -> f64 {
-        self.goal.allowed(&self.history[0], measure)
+        self.quantities.allowed(&self.history[0], measure)
     }
 
     fn demand(&self, measure: usize, last: bool) -> Demand {

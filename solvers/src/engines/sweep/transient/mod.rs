@@ -3,21 +3,21 @@
 //! The whole way is gone several times, with ever shorter steps and finer truncation. The error of
 //! a value is its change between the last two runs, so it counts both.
 
-mod march;
 mod scheme;
 mod series;
 mod stages;
+mod stepping;
 
 use tuckov_htd::Htd;
+use tuckov_htd::blocks::Role;
 
 use super::estimate::Measure;
-use super::frame::{Precision, Term, Variance, norm_of_sum};
 use super::tree::tree_for;
 use crate::question::{Answer, Question, Wanted};
 use crate::{Distribution, Halt, Vectors};
-use march::{Final, March, Totals};
 use scheme::Powers;
 use series::Series;
+use stepping::{Final, TimeStepping, Totals};
 
 /// The share of the norm that a step may be off in the first run, and in any.
 const SHARES: (f64, f64) = (3e-4, 1e-14);
@@ -76,16 +76,16 @@ fn refine(
     // How much finer the run is than the one before.
     let mut gain = None::<f64>;
     loop {
-        let mut march = March::new(problem)?;
-        let outcome = march.run(&shares, totals);
+        let mut stepping = TimeStepping::new(problem)?;
+        let outcome = stepping.run(&shares, totals);
         if outcome.is_ok() || gain.is_none() {
-            series.record(&march.samples, &shares, answer);
+            series.record(&stepping.samples, &shares, answer);
         }
         outcome?;
-        let mut needed = series.needed(&march.samples, answer);
+        let mut needed = series.needed(&stepping.samples, answer);
         if let Wanted::Distribution(allowed) = question.wanted {
             needed.fill(0.03 * allowed);
-            let found = march.finish(shares[0], totals)?;
+            let found = stepping.finish(shares[0], totals)?;
             compare(&found, last_final.take(), question, answer)?;
             last_final = Some(found);
         }
@@ -117,17 +117,12 @@ fn compare(
     question: &Question,
     answer: &mut Answer,
 ) -> Result<(), Halt> {
-    let (Final { setup, weights, tensor }, variance) = (found, Variance::Distribution);
-    let vector = tensor.to_htd(&setup.layout, weights, variance)?;
+    let (Final { setup, weights, tensor }, role) = (found, Role::Distribution);
+    let vector = tensor.to_htd(&setup.layout, weights, role)?;
     answer.distribution = Some(Distribution::Htd(vector));
     let Some(mut earlier) = earlier else { return Ok(()) };
-    earlier.weights.transfer(&setup.layout, weights, variance, &mut earlier.tensor);
-    let terms = [(1.0, tensor), (-1.0, &earlier.tensor)].map(|(coefficient, tensor)| Term {
-        coefficient,
-        operator: &setup.identity,
-        tensor,
-    });
+    earlier.weights.transfer(&setup.layout, weights, role, &mut earlier.tensor);
     answer.distribution_error =
-        norm_of_sum(&setup.layout, &terms, Precision::Full, 0, question.monitor)?.value();
+        setup.distance([tensor, &earlier.tensor], 1.0, 0, question.monitor)?;
     Ok(())
 }

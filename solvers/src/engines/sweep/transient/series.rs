@@ -1,6 +1,6 @@
 //! From the samples of a run to the series of a question, with their errors.
 
-use super::march::Sample;
+use super::stepping::Sample;
 use crate::Estimate;
 use crate::control::ratio;
 use crate::engines::sweep::estimate::Measure;

@@ -2,8 +2,9 @@
 
 use std::borrow::Cow;
 
-use crate::engines::sweep::engine::{Diligence, Effort, Engine, Kind, Source, System};
-use crate::engines::sweep::frame::{Operator, Tensor, Variance, Weights};
+use tuckov_htd::blocks::{BlockTensor, Operator, Role, Weights};
+
+use crate::engines::sweep::amen::{Amen, Effort, Kind, LocalEffort, Source, System};
 use crate::engines::sweep::setup::Setup;
 use crate::{Halt, Monitor};
 
@@ -19,16 +20,16 @@ const TRUNCATION: (f64, f64) = (4.0, 0.1);
 #[derive(Clone)]
 pub(super) struct Combination {
     pub shares: Vec<f64>,
-    pub tensors: Vec<Tensor>,
+    pub tensors: Vec<BlockTensor>,
 }
 
 impl Combination {
-    pub fn of(tensor: Tensor) -> Self {
+    pub fn of(tensor: BlockTensor) -> Self {
         Self { shares: vec![1.0], tensors: vec![tensor] }
     }
 
     pub fn doubles(&self) -> usize {
-        self.tensors.iter().map(Tensor::doubles).sum()
+        self.tensors.iter().map(BlockTensor::doubles).sum()
     }
 }
 
@@ -56,7 +57,7 @@ pub(super) struct Stepper<'a> {
 
 /// The stages of a step.
 pub(super) struct Stages {
-    pub tensors: Vec<Tensor>,
+    pub tensors: Vec<BlockTensor>,
     pub weights: Weights,
     pub norm: f64,
     /// Whether the rank limit cut more than the tolerance allows.
@@ -72,15 +73,15 @@ impl<'a> Stepper<'a> {
         &self,
         start: &Combination,
         weights: &Weights,
-        forcing: Option<(&'a Operator, &[Tensor])>,
+        forcing: Option<(&'a Operator, &[BlockTensor])>,
         work: &mut Work,
     ) -> Result<Stages, Halt> {
-        let (kind, variance) = (Kind::Regular, Variance::Distribution);
+        let (kind, role) = (Kind::Regular, Role::Distribution);
         let system =
-            System { kind, variance, weights: weights.clone(), right_side: None, restart: None };
+            System { kind, role, weights: weights.clone(), right_side: None, restart: None };
         let guess = start.tensors.last().expect("a combination has a term").clone();
-        let mut engine = Engine::new(self.setup, system, guess, self.monitor)?;
-        engine.signed = forcing.is_some();
+        let mut amen = Amen::new(self.setup, system, guess, self.monitor)?;
+        amen.signed = forcing.is_some();
         let mut found =
             Stages { tensors: Vec::new(), weights: weights.clone(), norm: 0.0, capped: false };
         let mut contraction = 1.0;
@@ -99,16 +100,16 @@ impl<'a> Stepper<'a> {
                 operator: Cow::Borrowed(operator),
                 tensor: stages[stage].clone(),
             });
-            engine.replace_right_side(carried.chain(forced));
-            engine.reserved =
-                self.reserved + found.tensors.iter().map(Tensor::doubles).sum::<usize>();
+            amen.replace_right_side(carried.chain(forced));
+            amen.reserved =
+                self.reserved + found.tensors.iter().map(BlockTensor::doubles).sum::<usize>();
             let reweight = stage == 0 && forcing.is_none();
-            self.settle(&mut engine, reweight, &mut contraction, &mut found)
+            self.settle(&mut amen, reweight, &mut contraction, &mut found)
         });
-        work.flops += engine.flops;
-        work.peak_doubles = work.peak_doubles.max(engine.peak_doubles);
-        work.max_rank = work.max_rank.max(engine.solution().max_rank());
-        found.weights.clone_from(engine.weights());
+        work.flops += amen.flops;
+        work.peak_doubles = work.peak_doubles.max(amen.peak_doubles);
+        work.max_rank = work.max_rank.max(amen.solution().max_rank());
+        found.weights.clone_from(amen.weights());
         outcome.map(|()| found)
     }
 
@@ -116,7 +117,7 @@ impl<'a> Stepper<'a> {
     /// the second pass's step has been below the first's.
     fn settle(
         &self,
-        engine: &mut Engine,
+        amen: &mut Amen,
         reweight: bool,
         contraction: &mut f64,
         found: &mut Stages,
@@ -126,15 +127,15 @@ impl<'a> Stepper<'a> {
         let mut previous = None;
         for number in 0..MOST_PASSES {
             let reweight = reweight && number == 0;
-            let diligence = Diligence::implicit(self.setup.rates.typical / self.shift);
-            let pass = engine.pass(Effort { tolerance, max_rank, diligence, reweight })?;
+            let local_effort = LocalEffort::implicit(self.setup.rates.typical / self.shift);
+            let pass = amen.pass(Effort { tolerance, max_rank, local_effort, reweight })?;
             let shrinking = previous.map_or(*contraction, |previous| pass.step / previous);
             if number == 1 {
                 *contraction = shrinking;
             }
             let stuck = pass.capped && number > 0 && shrinking > 0.5;
             if stuck || pass.step * (3.0 * shrinking).min(1.0) <= SETTLED * tolerance {
-                found.tensors.push(engine.solution().clone());
+                found.tensors.push(amen.solution().clone());
                 (found.norm, found.capped) = (pass.norm, found.capped || pass.capped);
                 return Ok(());
             }

@@ -1,11 +1,11 @@
 //! One run from time zero to the last time, with step control.
 
+use tuckov_htd::blocks::{BlockTensor, Operator, Role, Weights};
 use tuckov_htd::dense::dot;
 
 use super::Problem;
 use super::stages::{Combination, Stages, Stepper, Work};
 use crate::engines::sweep::estimate::evaluate;
-use crate::engines::sweep::frame::{Operator, Tensor, Variance, Weights};
 use crate::engines::sweep::guess::component_marginals;
 use crate::engines::sweep::setup::Setup;
 use crate::engines::sweep::start::{Start, Weighting, flattened};
@@ -43,10 +43,10 @@ pub(super) struct Totals {
 pub(super) struct Final {
     pub setup: Setup,
     pub weights: Weights,
-    pub tensor: Tensor,
+    pub tensor: BlockTensor,
 }
 
-pub(super) struct March<'a> {
+pub(super) struct TimeStepping<'a> {
     problem: &'a Problem<'a>,
     setup: Setup,
     slopes: Vec<Operator>,
@@ -65,7 +65,7 @@ struct Readings {
     marginals: Vec<Vec<f64>>,
 }
 
-impl<'a> March<'a> {
+impl<'a> TimeStepping<'a> {
     pub fn new(problem: &'a Problem<'a>) -> Result<Self, Halt> {
         let (Question { generator, monitor, parameters, times, .. }, initial) =
             (problem.question, &problem.initial);
@@ -168,12 +168,7 @@ impl<'a> March<'a> {
         for (track, slope) in self.tracks[1..].iter().zip(&self.slopes) {
             let (mut start, slope) = (track.clone(), slope.weighted(&own.weights));
             for tensor in &mut start.tensors {
-                self.weights.transfer(
-                    &self.setup.layout,
-                    &own.weights,
-                    Variance::Distribution,
-                    tensor,
-                );
+                self.weights.transfer(&self.setup.layout, &own.weights, Role::Distribution, tensor);
             }
             let forcing = Some((&slope, &own.tensors[..]));
             let found = stepper.stages(&start, &own.weights, forcing, &mut totals.work)?;
@@ -183,7 +178,7 @@ impl<'a> March<'a> {
             stages.push(found.tensors);
         }
         self.sample(&readings, &norms, &scales);
-        let end = |tensors: Vec<Tensor>| Combination { shares: powers.value(1.0), tensors };
+        let end = |tensors: Vec<BlockTensor>| Combination { shares: powers.value(1.0), tensors };
         self.tracks = [own.tensors].into_iter().chain(stages).map(end).collect();
         self.weights = own.weights;
         self.refresh_weights();
@@ -198,7 +193,7 @@ impl<'a> March<'a> {
         let model = self.weights.marginals(layout, last).map(f64::abs).conditioned(layout);
         let weights = flattened(layout, &model, Weighting::Product);
         for tensor in self.tracks.iter_mut().flat_map(|track| &mut track.tensors) {
-            self.weights.transfer(layout, &weights, Variance::Distribution, tensor);
+            self.weights.transfer(layout, &weights, Role::Distribution, tensor);
         }
         self.weights = weights;
     }

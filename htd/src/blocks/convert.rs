@@ -1,33 +1,17 @@
 //! Between weighted block-sparse tensors and plain HTD vectors on the same tree.
 
-use tuckov_htd::dense::{Matrix, View, max_abs, product, qr, scale};
-use tuckov_htd::{Htd, NodeKind, Scaled};
-
 use super::factor::multiply_leg;
 use super::layout::{Layout, Node, Site, UP};
-use super::tensor::{Core, Tensor};
-use super::weights::Weights;
+use super::tensor::{BlockTensor, Core};
+use super::weights::{Role, Weights};
+use crate::dense::{Matrix, View, max_abs, product, qr, scale};
+use crate::{Htd, NodeKind, Scaled};
 
-/// How a vector is weighted, so that the inner product of the two kinds stays the same.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Variance {
-    /// A distribution is divided by `sqrt(D)`.
-    Distribution,
-    /// A function of the state is multiplied by `sqrt(D)`.
-    Function,
-}
-
-impl Variance {
-    pub fn exponent(self) -> f64 {
-        if self == Self::Distribution { -0.5 } else { 0.5 }
-    }
-}
-
-impl Tensor {
+impl BlockTensor {
     /// The weighted restriction of a vector to the layout's states.
-    pub fn from_htd(layout: &Layout, weights: &Weights, variance: Variance, vector: &Htd) -> Self {
+    pub fn from_htd(layout: &Layout, weights: &Weights, role: Role, vector: &Htd) -> Self {
         let mut tensor = Self::restricted(layout, vector);
-        weights.multiply(layout, variance.exponent(), &mut tensor);
+        weights.multiply(layout, role.exponent(), &mut tensor);
         let factor = tensor.orthogonalize(layout);
         tensor.scale(layout, factor.value());
         tensor
@@ -83,10 +67,10 @@ impl Tensor {
         &self,
         layout: &Layout,
         weights: &Weights,
-        variance: Variance,
-    ) -> Result<Htd, tuckov_htd::Error> {
+        role: Role,
+    ) -> Result<Htd, crate::Error> {
         let mut plain = self.clone();
-        weights.multiply(layout, -variance.exponent(), &mut plain);
+        weights.multiply(layout, -role.exponent(), &mut plain);
         let mut cores = vec![Vec::new(); layout.tree.nodes().len()];
         for (node, core) in layout.nodes.iter().zip(plain.cores) {
             if let Some(site) = &node.site {
@@ -99,7 +83,7 @@ impl Tensor {
 }
 
 /// The nodes of the dimension tree that make up a site, children first.
-fn site_nodes(tree: &tuckov_htd::DimensionTree, site: &Site) -> Vec<usize> {
+fn site_nodes(tree: &crate::DimensionTree, site: &Site) -> Vec<usize> {
     let mut nodes = vec![site.tree_node];
     let mut next = 0;
     while let Some(&node) = nodes.get(next) {
@@ -123,10 +107,10 @@ fn list_site(layout: &Layout, site: &Site, cores: &mut [Vec<f64>]) {
     }
 }
 
-/// A node's core with all its classes side by side, in the dimension tree's order of children.
+/// A node's core with all its sectors side by side, in the dimension tree's order of children.
 fn dense_core(node: &Node, core: &Core) -> Vec<f64> {
     let positions = [0, 1, 2].map(|leg| match &node.site {
-        Some(site) if leg == 0 => site.classes.clone(),
+        Some(site) if leg == 0 => site.sectors.clone(),
         _ => {
             let span = |first: &mut usize, &extent: &usize| {
                 *first += extent;
@@ -138,11 +122,11 @@ fn dense_core(node: &Node, core: &Core) -> Vec<f64> {
     let first = node.site.as_ref().map_or(core.rank(0), |site| site.positions.len());
     let (second, last) = (core.rank(1), core.rank(UP));
     let mut dense = vec![0.0; first * second * last];
-    for (block, classes) in node.blocks.iter().enumerate() {
-        let above = &positions[UP][classes[UP]];
+    for (block, sectors) in node.blocks.iter().enumerate() {
+        let above = &positions[UP][sectors[UP]];
         let mut rows = core.block(block).chunks_exact(above.len());
-        for &a in &positions[0][classes[0]] {
-            for (&b, values) in positions[1][classes[1]].iter().zip(&mut rows) {
+        for &a in &positions[0][sectors[0]] {
+            for (&b, values) in positions[1][sectors[1]].iter().zip(&mut rows) {
                 let row = if node.mirrored { b * first + a } else { a * second + b };
                 dense[row * last + above[0]..][..above.len()].copy_from_slice(values);
             }
@@ -180,7 +164,7 @@ fn site_basis(site: &Site, vector: &Htd) -> Matrix {
     bases.remove(&site.tree_node).expect("the last node is the site's")
 }
 
-/// A node's core, in which every class of a bond has the vector's whole basis.
+/// A node's core, in which every sector of a bond has the vector's whole basis.
 fn restricted_core(node: &Node, vector: &Htd) -> Core {
     let last = vector.rank(node.tree_node);
     let mut whole = match vector.tree().nodes()[node.tree_node] {
@@ -207,10 +191,10 @@ fn restricted_core(node: &Node, vector: &Htd) -> Core {
         }
     }
     let mut core = Core::zeros(node, extents);
-    for (block, classes) in node.blocks.iter().enumerate() {
+    for (block, sectors) in node.blocks.iter().enumerate() {
         for (at, slice) in core.block_mut(block).chunks_exact_mut(whole.columns()).enumerate() {
             slice.copy_from_slice(
-                whole.row(node.site.as_ref().map_or(at, |site| site.classes[classes[0]][at])),
+                whole.row(node.site.as_ref().map_or(at, |site| site.sectors[sectors[0]][at])),
             );
         }
     }

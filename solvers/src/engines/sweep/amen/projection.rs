@@ -2,18 +2,21 @@
 
 use std::borrow::Cow;
 
-use super::tour::Move;
-use super::{OPERATOR, UNIT};
-use crate::engines::sweep::frame::{
-    Core, Environments, Layout, Operator, Scratch, Surroundings, Tensor,
+use tuckov_htd::blocks::{
+    BlockTensor, Core, Environments, Layout, LocalOperator, Move, Operator, Scratch,
 };
+
+/// The places of the first terms.
+pub(super) const OPERATOR: usize = 0;
+pub(super) const UNIT: usize = 1;
+pub(super) const RESTART: usize = 2;
 
 /// A term of the residual, projected on the bases of the solution and on those of the sketch.
 pub(super) struct Projection<'a> {
     pub coefficient: f64,
     pub operator: Cow<'a, Operator>,
     /// `None` for the solution.
-    pub tensor: Option<Tensor>,
+    pub tensor: Option<BlockTensor>,
     pub solution: Environments,
     pub sketch: Environments,
 }
@@ -23,7 +26,7 @@ impl<'a> Projection<'a> {
         layout: &Layout,
         coefficient: f64,
         operator: Cow<'a, Operator>,
-        tensor: Option<Tensor>,
+        tensor: Option<BlockTensor>,
     ) -> Self {
         let (solution, sketch) = (Environments::new(layout), Environments::new(layout));
         Self { coefficient, operator, tensor, solution, sketch }
@@ -44,11 +47,11 @@ impl<'a> Projection<'a> {
         self.sketch.pass(layout, node, leg, onto_sketch);
     }
 
-    pub fn onto_solution<'s>(&'s self, layout: &'s Layout, node: usize) -> Surroundings<'s> {
+    pub fn onto_solution<'s>(&'s self, layout: &'s Layout, node: usize) -> LocalOperator<'s> {
         self.solution.around(layout, &self.operator, node)
     }
 
-    pub fn onto_sketch<'s>(&'s self, layout: &'s Layout, node: usize) -> Surroundings<'s> {
+    pub fn onto_sketch<'s>(&'s self, layout: &'s Layout, node: usize) -> LocalOperator<'s> {
         self.sketch.around(layout, &self.operator, node)
     }
 
@@ -68,7 +71,7 @@ pub(super) fn projected_residual<'s, 'a>(
     node: usize,
     solution: &Core,
     scratch: &mut Scratch,
-    project: impl Fn(&'s Projection<'a>) -> Surroundings<'s>,
+    project: impl Fn(&'s Projection<'a>) -> LocalOperator<'s>,
 ) -> Core {
     let mut sum = project(&terms[OPERATOR]).apply(terms[OPERATOR].coefficient, solution, scratch);
     for term in terms[UNIT..].iter().filter(|term| term.coefficient != 0.0) {

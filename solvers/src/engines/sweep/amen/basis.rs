@@ -38,22 +38,22 @@ impl Spectrum {
     }
 }
 
-/// How many directions of each class to keep, so that the dropped share of the norm is at most
+/// How many directions of each sector to keep, so that the dropped share of the norm is at most
 /// `tolerance` and at most `most` remain. Also returns that share.
 pub(super) fn kept_ranks(spectra: &[Spectrum], tolerance: f64, most: usize) -> (Vec<usize>, f64) {
     let mut ranks: Vec<_> = spectra.iter().map(|spectrum| spectrum.squares.len()).collect();
     let total: f64 = spectra.iter().flat_map(|spectrum| &spectrum.squares).sum();
     let mut candidates = Vec::new();
-    for (class, spectrum) in spectra.iter().enumerate() {
-        candidates.extend(spectrum.squares.iter().skip(1).map(|&square| (square, class)));
+    for (sector, spectrum) in spectra.iter().enumerate() {
+        candidates.extend(spectrum.squares.iter().skip(1).map(|&square| (square, sector)));
     }
     candidates.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
     let (mut rank, mut dropped): (usize, f64) = (ranks.iter().sum(), 0.0);
-    for (square, class) in candidates {
+    for (square, sector) in candidates {
         if dropped + square > tolerance * tolerance * total && rank <= most {
             break;
         }
-        (dropped, rank, ranks[class]) = (dropped + square, rank - 1, ranks[class] - 1);
+        (dropped, rank, ranks[sector]) = (dropped + square, rank - 1, ranks[sector] - 1);
     }
     (ranks, (dropped / total.max(f64::MIN_POSITIVE)).sqrt())
 }

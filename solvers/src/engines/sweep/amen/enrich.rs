@@ -1,31 +1,33 @@
 //! Moving the centre to a neighbour: truncate the basis, enrich it, and project every term on it.
 
+use tuckov_htd::blocks::Core;
 use tuckov_htd::dense::{Matrix, norm, product};
 
 use super::basis::{Basis, Spectrum, kept_ranks};
-use super::{Effort, Engine, UNIT, projected_residual};
+use super::projection::{UNIT, projected_residual};
+use super::state::Amen;
+use super::system::Effort;
 use crate::Halt;
-use crate::engines::sweep::frame::Core;
 
 /// Directions of the residual below this share of its norm are rounding.
 const NOISE: f64 = 1e-9;
 
-/// A class whose residual is below this share of the largest gets no new directions.
+/// A sector whose residual is below this share of the largest gets no new directions.
 const QUIET: f64 = 0.03;
 
 /// New directions per pass, as a share of the rank.
 const GROWTH: f64 = 0.2;
 
-/// The least number of new directions for each of so many classes.
-fn least_enrichment(classes: usize) -> usize {
-    match classes {
+/// The least number of new directions for each of so many sectors.
+fn least_enrichment(sectors: usize) -> usize {
+    match sectors {
         1 => 4,
         2..=3 => 3,
         _ => 2,
     }
 }
 
-impl Engine<'_> {
+impl Amen<'_> {
     /// Makes a node's basis towards a leg orthonormal, with the unit vector in it and in the sketch.
     pub(super) fn orthogonalize(&mut self, node: usize, leg: usize) -> Result<(), Halt> {
         let layout = &self.setup.layout;
@@ -42,7 +44,7 @@ impl Engine<'_> {
     }
 
     /// Moves the centre through a leg. Returns whether the rank limit cut beyond the tolerance.
-    pub(super) fn relocate(
+    pub(super) fn move_centre(
         &mut self,
         node: usize,
         leg: usize,
@@ -65,14 +67,14 @@ impl Engine<'_> {
         let wanted: Vec<_> =
             bases.iter().map(|basis| least.max((basis.rank() as f64 * GROWTH) as usize)).collect();
         let mut room = effort.max_rank.saturating_sub(bases.iter().map(Basis::rank).sum());
-        let (classes, directions) = (bases.len(), directions.unfold(&layout.nodes[node], leg));
+        let (sectors, directions) = (bases.len(), directions.unfold(&layout.nodes[node], leg));
         let largest = directions.iter().map(|matrix| norm(matrix.data())).fold(0.0, f64::max);
-        for (class, (basis, directions)) in bases.iter_mut().zip(directions).enumerate() {
+        for (sector, (basis, directions)) in bases.iter_mut().zip(directions).enumerate() {
             if norm(directions.data()) < QUIET * largest {
                 continue;
             }
             let before = basis.rank();
-            basis.extend(directions, room.div_ceil(classes - class), NOISE);
+            basis.extend(directions, room.div_ceil(sectors - sector), NOISE);
             room -= basis.rank() - before;
         }
         let sketch = self.sketch(node, leg, &sketched, &wanted);
@@ -80,7 +82,7 @@ impl Engine<'_> {
         Ok(dropped > 1.01 * effort.tolerance)
     }
 
-    /// The leading directions of each class and the unit vector, and the share of the norm dropped.
+    /// The leading directions of each sector and the unit vector, and the share of the norm dropped.
     fn truncated(
         &mut self,
         node: usize,
@@ -96,9 +98,13 @@ impl Engine<'_> {
         let around = self.terms[UNIT].onto_solution(layout, node);
         let units =
             around.unfolded_products(leg, self.terms[UNIT].own_core(node), &mut self.work.scratch);
-        let basis = |(class, unit): (usize, Matrix)| {
+        let basis = |(sector, unit): (usize, Matrix)| {
             let mut basis = Basis::empty(unit.columns());
-            basis.extend(spectra[class].leading(&unfolded[class], ranks[class]), usize::MAX, 0.0);
+            basis.extend(
+                spectra[sector].leading(&unfolded[sector], ranks[sector]),
+                usize::MAX,
+                0.0,
+            );
             basis.extend(unit, 1, 1e-15);
             basis
         };

@@ -1,15 +1,15 @@
 //! The chain that remains of a local system when its bonds are summed out.
 //!
-//! Its states are the blocks and the states of the site. Moves between classes, and rates far
+//! Its states are the blocks and the states of the site. Moves between sectors, and rates far
 //! below the others, leave errors that the residual hardly shows; this chain has them exactly.
 
 use std::ops::Range;
 
+use tuckov_htd::blocks::{Core, LocalOperator, Role};
 use tuckov_htd::dense::{axpy, dot, norm, scale};
 
-use super::Kind;
+use super::system::Kind;
 use crate::engines::sweep::aggregate::{Eliminated, SmallChain};
-use crate::engines::sweep::frame::{Core, Surroundings, Variance};
 
 /// The multiplications that the elimination may take, per entry of the core and in all cases.
 const WORK: (usize, usize) = (400, 600_000);
@@ -18,7 +18,7 @@ const WORK: (usize, usize) = (400, 600_000);
 const RELIABLE: f64 = 0.1;
 
 pub(super) struct Coarse {
-    variance: Variance,
+    role: Role,
     /// The entries of the core that each state stands for.
     parts: Vec<Range<usize>>,
     /// Sums a residual over each part.
@@ -33,8 +33,8 @@ impl Coarse {
     /// `None` if there is one state only, or too many. Corrections take the shape of `iterate`,
     /// a distribution, where that is given and reliable, and else that of the unit vector.
     pub fn new(
-        around: &Surroundings,
-        variance: Variance,
+        around: &LocalOperator,
+        role: Role,
         unit: &Core,
         iterate: Option<&Core>,
     ) -> Option<Self> {
@@ -62,21 +62,20 @@ impl Coarse {
                 }
             }
         }
-        let (mut coarse, negative) =
-            Self::of_shapes(around, variance, unit, &parts, &firsts, &shapes);
+        let (mut coarse, negative) = Self::of_shapes(around, role, unit, &parts, &firsts, &shapes);
         if iterate.is_some() && !negative.is_empty() {
             negative
                 .into_iter()
                 .for_each(|state| shapes[state] = &unit.values[parts[state].clone()]);
-            coarse = Self::of_shapes(around, variance, unit, &parts, &firsts, &shapes).0;
+            coarse = Self::of_shapes(around, role, unit, &parts, &firsts, &shapes).0;
         }
         (coarse.chain.work() <= WORK.0 * unit.values.len() + WORK.1).then_some(coarse)
     }
 
     /// Also returns the states with a negative rate, whose shapes are no distributions.
     fn of_shapes(
-        around: &Surroundings,
-        variance: Variance,
+        around: &LocalOperator,
+        role: Role,
         unit: &Core,
         parts: &[Range<usize>],
         firsts: &[usize],
@@ -87,7 +86,7 @@ impl Coarse {
             let (unit, shape) = (&unit.values[part.clone()], &mut scaled[part.clone()]);
             scale(1.0 / dot(unit, shape).max(f64::MIN_POSITIVE), shape);
         }
-        let (restriction, prolongation) = if variance == Variance::Distribution {
+        let (restriction, prolongation) = if role == Role::Distribution {
             (unit.values.clone(), scaled)
         } else {
             (scaled, unit.values.clone())
@@ -99,16 +98,12 @@ impl Coarse {
         for run in entries.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
             let (row, column, value) =
                 (run[0].0, run[0].1, run.iter().map(|entry| entry.2).sum::<f64>());
-            let (from, to) =
-                if variance == Variance::Distribution { (column, row) } else { (row, column) };
+            let (from, to) = if role == Role::Distribution { (column, row) } else { (row, column) };
             chain.add(from, to, -value);
             losses[from] += value;
             negative.extend((from != to && value > 0.0).then_some(from));
         }
-        (
-            Self { variance, parts: parts.to_vec(), restriction, prolongation, chain, losses },
-            negative,
-        )
+        (Self { role, parts: parts.to_vec(), restriction, prolongation, chain, losses }, negative)
     }
 
     /// The solver of the coarse system, which for a singular one leaves its heaviest state alone.
@@ -167,9 +162,9 @@ impl CoarseSolver {
         for (value, part) in self.values.iter_mut().zip(&self.coarse.parts) {
             *value = dot(&self.coarse.restriction[part.clone()], &residual[part.clone()]);
         }
-        match self.coarse.variance {
-            Variance::Distribution => self.factors.solve_from_left(&mut self.values),
-            Variance::Function => self.factors.solve_from_right(&mut self.values),
+        match self.coarse.role {
+            Role::Distribution => self.factors.solve_from_left(&mut self.values),
+            Role::Function => self.factors.solve_from_right(&mut self.values),
         }
     }
 
@@ -184,7 +179,7 @@ impl CoarseSolver {
 /// The `(row, column, value)` summands of the coarse matrix. Each part of the restriction is a
 /// product of one vector per leg, as the unit vector is.
 fn coarse_entries(
-    around: &Surroundings,
+    around: &LocalOperator,
     shape: &Core,
     restriction: &[f64],
     prolongation: &[f64],

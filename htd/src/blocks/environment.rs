@@ -1,23 +1,14 @@
 //! What a node sees of an operator through each of its legs.
 
-use super::contraction::Surroundings;
-use super::factor::Factor;
+use super::contraction::LocalOperator;
+use super::factor::{Environment, Factor};
 use super::layout::Layout;
 use super::operator::Operator;
 use super::tensor::Core;
 
-/// An operator contracted with a test and a trial basis over all that lies behind one leg.
-#[derive(Clone, Default)]
-pub(crate) struct Environment {
-    /// The size of the test basis of each class.
-    pub extents: Vec<usize>,
-    /// One per channel.
-    pub factors: Vec<Factor>,
-}
-
 /// The environments of every node, by leg. Only those that face the centre are kept.
 #[derive(Clone)]
-pub(crate) struct Environments(Vec<[Environment; 3]>);
+pub struct Environments(Vec<[Environment; 3]>);
 
 impl Environments {
     pub fn new(layout: &Layout) -> Self {
@@ -41,10 +32,10 @@ impl Environments {
         layout: &'a Layout,
         operator: &'a Operator,
         index: usize,
-    ) -> Surroundings<'a> {
+    ) -> LocalOperator<'a> {
         const CLOSED: &[Factor] = &[Factor::Scalar(1.0)];
         let (node, operator) = (&layout.nodes[index], &operator.nodes[index]);
-        let mut around = Surroundings {
+        let mut around = LocalOperator {
             node,
             operator,
             factors: [CLOSED; 3],

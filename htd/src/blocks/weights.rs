@@ -4,27 +4,40 @@
 //! to dissipative in `y`, which makes its projections stable, and the 2-norm of `y` bounds the
 //! 1-norm of `x` whatever the number of states.
 
-use tuckov_htd::dense::{Matrix, dot};
-
-use super::convert::Variance;
 use super::layout::{Layout, Node, UP};
-use super::tensor::{Core, Tensor};
+use super::tensor::{BlockTensor, Core};
+use crate::dense::{Matrix, dot};
 
 /// Keeps square roots of ratios of weights within the range of `f64`.
 const SMALLEST: f64 = 1e-250;
 
-/// A number for each state of a node's site, by class, and for each of its blocks.
+/// How a vector is weighted, so that the inner product of the two kinds stays the same.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    /// A distribution is divided by `sqrt(D)`.
+    Distribution,
+    /// A function of the state is multiplied by `sqrt(D)`.
+    Function,
+}
+
+impl Role {
+    pub fn exponent(self) -> f64 {
+        if self == Self::Distribution { -0.5 } else { 0.5 }
+    }
+}
+
+/// A number for each state of a node's site, by sector, and for each of its blocks.
 #[derive(Clone)]
-pub(crate) struct NodeWeights {
+pub struct NodeWeights {
     pub site: Vec<Vec<f64>>,
     pub blocks: Vec<f64>,
 }
 
 impl NodeWeights {
     pub fn filled(node: &Node, value: f64) -> Self {
-        let classes = node.site.iter().flat_map(|site| &site.classes);
+        let sectors = node.site.iter().flat_map(|site| &site.sectors);
         Self {
-            site: classes.map(|states| vec![value; states.len()]).collect(),
+            site: sectors.map(|states| vec![value; states.len()]).collect(),
             blocks: vec![value; node.blocks.len()],
         }
     }
@@ -32,10 +45,10 @@ impl NodeWeights {
     /// The sums of the squares of a core's entries.
     pub fn squares(node: &Node, core: &Core) -> Self {
         let mut squares = Self::filled(node, 0.0);
-        for (block, classes) in node.blocks.iter().enumerate() {
+        for (block, sectors) in node.blocks.iter().enumerate() {
             let values = core.block(block);
             squares.blocks[block] = dot(values, values);
-            if let Some(site) = squares.site.get_mut(classes[0]) {
+            if let Some(site) = squares.site.get_mut(sectors[0]) {
                 let slices = values.chunks_exact(values.len() / site.len());
                 site.iter_mut().zip(slices).for_each(|(sum, slice)| *sum += dot(slice, slice));
             }
@@ -51,20 +64,20 @@ impl NodeWeights {
         self.site.iter_mut().flatten().chain(&mut self.blocks)
     }
 
-    /// Turns masses into probabilities given the class, and returns the masses of the classes above.
+    /// Turns masses into probabilities given the sector, and returns the masses of the sectors above.
     pub fn condition(&mut self, node: &Node) -> Vec<f64> {
         self.values_mut().for_each(|value| *value = value.max(SMALLEST));
-        for class in &mut self.site {
-            let sum: f64 = class.iter().sum();
-            class.iter_mut().for_each(|value| *value = (*value / sum).max(SMALLEST));
+        for sector in &mut self.site {
+            let sum: f64 = sector.iter().sum();
+            sector.iter_mut().for_each(|value| *value = (*value / sum).max(SMALLEST));
         }
-        let mut sums = vec![0.0; node.classes[UP]];
+        let mut sums = vec![0.0; node.sectors[UP]];
         node.blocks
             .iter()
             .zip(&self.blocks)
-            .for_each(|(classes, value)| sums[classes[UP]] += value);
-        for (classes, value) in node.blocks.iter().zip(&mut self.blocks) {
-            *value = (*value / sums[classes[UP]]).max(SMALLEST);
+            .for_each(|(sectors, value)| sums[sectors[UP]] += value);
+        for (sectors, value) in node.blocks.iter().zip(&mut self.blocks) {
+            *value = (*value / sums[sectors[UP]]).max(SMALLEST);
         }
         sums
     }
@@ -81,11 +94,11 @@ impl NodeWeights {
         }
     }
 
-    /// The core of rank one per class whose entries are `entry` of these numbers.
+    /// The core of rank one per sector whose entries are `entry` of these numbers.
     fn core(&self, node: &Node, entry: impl Fn(f64) -> f64) -> Core {
         let mut core = Core::zeros(node, Core::unit_extents(node));
-        for (block, classes) in node.blocks.iter().enumerate() {
-            let (scale, site) = (entry(self.blocks[block]), self.site.get(classes[0]));
+        for (block, sectors) in node.blocks.iter().enumerate() {
+            let (scale, site) = (entry(self.blocks[block]), self.site.get(sectors[0]));
             for (state, value) in core.block_mut(block).iter_mut().enumerate() {
                 *value = scale * site.map_or(1.0, |site| entry(site[state]));
             }
@@ -96,10 +109,10 @@ impl NodeWeights {
 
 /// The product, over the nodes, of a number for the block and one for the site's state.
 ///
-/// As weights they are probabilities given the class above, so their product is a distribution
+/// As weights they are probabilities given the sector above, so their product is a distribution
 /// on the set of states. Marginals have the same shape.
 #[derive(Clone)]
-pub(crate) struct Weights {
+pub struct Weights {
     pub nodes: Vec<NodeWeights>,
 }
 
@@ -146,11 +159,12 @@ impl Weights {
     pub fn normalize(&mut self, layout: &Layout) -> f64 {
         let (mut sums, mut logarithm): (Vec<Vec<f64>>, f64) = (Vec::new(), 0.0);
         for (weights, node) in self.nodes.iter_mut().zip(&layout.nodes) {
-            let site_sums: Vec<f64> = weights.site.iter().map(|class| class.iter().sum()).collect();
-            for (value, classes) in weights.blocks.iter_mut().zip(&node.blocks) {
-                *value *= site_sums.get(classes[0]).copied().unwrap_or(1.0);
-                for (neighbour, &class) in node.neighbours[..UP].iter().zip(classes) {
-                    *value *= neighbour.map_or(1.0, |(child, _)| sums[child][class]);
+            let site_sums: Vec<f64> =
+                weights.site.iter().map(|sector| sector.iter().sum()).collect();
+            for (value, sectors) in weights.blocks.iter_mut().zip(&node.blocks) {
+                *value *= site_sums.get(sectors[0]).copied().unwrap_or(1.0);
+                for (neighbour, &sector) in node.neighbours[..UP].iter().zip(sectors) {
+                    *value *= neighbour.map_or(1.0, |(child, _)| sums[child][sector]);
                 }
             }
             let above = weights.condition(node);
@@ -162,30 +176,30 @@ impl Weights {
     }
 
     /// The product of the numbers, as a tensor.
-    pub fn tensor(&self, layout: &Layout) -> Tensor {
+    pub fn tensor(&self, layout: &Layout) -> BlockTensor {
         self.tensor_of(layout, |value| value)
     }
 
     /// The unit vector `sqrt(D)`, whose inner product with a weighted vector is the sum of the
     /// plain one.
-    pub fn unit(&self, layout: &Layout) -> Tensor {
+    pub fn unit(&self, layout: &Layout) -> BlockTensor {
         self.tensor_of(layout, f64::sqrt)
     }
 
     /// The zero vector, in the bases of the unit vector.
-    pub fn zero(&self, layout: &Layout) -> Tensor {
+    pub fn zero(&self, layout: &Layout) -> BlockTensor {
         let mut zero = self.unit(layout);
         zero.scale(layout, 0.0);
         zero
     }
 
     /// Takes a vector from these weights to others.
-    pub fn transfer(&self, layout: &Layout, to: &Self, variance: Variance, tensor: &mut Tensor) {
-        to.clone().zip(self, |new, old| new / old).multiply(layout, variance.exponent(), tensor);
+    pub fn transfer(&self, layout: &Layout, to: &Self, role: Role, tensor: &mut BlockTensor) {
+        to.clone().zip(self, |new, old| new / old).multiply(layout, role.exponent(), tensor);
     }
 
-    fn tensor_of(&self, layout: &Layout, entry: fn(f64) -> f64) -> Tensor {
-        Tensor {
+    fn tensor_of(&self, layout: &Layout, entry: fn(f64) -> f64) -> BlockTensor {
+        BlockTensor {
             cores: self
                 .nodes
                 .iter()
@@ -196,7 +210,7 @@ impl Weights {
     }
 
     /// Multiplies a tensor by the weights to the power `exponent`.
-    pub fn multiply(&self, layout: &Layout, exponent: f64, tensor: &mut Tensor) {
+    pub fn multiply(&self, layout: &Layout, exponent: f64, tensor: &mut BlockTensor) {
         for ((weights, node), core) in self.nodes.iter().zip(&layout.nodes).zip(&mut tensor.cores) {
             weights.multiply(node, exponent, core);
         }
@@ -207,7 +221,7 @@ impl Weights {
         let mut marginals: Vec<_> = layout.sizes.iter().map(|&size| vec![0.0; size]).collect();
         for (node, own) in layout.nodes.iter().zip(&self.nodes) {
             let Some(site) = &node.site else { continue };
-            for (&state, mass) in site.classes.iter().flatten().zip(own.site.iter().flatten()) {
+            for (&state, mass) in site.sectors.iter().flatten().zip(own.site.iter().flatten()) {
                 let mut rest = state;
                 for mode in site.modes.clone().rev() {
                     marginals[mode][rest % layout.sizes[mode]] += mass;
@@ -219,9 +233,9 @@ impl Weights {
     }
 
     /// The sums of the plain vector over each block and each state of a site, given the weighted one.
-    pub fn marginals(&self, layout: &Layout, tensor: &Tensor) -> Self {
+    pub fn marginals(&self, layout: &Layout, tensor: &BlockTensor) -> Self {
         let unit = self.unit(layout);
-        let ones = |node: &Node| node.classes.map(|classes| vec![Matrix::identity(1); classes]);
+        let ones = |node: &Node| node.sectors.map(|sectors| vec![Matrix::identity(1); sectors]);
         let mut sums: Vec<[Vec<Matrix>; 3]> = layout.nodes.iter().map(ones).collect();
         let send = |sums: &mut [[Vec<Matrix>; 3]], index: usize, leg: usize| {
             let (node, mut core) = (&layout.nodes[index], None::<Core>);
@@ -254,12 +268,12 @@ impl Weights {
                 core = core.times(node, leg, &sums[index][leg]);
             }
             let own = &mut marginals[index];
-            for (block, classes) in node.blocks.iter().enumerate() {
+            for (block, sectors) in node.blocks.iter().enumerate() {
                 for (state, (a, b)) in
                     core.block(block).iter().zip(unit.cores[index].block(block)).enumerate()
                 {
                     own.blocks[block] += a * b;
-                    if let Some(site) = own.site.get_mut(classes[0]) {
+                    if let Some(site) = own.site.get_mut(sectors[0]) {
                         site[state] += a * b;
                     }
                 }

@@ -2,21 +2,30 @@
 
 use std::ops::Range;
 
-use tuckov_htd::Sparse;
-use tuckov_htd::dense::{Matrix, View, ViewMut, gemm, max_abs, vectorized};
+use crate::Sparse;
+use crate::dense::{Matrix, View, ViewMut, gemm, max_abs, vectorized};
 
 /// A projected identity differs from the identity by the rounding of its bases.
 const ROUNDING: f64 = 2e-14;
 
 /// A matrix, in the form that is the cheapest to apply.
 #[derive(Clone)]
-pub(crate) enum Factor {
+pub enum Factor {
     Zero,
     /// A multiple of the identity.
     Scalar(f64),
     Dense(Matrix),
     /// Only on a site.
     Sparse(Sparse),
+}
+
+/// An operator contracted with a test and a trial basis over all that lies behind one leg.
+#[derive(Clone, Default)]
+pub struct Environment {
+    /// The size of the test basis of each sector.
+    pub extents: Vec<usize>,
+    /// One per channel.
+    pub factors: Vec<Factor>,
 }
 
 impl Factor {
@@ -135,7 +144,7 @@ impl Factor {
 }
 
 fn add(alpha: f64, x: &[f64], out: &mut [f64]) {
-    tuckov_htd::dense::axpy(alpha, x, out);
+    crate::dense::axpy(alpha, x, out);
 }
 
 /// The numbers of indices before and after a leg of a row-major block.

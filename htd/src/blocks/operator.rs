@@ -1,35 +1,18 @@
-//! A tree operator, split by the classes of a layout.
+//! A tree operator, split by the sectors of a layout.
 
 use std::sync::{Arc, OnceLock};
 
 use rustc_hash::FxHashMap;
-use tuckov_htd::{NodeKind, Sparse, TreeOperator};
 
 use super::factor::Factor;
-use super::layout::{Layout, Node, Site, UP};
-use super::plan::Plan;
+use super::layout::{Layout, MERGED_STATES, Node, Site, UP};
+use super::plan::{Channel, Link, Plan};
 use super::weights::{NodeWeights, Weights};
-use crate::engines::sweep::tree::MERGED_STATES;
-use crate::{Halt, Monitor};
-
-/// One index of the operator on a leg, between two classes.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) struct Channel {
-    pub from: usize,
-    pub to: usize,
-}
-
-/// One Kronecker product of a channel per leg, between two blocks.
-#[derive(Clone, Copy)]
-pub(crate) struct Link {
-    pub channels: [usize; 3],
-    pub from: usize,
-    pub to: usize,
-}
+use crate::{NodeKind, Sparse, TreeOperator};
 
 /// Which entries of a node's operator are not zero; the same under any weights.
 #[derive(Default)]
-pub(crate) struct Wiring {
+pub struct Wiring {
     pub channels: [Vec<Channel>; 3],
     pub links: Vec<Link>,
     plans: [OnceLock<Plan>; 3],
@@ -37,7 +20,7 @@ pub(crate) struct Wiring {
 
 /// The operator's core at one node.
 #[derive(Clone)]
-pub(crate) struct NodeOperator {
+pub struct NodeOperator {
     pub wiring: Arc<Wiring>,
     /// One per link.
     pub coefficients: Vec<f64>,
@@ -80,7 +63,7 @@ impl NodeOperator {
 
 /// A linear map between tensors of one layout.
 #[derive(Clone)]
-pub(crate) struct Operator {
+pub struct Operator {
     pub nodes: Vec<NodeOperator>,
 }
 
@@ -98,24 +81,28 @@ const DOUBLES_PER_LINK: usize = 24;
 
 impl Operator {
     /// The part of `source` that maps the layout's states to themselves.
-    pub fn new(layout: &Layout, source: &TreeOperator, monitor: &Monitor) -> Result<Self, Halt> {
+    /// `admit` may refuse the doubles that it holds so far.
+    pub fn new<E>(
+        layout: &Layout,
+        source: &TreeOperator,
+        admit: impl Fn(usize) -> Result<(), E>,
+    ) -> Result<Self, E> {
         let listed = listed_matrices(layout, source);
         let mut drafts: Vec<Draft> = Vec::new();
         let mut links = 0;
         for node in &layout.nodes {
-            monitor.check()?;
             let mut draft = Draft::default();
             for leg in 0..2 {
                 let child = node.neighbours[leg].map(|(child, _)| &drafts[child].channels[UP]);
                 draft.channels[leg] = child.cloned().unwrap_or_else(|| vec![CLOSED]);
             }
             if let Some(site) = &node.site {
-                (draft.channels[0], draft.site) = split_by_class(site, &listed[site.tree_node]);
+                (draft.channels[0], draft.site) = split_by_sector(site, &listed[site.tree_node]);
             }
             let entries: Vec<_> = if node.is_leaf() {
                 (0..listed[node.tree_node].len()).map(|index| ([index, 0, index], 1.0)).collect()
             } else {
-                let oriented = |entry: &tuckov_htd::Coupling| {
+                let oriented = |entry: &crate::Coupling| {
                     let (left, right) = (entry.left, entry.right);
                     let (first, second) = if node.mirrored { (right, left) } else { (left, right) };
                     ([first, second, entry.parent], entry.coefficient)
@@ -124,7 +111,7 @@ impl Operator {
             };
             draft.connect(node, &entries);
             links += draft.links.len();
-            monitor.reserve(links * DOUBLES_PER_LINK)?;
+            admit(links * DOUBLES_PER_LINK)?;
             drafts.push(draft);
         }
         let mut live = vec![Vec::new(); drafts.len()];
@@ -146,14 +133,14 @@ impl Operator {
     pub fn identity(layout: &Layout) -> Self {
         let at = |node: &Node| {
             let channels =
-                node.classes.map(|n| (0..n).map(|c| Channel { from: c, to: c }).collect());
+                node.sectors.map(|n| (0..n).map(|c| Channel { from: c, to: c }).collect());
             let link = |(block, &channels)| Link { channels, from: block, to: block };
             let links = node.blocks.iter().enumerate().map(link).collect();
-            let site_classes = node.site.as_ref().map_or(0, |site| site.classes.len());
+            let site_sectors = node.site.as_ref().map_or(0, |site| site.sectors.len());
             NodeOperator {
                 wiring: Arc::new(Wiring { channels, links, ..Wiring::default() }),
                 coefficients: vec![1.0; node.blocks.len()],
-                site: vec![Factor::Scalar(1.0); site_classes],
+                site: vec![Factor::Scalar(1.0); site_sectors],
             }
         };
         Self { nodes: layout.nodes.iter().map(at).collect() }
@@ -213,15 +200,15 @@ impl Draft {
         let block_of: FxHashMap<_, _> =
             node.blocks.iter().enumerate().map(|(block, c)| ((c[0], c[1]), block)).collect();
         let mut numbers = FxHashMap::default();
-        for (from, classes) in node.blocks.iter().enumerate() {
+        for (from, sectors) in node.blocks.iter().enumerate() {
             for &(indices, coefficient) in entries {
-                let out = |leg: usize| leaving[leg].get(&(indices[leg], classes[leg]));
+                let out = |leg: usize| leaving[leg].get(&(indices[leg], sectors[leg]));
                 let (Some(firsts), Some(seconds)) = (out(0), out(1)) else { continue };
                 for (&(first, a), &(second, b)) in
                     firsts.iter().flat_map(|a| seconds.iter().map(move |b| (a, b)))
                 {
                     let Some(&to) = block_of.get(&(a, b)) else { continue };
-                    let up = (indices[UP], Channel { from: classes[UP], to: node.blocks[to][UP] });
+                    let up = (indices[UP], Channel { from: sectors[UP], to: node.blocks[to][UP] });
                     let parent = *numbers.entry(up).or_insert_with(|| {
                         self.channels[UP].push(up);
                         self.channels[UP].len() - 1
@@ -300,8 +287,8 @@ fn listed_matrices(layout: &Layout, source: &TreeOperator) -> Vec<Vec<Sparse>> {
     listed
 }
 
-/// The non-zero submatrices between the classes of a site.
-fn split_by_class(site: &Site, matrices: &[Sparse]) -> (Vec<(usize, Channel)>, Vec<Sparse>) {
+/// The non-zero submatrices between the sectors of a site.
+fn split_by_sector(site: &Site, matrices: &[Sparse]) -> (Vec<(usize, Channel)>, Vec<Sparse>) {
     let mut parts = std::collections::BTreeMap::<_, Vec<_>>::new();
     for (index, matrix) in matrices.iter().enumerate() {
         for (row, column, value) in matrix.entries() {
@@ -313,7 +300,7 @@ fn split_by_class(site: &Site, matrices: &[Sparse]) -> (Vec<(usize, Channel)>, V
     }
     let part = |((index, from, to), entries): ((usize, usize, usize), Vec<_>)| {
         let matrix =
-            Sparse::from_entries(site.classes[to].len(), site.classes[from].len(), entries);
+            Sparse::from_entries(site.sectors[to].len(), site.sectors[from].len(), entries);
         ((index, Channel { from, to }), matrix)
     };
     parts.into_iter().map(part).unzip()

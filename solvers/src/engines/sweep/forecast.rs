@@ -1,4 +1,4 @@
-//! Whether the passes that are still needed would take longer than another engine, or too long.
+//! The cost forecast: whether the passes ahead would take longer than another engine, or too long.
 
 use super::setup::Setup;
 
@@ -15,7 +15,7 @@ pub(super) fn is_hopeless(setup: &Setup, budget: f64) -> bool {
     FLOPS_PER_LINK * links as f64 > 0.5 * budget
 }
 
-pub(super) struct Race {
+pub(super) struct Forecast {
     budget: f64,
     patience: f64,
     goal: f64,
@@ -23,7 +23,7 @@ pub(super) struct Race {
     passes: Vec<(f64, f64)>,
 }
 
-impl Race {
+impl Forecast {
     pub fn new(budget: f64, tolerance: f64) -> Self {
         Self {
             budget,
@@ -33,7 +33,7 @@ impl Race {
         }
     }
 
-    /// Also ends a race without a rival, once the passes ahead would take this much work.
+    /// Also ends a run that no other engine could take, once the passes ahead would take this much work.
     pub fn within(self, patience: f64) -> Self {
         Self { patience, ..self }
     }

@@ -1,16 +1,15 @@
 //! Rounding a tensor, to drop the enrichment from a final result.
 
 use tuckov_htd::Error;
+use tuckov_htd::blocks::{BlockTensor, Core, Layout, passes};
 use tuckov_htd::dense::product;
 
 use super::basis::{Basis, Spectrum, kept_ranks};
-use super::tour::passes;
-use crate::engines::sweep::frame::{Core, Layout, Tensor};
 
 /// Cuts each bond to at most `max_rank`, dropping otherwise at most the share `tolerance` of the norm.
 pub(crate) fn compress(
     layout: &Layout,
-    tensor: &mut Tensor,
+    tensor: &mut BlockTensor,
     tolerance: f64,
     max_rank: usize,
 ) -> Result<(), Error> {
@@ -18,7 +17,7 @@ pub(crate) fn compress(
     tensor.scale(layout, factor.value());
     for (index, leg) in passes(layout).concat() {
         let node = &layout.nodes[index];
-        let (neighbour, its_leg) = node.neighbours[leg].expect("a tour follows bonds");
+        let (neighbour, its_leg) = node.neighbours[leg].expect("a pass follows bonds");
         let unfolded = tensor.cores[index].unfold(node, leg);
         let spectra = unfolded
             .iter()

@@ -2,17 +2,16 @@
 
 use std::ops::Range;
 
-use tuckov_htd::dense::Matrix;
-
 use super::factor::multiply_leg;
 use super::layout::{Layout, Node, UP};
+use crate::dense::Matrix;
 
-/// The size of each class on each leg of a core.
-pub(crate) type Extents = [Vec<usize>; 3];
+/// The size of each sector on each leg of a core.
+pub type Extents = [Vec<usize>; 3];
 
 /// The blocks of one node, each a row-major array with three indices.
 #[derive(Clone)]
-pub(crate) struct Core {
+pub struct Core {
     pub extents: Extents,
     starts: Vec<usize>,
     pub values: Vec<f64>,
@@ -29,11 +28,11 @@ impl Core {
         Self { extents, starts, values }
     }
 
-    /// The extents with one index per class on every leg but the site.
+    /// The extents with one index per sector on every leg but the site.
     pub fn unit_extents(node: &Node) -> Extents {
-        let mut extents = node.classes.map(|classes| vec![1; classes]);
+        let mut extents = node.sectors.map(|sectors| vec![1; sectors]);
         if let Some(site) = &node.site {
-            extents[0] = site.classes.iter().map(Vec::len).collect();
+            extents[0] = site.sectors.iter().map(Vec::len).collect();
         }
         extents
     }
@@ -55,12 +54,12 @@ impl Core {
         &mut self.values[range]
     }
 
-    /// The size of a leg, over all its classes.
+    /// The size of a leg, over all its sectors.
     pub fn rank(&self, leg: usize) -> usize {
         self.extents[leg].iter().sum()
     }
 
-    /// One matrix per class of a leg, with a row for each index of the leg.
+    /// One matrix per sector of a leg, with a row for each index of the leg.
     pub fn unfold(&self, node: &Node, leg: usize) -> Vec<Matrix> {
         let (widths, columns) = unfolded_columns(node, &self.extents, leg);
         let rows = &self.extents[leg];
@@ -105,13 +104,13 @@ impl Core {
         core
     }
 
-    /// Multiplies a leg by one matrix per class.
+    /// Multiplies a leg by one matrix per sector.
     pub fn times(&self, node: &Node, leg: usize, matrices: &[Matrix]) -> Self {
         let mut extents = self.extents.clone();
         extents[leg] = matrices.iter().map(Matrix::rows).collect();
         let mut product = Self::zeros(node, extents);
-        for (block, classes) in node.blocks.iter().enumerate() {
-            let (matrix, shape) = (&matrices[classes[leg]], self.shape(node, block));
+        for (block, sectors) in node.blocks.iter().enumerate() {
+            let (matrix, shape) = (&matrices[sectors[leg]], self.shape(node, block));
             multiply_leg(
                 matrix.view(),
                 leg,
@@ -126,13 +125,9 @@ impl Core {
     }
 }
 
-/// The width of each class's unfolding, and each block's first column in it.
-pub(crate) fn unfolded_columns(
-    node: &Node,
-    extents: &Extents,
-    leg: usize,
-) -> (Vec<usize>, Vec<usize>) {
-    let mut widths = vec![0; node.classes[leg]];
+/// The width of each sector's unfolding, and each block's first column in it.
+pub fn unfolded_columns(node: &Node, extents: &Extents, leg: usize) -> (Vec<usize>, Vec<usize>) {
+    let mut widths = vec![0; node.sectors[leg]];
     let place = |block: &[usize; 3]| {
         let others = (0..3).filter(|&other| other != leg);
         let width: usize = others.map(|other| extents[other][block[other]]).product();
@@ -145,7 +140,7 @@ pub(crate) fn unfolded_columns(
 
 /// Calls `visit(position, row, column, length)` for the contiguous runs of a block's unfolding.
 #[inline(always)]
-pub(crate) fn for_each_run(
+pub fn for_each_run(
     shape: [usize; 3],
     leg: usize,
     mut visit: impl FnMut(usize, usize, usize, usize),
@@ -161,11 +156,11 @@ pub(crate) fn for_each_run(
 
 /// A vector over the states of a layout.
 #[derive(Clone)]
-pub(crate) struct Tensor {
+pub struct BlockTensor {
     pub cores: Vec<Core>,
 }
 
-impl Tensor {
+impl BlockTensor {
     pub fn doubles(&self) -> usize {
         self.cores.iter().map(|core| core.values.len()).sum()
     }

@@ -1,50 +1,24 @@
 //! The Galerkin system of one node.
 
+use tuckov_htd::blocks::{Core, LocalOperator, Role, Scratch};
 use tuckov_htd::dense::{Lu, Matrix, axpy, dot, norm, scale};
 
-use super::Kind;
 use super::batched_lu::Pattern;
 use super::coarse::{Coarse, CoarseSolver};
 use super::krylov::{Gmres, Preconditioned};
 use super::precondition::{BlockJacobi, Rotation};
-use crate::engines::sweep::frame::{Core, Scratch, Surroundings, Variance};
+use super::system::{Kind, LocalEffort};
 use crate::{Halt, Monitor};
 
 /// Systems up to this size are factored at once.
 const DIRECT: usize = 64;
 
-/// How hard the local systems are worked at.
-#[derive(Clone, Copy)]
-pub(crate) struct Diligence {
-    /// The share of its residual that a solve may leave.
-    reduction: f64,
-    pub(super) restart: usize,
-    cycles: usize,
-    /// Systems up to this size are factored when GMRES fails.
-    direct_at_need: usize,
-}
-
-impl Diligence {
-    /// The bases limit the accuracy anyway.
-    pub const USUAL: Self = Self { reduction: 0.02, restart: 30, cycles: 2, direct_at_need: 400 };
-    /// For slow modes, which show in the residual only when little else is left.
-    pub const THOROUGH: Self =
-        Self { reduction: 1e-4, restart: 120, cycles: 2, direct_at_need: 700 };
-
-    /// For an implicit step that lasts this many of the fastest moves. The residual of a slow mode
-    /// is smaller by that factor, and must not be left.
-    pub fn implicit(stiffness: f64) -> Self {
-        let reduction = (0.1 / stiffness).clamp(1e-12, Self::THOROUGH.reduction);
-        Self { reduction, ..if stiffness > 100.0 { Self::THOROUGH } else { Self::USUAL } }
-    }
-}
-
 /// `operator * correction = residual`.
 pub(super) struct LocalSystem<'a> {
-    pub around: Surroundings<'a>,
+    pub around: LocalOperator<'a>,
     pub patterns: &'a [Pattern],
     pub kind: Kind,
-    pub variance: Variance,
+    pub role: Role,
     /// The unit vector of the weights. The range of a singular operator is taken orthogonal to it.
     pub unit: &'a Core,
     /// Where lost mass comes back, with the mass one.
@@ -54,7 +28,7 @@ pub(super) struct LocalSystem<'a> {
     pub signed: bool,
     /// Whether the chain of the blocks and the site's states is far slower than the rest.
     pub slow: bool,
-    pub diligence: Diligence,
+    pub local_effort: LocalEffort,
     pub monitor: &'a Monitor,
 }
 
@@ -76,11 +50,11 @@ impl LocalSystem<'_> {
         {
             return Ok(correction);
         }
-        let fallback = (size <= self.diligence.direct_at_need
+        let fallback = (size <= self.local_effort.direct_at_need
             && self.monitor.admit(3 * size * size).is_ok())
         .then(|| residual.clone());
         let (correction, left) = self.iteratively(residual, work)?;
-        let fallback = fallback.filter(|_| left > self.diligence.reduction.sqrt());
+        let fallback = fallback.filter(|_| left > self.local_effort.reduction.sqrt());
         Ok(fallback.and_then(|residual| self.directly(&residual)).unwrap_or(correction))
     }
 
@@ -104,7 +78,7 @@ impl LocalSystem<'_> {
     fn iteratively(&self, residual: Core, work: &mut Workspace) -> Result<(Core, f64), Halt> {
         let node = self.around.node;
         let rotation = Rotation::new(&self.around)?;
-        let around = rotation.surroundings(&self.around);
+        let around = rotation.operator(&self.around);
         let (unit, iterate) = (
             rotation.forward(node, self.unit.clone()),
             rotation.forward(node, self.iterate.clone()),
@@ -113,7 +87,7 @@ impl LocalSystem<'_> {
         let border = Border::new(self.kind, &unit, &iterate, restart.as_ref());
         let shapes = Some(&iterate).filter(|_| self.slow && !self.signed);
         let coarse = (self.slow || node.blocks.len() > 1)
-            .then(|| Coarse::new(&around, self.variance, &unit, shapes));
+            .then(|| Coarse::new(&around, self.role, &unit, shapes));
         let coarse =
             coarse.flatten().map(|coarse| coarse.factored(self.kind, restart.is_some(), &unit));
         let (mut residual, mut correction) = (rotation.forward(node, residual).values, iterate);
@@ -131,7 +105,7 @@ impl LocalSystem<'_> {
             monitor: self.monitor,
         };
         let (start, mut left) = (norm(&residual), 1.0);
-        let Diligence { reduction, restart, cycles, .. } = self.diligence;
+        let LocalEffort { reduction, restart, cycles, .. } = self.local_effort;
         for _ in 0..cycles {
             let before = left;
             left = gmres.cycle(
@@ -176,7 +150,7 @@ impl Border {
 }
 
 struct Rotated<'a> {
-    around: Surroundings<'a>,
+    around: LocalOperator<'a>,
     jacobi: BlockJacobi<'a>,
     coarse: Option<CoarseSolver>,
     unit: Core,
@@ -214,7 +188,7 @@ pub(super) fn normalized(mut core: Core) -> Core {
 }
 
 /// The local operator on cores in the shape of `core`, in the corner of a matrix of this size.
-fn assembled(around: &Surroundings, core: &Core, size: usize) -> Matrix {
+fn assembled(around: &LocalOperator, core: &Core, size: usize) -> Matrix {
     let mut matrix = Matrix::zeros(size, size);
     for (link, coefficient) in around.operator.links() {
         let (from, to) = (core.shape(around.node, link.from), core.shape(around.node, link.to));

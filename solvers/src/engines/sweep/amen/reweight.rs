@@ -6,10 +6,11 @@
 //! negative, and they cover tails in which many components are far out together. Only the
 //! centre's own cores change: every basis stays orthonormal, and every environment valid.
 
+use tuckov_htd::blocks::{Core, NodeWeights};
 use tuckov_htd::dense::dot;
 
-use super::{Engine, OPERATOR, UNIT};
-use crate::engines::sweep::frame::{Core, NodeWeights};
+use super::projection::{OPERATOR, UNIT};
+use super::state::Amen;
 
 /// Below the square root, as the other nodes move too.
 const POWER: f64 = 0.3;
@@ -19,7 +20,7 @@ const FACTORS: (f64, f64) = (0.3, 1e3);
 /// would gain little, and truncation makes tails look lighter than they are.
 const SMALL: f64 = 30.0;
 
-impl Engine<'_> {
+impl Amen<'_> {
     /// Improves the centre's weights. `unit` is the unit vector in the centre's bases.
     pub(super) fn reweight(&mut self, unit: &Core) {
         let (layout, index) = (&self.setup.layout, self.centre);
@@ -27,8 +28,8 @@ impl Engine<'_> {
         let shares = NodeWeights::squares(node, unit);
         let mut ratios = NodeWeights::squares(node, &self.solution.cores[index]);
         let small = SMALL / layout.nodes.len() as f64;
-        let classes = ratios.site.iter_mut().zip(&shares.site);
-        classes
+        let sectors = ratios.site.iter_mut().zip(&shares.site);
+        sectors
             .chain([(&mut ratios.blocks, &shares.blocks)])
             .for_each(|(squares, shares)| to_ratios(squares, shares, small));
 

@@ -5,11 +5,25 @@ use std::ops::Range;
 use rustc_hash::FxHashMap;
 
 use super::factor::Factor;
-use super::operator::Link;
+
+/// One index of the operator on a leg, between two sectors.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Channel {
+    pub from: usize,
+    pub to: usize,
+}
+
+/// One Kronecker product of a channel per leg, between two blocks.
+#[derive(Clone, Copy)]
+pub struct Link {
+    pub channels: [usize; 3],
+    pub from: usize,
+    pub to: usize,
+}
 
 /// Which indices of leg 0 matter. Factors of a site often touch only a few of its states.
 #[derive(Clone)]
-pub(crate) enum Slices {
+pub enum Slices {
     All,
     Runs(Vec<Range<usize>>),
 }
@@ -44,14 +58,14 @@ impl Slices {
 }
 
 /// A block of the operand times one factor of the first leg.
-pub(crate) struct Source {
+pub struct Source {
     pub block: usize,
     pub channel: usize,
     pub slices: Slices,
 }
 
 /// The sum of the links that share a block of the result and a channel of the open leg.
-pub(crate) struct Target {
+pub struct Target {
     pub channel: usize,
     pub slices: Slices,
     /// `(link, source)` pairs.
@@ -59,7 +73,7 @@ pub(crate) struct Target {
 }
 
 /// Two legs are contracted, `first` and then `second`, and one stays open.
-pub(crate) struct Plan {
+pub struct Plan {
     pub first: usize,
     pub second: usize,
     pub open: usize,

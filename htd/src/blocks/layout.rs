@@ -2,44 +2,42 @@
 
 use std::ops::Range;
 
-use tuckov_htd::{DimensionTree, NodeKind};
+use super::sectors::{Passage, Sectors, joined};
+use crate::{DimensionTree, NodeKind};
 
-use super::classes::{Classes, Passage, Tally, joined, local_passages};
-use crate::engines::sweep::tree::MERGED_STATES;
-use crate::{Halt, Monitor, StateSet};
-
+/// A subtree with at most this many product states is listed as one site: cores that small cost
+/// more to visit than to multiply.
+pub const MERGED_STATES: usize = 16;
 /// A leaf with at most this many states keeps them all, as a leg of its parent.
 pub(super) const FUSED_STATES: usize = 160;
-/// Beyond this many blocks, their bookkeeping outweighs any compression.
-const MOST_BLOCKS: usize = 4_000_000;
 /// The leg that points to the root.
-pub(crate) const UP: usize = 2;
+pub const UP: usize = 2;
 
 /// A subtree whose states are listed: one component, or several tiny ones.
-pub(crate) struct Site {
+pub struct Site {
     /// The subtree's node in the dimension tree.
     pub tree_node: usize,
     /// Its components.
     pub modes: Range<usize>,
-    /// The product states of each class.
-    pub classes: Vec<Vec<usize>>,
-    /// The class of each product state, and its position there.
+    /// The product states of each sector.
+    pub sectors: Vec<Vec<usize>>,
+    /// The sector of each product state, and its position there.
     pub positions: Vec<Option<(usize, usize)>>,
 }
 
 impl Site {
-    /// For each state of each class, its number among the site's states in their own order.
+    /// For each state of each sector, its number among the site's states in their own order.
     pub fn numbers(&self) -> Vec<Vec<usize>> {
-        let mut numbers = vec![Vec::new(); self.classes.len()];
-        for (number, &(class, _)) in self.positions.iter().flatten().enumerate() {
-            numbers[class].push(number);
+        let mut numbers = vec![Vec::new(); self.sectors.len()];
+        for (number, &(sector, _)) in self.positions.iter().flatten().enumerate() {
+            numbers[sector].push(number);
         }
         numbers
     }
 }
 
 /// A core with three legs. Leg 0 may be a site; a leg that leads nowhere has size 1.
-pub(crate) struct Node {
+pub struct Node {
     /// The node of the dimension tree below leg [`UP`].
     pub tree_node: usize,
     /// Whether leg 0 is the right child in the dimension tree.
@@ -48,9 +46,9 @@ pub(crate) struct Node {
     pub site: Option<Site>,
     /// The node at the other end of each leg, and its leg.
     pub neighbours: [Option<(usize, usize)>; 3],
-    /// The number of classes on each leg.
-    pub classes: [usize; 3],
-    /// The class on each leg of every block that holds states. Legs 0 and 1 determine the last.
+    /// The number of sectors on each leg.
+    pub sectors: [usize; 3],
+    /// The sector on each leg of every block that holds states. Legs 0 and 1 determine the last.
     pub blocks: Vec<[usize; 3]>,
 }
 
@@ -68,9 +66,9 @@ impl Node {
 
 /// The nodes, children before parents.
 ///
-/// Every basis is split by the class of its states, so states outside the set have no place in
+/// Every basis is split by the sector of its states, so states outside the set have no place in
 /// a tensor and cannot add spurious modes to a projected operator.
-pub(crate) struct Layout {
+pub struct Layout {
     pub tree: DimensionTree,
     pub sizes: Vec<usize>,
     pub nodes: Vec<Node>,
@@ -92,28 +90,27 @@ impl Subtree {
 }
 
 impl Layout {
-    /// Lays a non-empty set out on a tree whose leaves are in the order of the components.
-    pub fn new(
+    /// Lays a non-empty set out on a tree whose leaves are the modes in order. `passages` gives
+    /// those of a mode's states, and `admit` may refuse the number of blocks so far.
+    pub fn new<E>(
         tree: DimensionTree,
-        states: &StateSet,
-        tally: Option<&Tally>,
-        monitor: &Monitor,
-    ) -> Result<Self, Halt> {
+        sizes: &[usize],
+        passages: impl Fn(usize) -> Vec<Passage>,
+        admit: impl Fn(usize) -> Result<(), E>,
+    ) -> Result<Self, E> {
         let kinds = tree.nodes().to_vec();
-        let mut layout = Self { tree, sizes: states.sizes().to_vec(), nodes: Vec::new() };
+        let mut layout = Self { tree, sizes: sizes.to_vec(), nodes: Vec::new() };
         let mut waiting: Vec<Option<Subtree>> = Vec::new();
         let mut blocks = 0;
         for (tree_node, kind) in kinds.into_iter().enumerate() {
-            monitor.check()?;
             let subtree = match kind {
                 NodeKind::Leaf(mode) => {
-                    let passages = local_passages(states, tally, mode);
-                    Subtree::Listed { tree_node, modes: mode..mode + 1, passages }
+                    Subtree::Listed { tree_node, modes: mode..mode + 1, passages: passages(mode) }
                 }
                 NodeKind::Branch(left, right) => {
                     let mut take = |child: usize| waiting[child].take().expect("one parent each");
                     let children = [take(left), take(right)];
-                    layout.join(tree_node, children, &mut blocks)?
+                    layout.join(tree_node, children, &mut blocks, &admit)?
                 }
             };
             waiting.push(Some(subtree));
@@ -132,17 +129,18 @@ impl Layout {
         self.nodes.len() - 1
     }
 
-    /// The most classes on an edge between nodes, which no rank can be below.
-    pub fn most_classes(&self) -> usize {
-        self.nodes.iter().map(|node| node.classes[UP]).max().unwrap_or(1)
+    /// The most sectors on an edge between nodes, which no rank can be below.
+    pub fn most_sectors(&self) -> usize {
+        self.nodes.iter().map(|node| node.sectors[UP]).max().unwrap_or(1)
     }
 
-    fn join(
+    fn join<E>(
         &mut self,
         tree_node: usize,
         children: [Subtree; 2],
         total_blocks: &mut usize,
-    ) -> Result<Subtree, Halt> {
+        admit: impl Fn(usize) -> Result<(), E>,
+    ) -> Result<Subtree, E> {
         if let [
             Subtree::Listed { modes: first, passages: upper, .. },
             Subtree::Listed { modes: last, passages: lower, .. },
@@ -165,16 +163,14 @@ impl Layout {
         };
         let (second_node, second_passages) = self.build(second);
 
-        let mut classes = Classes::default();
+        let mut sectors = Sectors::default();
         let mut blocks = Vec::new();
         for (b, second) in second_passages.iter().enumerate() {
             for (a, first) in first_passages.iter().enumerate() {
                 let passage = if mirrored { joined(second, first) } else { joined(first, second) };
-                blocks.extend(classes.of(passage).map(|parent| [a, b, parent]));
+                blocks.extend(sectors.of(passage).map(|parent| [a, b, parent]));
             }
-            if *total_blocks + blocks.len() > MOST_BLOCKS {
-                return Err(Halt::TooManyBlocks(MOST_BLOCKS));
-            }
+            admit(*total_blocks + blocks.len())?;
         }
         *total_blocks += blocks.len();
 
@@ -190,13 +186,13 @@ impl Layout {
             mirrored,
             site,
             neighbours: [first_node.map(|child| (child, UP)), Some((second_node, UP)), None],
-            classes: [first_passages.len(), second_passages.len(), classes.passages.len()],
+            sectors: [first_passages.len(), second_passages.len(), sectors.passages.len()],
             blocks,
         });
-        Ok(Subtree::Built { node, passages: classes.passages })
+        Ok(Subtree::Built { node, passages: sectors.passages })
     }
 
-    /// The node of a subtree and its classes. A listed subtree gets a leaf node of its own.
+    /// The node of a subtree and its sectors. A listed subtree gets a leaf node of its own.
     fn build(&mut self, subtree: Subtree) -> (usize, Vec<Passage>) {
         if let Subtree::Built { node, passages } = subtree {
             return (node, passages);
@@ -207,26 +203,26 @@ impl Layout {
             mirrored: false,
             site: Some(site),
             neighbours: [None; 3],
-            classes: [passages.len(), 1, passages.len()],
-            blocks: (0..passages.len()).map(|class| [class, 0, class]).collect(),
+            sectors: [passages.len(), 1, passages.len()],
+            blocks: (0..passages.len()).map(|sector| [sector, 0, sector]).collect(),
         });
         (self.nodes.len() - 1, passages)
     }
 }
 
-/// Sorts the states of a listed subtree into classes.
+/// Sorts the states of a listed subtree into sectors.
 fn list(subtree: Subtree) -> (Site, Vec<Passage>) {
     let Subtree::Listed { tree_node, modes, passages } = subtree else {
         unreachable!("only listed subtrees become sites")
     };
-    let mut numbering = Classes::default();
-    let mut classes: Vec<Vec<usize>> = Vec::new();
+    let mut numbering = Sectors::default();
+    let mut sectors: Vec<Vec<usize>> = Vec::new();
     let mut place = |(state, passage): (usize, Passage)| {
-        let class = numbering.of(passage)?;
-        classes.resize(classes.len().max(class + 1), Vec::new());
-        classes[class].push(state);
-        Some((class, classes[class].len() - 1))
+        let sector = numbering.of(passage)?;
+        sectors.resize(sectors.len().max(sector + 1), Vec::new());
+        sectors[sector].push(state);
+        Some((sector, sectors[sector].len() - 1))
     };
     let positions = passages.into_iter().enumerate().map(&mut place).collect();
-    (Site { tree_node, modes, classes, positions }, numbering.passages)
+    (Site { tree_node, modes, sectors, positions }, numbering.passages)
 }

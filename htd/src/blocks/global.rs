@@ -1,27 +1,25 @@
 //! Contractions over the whole tree: bilinear forms and exact norms of residuals.
 
-use tuckov_htd::Scaled;
-use tuckov_htd::dense::{Matrix, axpy, dot, gemm, max_abs, norm, qr_r, scale};
-
 use super::contraction::Scratch;
-use super::environment::{Environment, Environments};
-use super::factor::Factor;
+use super::environment::Environments;
+use super::factor::{Environment, Factor};
 use super::layout::{Layout, UP};
 use super::operator::Operator;
-use super::tensor::Tensor;
-use crate::{Halt, Monitor};
+use super::tensor::BlockTensor;
+use crate::Scaled;
+use crate::dense::{Matrix, axpy, dot, gemm, max_abs, norm, qr_r, scale};
 
 /// An operator times a tensor, not multiplied out.
 #[derive(Clone, Copy)]
-pub(crate) struct Term<'a> {
+pub struct Term<'a> {
     pub coefficient: f64,
     pub operator: &'a Operator,
-    pub tensor: &'a Tensor,
+    pub tensor: &'a BlockTensor,
 }
 
 /// How many digits of the terms may cancel in a sum whose norm is wanted.
 #[derive(Clone, Copy)]
-pub(crate) enum Precision {
+pub enum Precision {
     Full,
     /// Through Gram matrices, at a third of the cost.
     Half,
@@ -35,7 +33,12 @@ impl Precision {
 }
 
 /// `test' operator trial`.
-pub(crate) fn bilinear(layout: &Layout, test: &Tensor, operator: &Operator, trial: &Tensor) -> f64 {
+pub fn bilinear(
+    layout: &Layout,
+    test: &BlockTensor,
+    operator: &Operator,
+    trial: &BlockTensor,
+) -> f64 {
     let (mut environments, mut scratch, root) =
         (Environments::new(layout), Scratch::default(), layout.root());
     for node in 0..root {
@@ -51,27 +54,23 @@ pub(crate) fn bilinear(layout: &Layout, test: &Tensor, operator: &Operator, tria
 }
 
 /// The 2-norm of a sum of terms, from an orthogonalization, so that they may nearly cancel.
-/// `reserved` doubles count towards the memory limit.
-pub(crate) fn norm_of_sum(
+/// `admit` may refuse the doubles that a node needs.
+pub fn norm_of_sum<E>(
     layout: &Layout,
     terms: &[Term],
     precision: Precision,
-    reserved: usize,
-    monitor: &Monitor,
-) -> Result<Scaled, Halt> {
+    admit: impl Fn(usize) -> Result<(), E>,
+) -> Result<Scaled, E> {
     let mut environments = vec![Environments::new(layout); terms.len()];
     let (mut scratch, mut factor) = (Scratch::default(), Scaled::ONE);
     for node in 0..layout.root() {
-        monitor.check()?;
         let mut products = Vec::new();
         for (term, environments) in terms.iter().zip(&environments) {
             let around = environments.around(layout, term.operator, node);
-            monitor.reserve(
-                reserved + 4 * terms.len() * around.unfolded_doubles(UP, &term.tensor.cores[node]),
-            )?;
+            admit(4 * terms.len() * around.unfolded_doubles(UP, &term.tensor.cores[node]))?;
             products.push(around.unfolded_products(UP, &term.tensor.cores[node], &mut scratch));
         }
-        let mut members = vec![Vec::new(); layout.nodes[node].classes[UP]];
+        let mut members = vec![Vec::new(); layout.nodes[node].sectors[UP]];
         for (index, term) in terms.iter().enumerate() {
             for (number, channel) in
                 term.operator.nodes[node].wiring.channels[UP].iter().enumerate()

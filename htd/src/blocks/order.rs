@@ -1,13 +1,13 @@
-//! The order in which the nodes are visited.
+//! The sweep order, in which the nodes are visited.
 
-use crate::engines::sweep::frame::{Layout, UP};
+use super::layout::{Layout, UP};
 
 /// A move from a node through one of its legs.
-pub(super) type Move = (usize, usize);
+pub type Move = (usize, usize);
 
 /// A walk from the root around the tree and back, cut into passes that each visit every node:
 /// two on a chain, else one.
-pub(super) fn passes(layout: &Layout) -> Vec<Vec<Move>> {
+pub fn passes(layout: &Layout) -> Vec<Vec<Move>> {
     let (mut walk, mut path) = (Vec::new(), vec![(layout.root(), 0)]);
     while let Some((node, leg)) = path.pop() {
         let neighbour = layout.nodes[node].neighbours[leg];

@@ -6,27 +6,27 @@
 
 use rustc_hash::FxHashMap;
 use tuckov_htd::Error;
+use tuckov_htd::blocks::{Core, Factor, LocalOperator, Node, NodeOperator};
 use tuckov_htd::dense::{Matrix, axpy, product, symmetric_eigen};
 
 use super::batched_lu::Pattern;
-use crate::engines::sweep::frame::{Core, Factor, Node, NodeOperator, Surroundings};
 
 /// Entries per row of the factors on a site that is a leg of a large core, and on a leaf node.
 const FILL: [usize; 2] = [16, 300];
 
-/// The pattern of the systems of each class of a node's site.
+/// The pattern of the systems of each sector of a node's site.
 pub(super) fn site_patterns(node: &Node, operator: &NodeOperator) -> Vec<Pattern> {
     let Some(site) = &node.site else { return Vec::new() };
-    let mut entries = vec![Vec::new(); site.classes.len()];
+    let mut entries = vec![Vec::new(); site.sectors.len()];
     for (factor, channel) in operator.site.iter().zip(&operator.wiring.channels[0]) {
         if channel.from == channel.to {
-            factor.for_each(site.classes[channel.from].len(), |i, j, _| {
+            factor.for_each(site.sectors[channel.from].len(), |i, j, _| {
                 entries[channel.from].push((i, j))
             });
         }
     }
     let fill = FILL[usize::from(node.is_leaf())];
-    site.classes
+    site.sectors
         .iter()
         .zip(entries)
         .map(|(states, entries)| Pattern::new(states.len(), entries.into_iter(), fill))
@@ -39,10 +39,10 @@ pub(super) struct Rotation {
 }
 
 impl Rotation {
-    pub fn new(around: &Surroundings) -> Result<Self, Error> {
+    pub fn new(around: &LocalOperator) -> Result<Self, Error> {
         let (wiring, extents) = (&around.operator.wiring, &around.extents);
         let means = [0, 1, 2].map(|leg| -> Vec<f64> {
-            let mean = |(factor, channel): (&Factor, &crate::engines::sweep::frame::Channel)| {
+            let mean = |(factor, channel): (&Factor, &tuckov_htd::blocks::Channel)| {
                 let size = extents[leg][channel.from];
                 if channel.from == channel.to {
                     factor.diagonal(size).iter().sum::<f64>() / size as f64
@@ -95,7 +95,7 @@ impl Rotation {
     }
 
     /// The operator in the new bases.
-    pub fn surroundings<'a>(&'a self, around: &Surroundings<'a>) -> Surroundings<'a> {
+    pub fn operator<'a>(&'a self, around: &LocalOperator<'a>) -> LocalOperator<'a> {
         let mut rotated = around.clone();
         for (factors, leg) in rotated.factors.iter_mut().zip(&self.legs) {
             if let Some((_, own)) = leg {
@@ -151,25 +151,25 @@ pub(super) struct BlockJacobi<'a> {
 impl<'a> BlockJacobi<'a> {
     /// The doubles that the factors take, for a core of this shape.
     pub fn doubles(node: &Node, site: &[Pattern], core: &Core) -> usize {
-        let of_block = |(block, classes): (usize, &[usize; 3])| {
+        let of_block = |(block, sectors): (usize, &[usize; 3])| {
             let [slices, middle, last] = core.shape(node, block);
-            site.get(classes[0]).map_or(slices, Pattern::entries) * middle * last
+            site.get(sectors[0]).map_or(slices, Pattern::entries) * middle * last
         };
         node.blocks.iter().enumerate().map(of_block).sum()
     }
 
-    pub fn new(around: &Surroundings<'a>, site: &'a [Pattern]) -> Self {
+    pub fn new(around: &LocalOperator<'a>, site: &'a [Pattern]) -> Self {
         let (node, extents) = (around.node, &around.extents);
-        let bond_classes = if site.is_empty() { extents[0].as_slice() } else { &[] };
-        let diagonals: Vec<_> = bond_classes.iter().map(|&size| Pattern::diagonal(size)).collect();
+        let bond_sectors = if site.is_empty() { extents[0].as_slice() } else { &[] };
+        let diagonals: Vec<_> = bond_sectors.iter().map(|&size| Pattern::diagonal(size)).collect();
         let patterns = if site.is_empty() { &diagonals } else { site };
         // By block and channel of leg 0: the sum of the products of the other legs' diagonals.
         let mut batches: FxHashMap<(usize, usize), Vec<f64>> = FxHashMap::default();
         for (link, coefficient) in around.operator.links().filter(|(link, _)| link.from == link.to)
         {
-            let classes = node.blocks[link.from];
+            let sectors = node.blocks[link.from];
             let [middle, last] = [1, 2].map(|leg| {
-                around.factors[leg][link.channels[leg]].diagonal(extents[leg][classes[leg]])
+                around.factors[leg][link.channels[leg]].diagonal(extents[leg][sectors[leg]])
             });
             let batch = batches
                 .entry((link.from, link.channels[0]))
@@ -184,9 +184,9 @@ impl<'a> BlockJacobi<'a> {
         };
         let mut factors: Vec<_> = node.blocks.iter().map(zeros).collect();
         for ((block, channel), batch) in batches {
-            let class = node.blocks[block][0];
-            around.factors[0][channel].for_each(extents[0][class], |row, column, value| {
-                if let Some(entry) = patterns[class].find(row, column) {
+            let sector = node.blocks[block][0];
+            around.factors[0][channel].for_each(extents[0][sector], |row, column, value| {
+                if let Some(entry) = patterns[sector].find(row, column) {
                     axpy(value, &batch, &mut factors[block][entry * batch.len()..][..batch.len()]);
                 }
             });
@@ -195,8 +195,8 @@ impl<'a> BlockJacobi<'a> {
             .iter()
             .map(|values| tuckov_htd::dense::max_abs(values))
             .fold(f64::MIN_POSITIVE, f64::max);
-        for (values, classes) in factors.iter_mut().zip(&node.blocks) {
-            patterns[classes[0]].factor(values, 1e-14 * largest);
+        for (values, sectors) in factors.iter_mut().zip(&node.blocks) {
+            patterns[sectors[0]].factor(values, 1e-14 * largest);
         }
         Self { node, site, diagonals, factors }
     }
@@ -204,8 +204,8 @@ impl<'a> BlockJacobi<'a> {
     /// Applies the inverse to values in the shape of `core`.
     pub fn solve(&self, core: &Core, values: &mut [f64]) {
         let patterns = if self.site.is_empty() { &self.diagonals } else { self.site };
-        for (block, classes) in self.node.blocks.iter().enumerate() {
-            patterns[classes[0]].solve(&self.factors[block], &mut values[core.range(block)]);
+        for (block, sectors) in self.node.blocks.iter().enumerate() {
+            patterns[sectors[0]].solve(&self.factors[block], &mut values[core.range(block)]);
         }
     }
 }

@@ -3,14 +3,13 @@
 use std::ops::Range;
 
 use rayon::prelude::*;
-use tuckov_htd::dense::Matrix;
 
-use super::environment::Environment;
-use super::factor::{Factor, add_contracted, multiply_leg};
+use super::factor::{Environment, Factor, add_contracted, multiply_leg};
 use super::layout::{Node, UP};
-use super::operator::{Link, NodeOperator};
-use super::plan::{Plan, Target};
+use super::operator::NodeOperator;
+use super::plan::{Link, Plan, Target};
 use super::tensor::{Core, Extents, for_each_run, unfolded_columns};
+use crate::dense::Matrix;
 
 /// The doubles of one task, so that its intermediate sums stay in the cache.
 const CHUNK: usize = 12_000;
@@ -19,7 +18,7 @@ const PARALLEL_WORK: usize = 1_000_000;
 
 /// Work space that outlives a contraction.
 #[derive(Default)]
-pub(crate) struct Scratch {
+pub struct Scratch {
     products: Vec<f64>,
     ranges: Vec<Range<usize>>,
     piece: Vec<f64>,
@@ -27,7 +26,7 @@ pub(crate) struct Scratch {
 
 /// A node's operator with a factor for every channel of every leg.
 #[derive(Clone)]
-pub(crate) struct Surroundings<'a> {
+pub struct LocalOperator<'a> {
     pub node: &'a Node,
     pub operator: &'a NodeOperator,
     pub factors: [&'a [Factor]; 3],
@@ -37,7 +36,7 @@ pub(crate) struct Surroundings<'a> {
 
 /// An operand whose first leg is multiplied.
 struct Prepared<'a> {
-    around: &'a Surroundings<'a>,
+    around: &'a LocalOperator<'a>,
     plan: &'a Plan,
     core: &'a Core,
     values: &'a [f64],
@@ -45,9 +44,9 @@ struct Prepared<'a> {
     ranges: &'a [Range<usize>],
 }
 
-impl<'a> Surroundings<'a> {
+impl<'a> LocalOperator<'a> {
     /// The same, with one leg as in `other`.
-    pub fn with_leg(mut self, leg: usize, other: &Surroundings<'a>) -> Self {
+    pub fn with_leg(mut self, leg: usize, other: &LocalOperator<'a>) -> Self {
         self.factors[leg] = other.factors[leg];
         self.extents[leg].clone_from(&other.extents[leg]);
         self
@@ -314,7 +313,7 @@ impl<'a> Prepared<'a> {
         alpha: f64,
         out: &mut [f64],
     ) {
-        let (Surroundings { node, operator, factors, .. }, plan) = (self.around, self.plan);
+        let (LocalOperator { node, operator, factors, .. }, plan) = (self.around, self.plan);
         for &(link, source) in &target.steps {
             let Link { channels, from, .. } = operator.wiring.links[link];
             let (x, scale) = match &factors[plan.first][channels[plan.first]] {
@@ -349,7 +348,7 @@ fn chunks(slices: usize, width: usize, parallel: bool) -> impl Iterator<Item = R
 
 fn added(mut sums: Vec<Matrix>, more: Vec<Matrix>) -> Vec<Matrix> {
     for (sum, more) in sums.iter_mut().zip(more) {
-        tuckov_htd::dense::axpy(1.0, more.data(), sum.data_mut());
+        crate::dense::axpy(1.0, more.data(), sum.data_mut());
     }
     sums
 }

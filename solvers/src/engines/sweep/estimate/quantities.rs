@@ -4,14 +4,14 @@ use crate::{Estimate, Tolerance};
 
 /// What the means are wanted for.
 #[derive(Clone, Copy)]
-pub(crate) enum Goal {
+pub(crate) enum Quantities {
     /// Each is an answer.
     Means(Tolerance),
     /// The answers are the quotients of the others by the last.
     Quotients(Tolerance),
 }
 
-impl Goal {
+impl Quantities {
     /// The error allowed in one of the values.
     pub fn allowed(&self, values: &[f64], index: usize) -> f64 {
         let (tolerance, [others @ .., divisor]) = (match *self {

@@ -1,13 +1,15 @@
 //! The step at the centre: the residual, the local solve and what follows it.
 
+use tuckov_htd::blocks::Core;
 use tuckov_htd::dense::{axpy, dot, norm, scale};
 
 use super::coarse::Coarse;
-use super::local::{Diligence, LocalSystem, normalized};
+use super::local::{LocalSystem, normalized};
 use super::precondition::BlockJacobi;
-use super::{Engine, Kind, OPERATOR, Pass, RESTART, UNIT, projected_residual};
+use super::projection::{OPERATOR, RESTART, UNIT, projected_residual};
+use super::state::Amen;
+use super::system::{Kind, LocalEffort, Pass};
 use crate::Halt;
-use crate::engines::sweep::frame::Core;
 
 /// A coarse chain is slow if it takes this many of the fastest moves' times to mix.
 const SLOW: f64 = 1e3;
@@ -19,11 +21,11 @@ const PROJECTION_FLOPS: usize = 25;
 /// A residual below this share of the rates times the iterate is rounding.
 const ROUNDING: f64 = 1e-15;
 
-impl Engine<'_> {
+impl Amen<'_> {
     /// Solves for the centre's core, and returns the unit vector in its bases.
     pub(super) fn solve_centre(
         &mut self,
-        mut diligence: Diligence,
+        mut local_effort: LocalEffort,
         pass: &mut Pass,
     ) -> Result<Core, Halt> {
         self.monitor.check()?;
@@ -31,7 +33,7 @@ impl Engine<'_> {
             return Err(Halt::Outrun);
         }
         let (layout, node) = (&self.setup.layout, self.centre);
-        diligence.restart = self.affordable_restart(diligence.restart)?;
+        local_effort.restart = self.affordable_restart(local_effort.restart)?;
         let unit = normalized(self.local_source(UNIT));
         let restart = self.restarts.then(|| {
             let mut restart = self.local_source(RESTART);
@@ -58,13 +60,13 @@ impl Engine<'_> {
                 around: self.terms[OPERATOR].onto_solution(layout, node),
                 patterns: &self.patterns[node],
                 kind: self.kind,
-                variance: self.variance,
+                role: self.role,
                 unit: &unit,
                 restart: restart.as_ref(),
                 iterate: &before,
                 signed: self.signed,
                 slow,
-                diligence,
+                local_effort,
                 monitor: self.monitor,
             };
             let correction = system.solve(residual, &mut self.work)?;
@@ -123,7 +125,7 @@ impl Engine<'_> {
     fn is_slow(&mut self, unit: &Core) -> bool {
         *self.slow[self.centre].get_or_insert_with(|| {
             let around = self.terms[OPERATOR].onto_solution(&self.setup.layout, self.centre);
-            let coarse = Coarse::new(&around, self.variance, unit, None)
+            let coarse = Coarse::new(&around, self.role, unit, None)
                 .map(|coarse| coarse.factored(self.kind, self.restarts, unit));
             coarse.is_some_and(|coarse| coarse.longest_time() * self.setup.rates.typical > SLOW)
         })
@@ -133,7 +135,7 @@ impl Engine<'_> {
     fn balance(&mut self, unit: &Core, residual_before: f64) {
         let around = self.terms[OPERATOR].onto_solution(&self.setup.layout, self.centre);
         let mut balanced = self.solution.cores[self.centre].clone();
-        let Some(coarse) = Coarse::new(&around, self.variance, unit, Some(&balanced)) else {
+        let Some(coarse) = Coarse::new(&around, self.role, unit, Some(&balanced)) else {
             return;
         };
         coarse.balance(&mut balanced.values);
