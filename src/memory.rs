@@ -6,16 +6,48 @@ use std::path::Path;
 /// The limit where the system does not tell what is available.
 const FALLBACK: u64 = 4 << 30;
 
-/// Three quarters of what the machine, the control group and the address-space limit leave.
-pub(crate) fn default_limit() -> usize {
-    let machine = field("/proc/meminfo", "MemAvailable:").map(|kib| kib << 10);
-    let address_space = field("/proc/self/limits", "Max address space").map(|limit| {
-        limit.saturating_sub(field("/proc/self/status", "VmSize:").unwrap_or(0) << 10)
-    });
-    let groups = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-    let group = left_in_groups(Path::new("/sys/fs/cgroup"), &groups);
-    let least = [machine, address_space, group].into_iter().flatten().min();
-    usize::try_from(least.map_or(FALLBACK, |bytes| bytes / 4 * 3)).unwrap_or(usize::MAX)
+/// As much stack as a main thread has, for the other threads that read or compile.
+pub(crate) const STACK: usize = 8 << 20;
+
+/// The limit that was asked for, or else three quarters of what the machine and the control group
+/// leave. Neither is more than the system grants.
+pub(crate) fn limit(asked: Option<usize>) -> usize {
+    let granted = granted().map(|it| it.left);
+    let available = || {
+        let machine = field("/proc/meminfo", "MemAvailable:").map(|kib| kib << 10);
+        let groups = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
+        let group = left_in_groups(Path::new("/sys/fs/cgroup"), &groups);
+        [machine, granted, group].into_iter().flatten().min()
+    };
+    let bytes = match asked {
+        Some(asked) => granted.unwrap_or(u64::MAX).min(asked as u64),
+        None => available().map_or(FALLBACK, |bytes| bytes / 4 * 3),
+    };
+    usize::try_from(bytes).unwrap_or(usize::MAX)
+}
+
+/// A bound past which the system refuses memory to this process, even if it is never used.
+pub(crate) struct Granted {
+    /// The shell command that sets it.
+    pub setting: &'static str,
+    pub bytes: u64,
+    pub left: u64,
+}
+
+/// The tighter of the bounds on address space and on data, if there is any.
+pub(crate) fn granted() -> Option<Granted> {
+    let bound = |setting, limit, used| {
+        let bytes = field("/proc/self/limits", limit)?;
+        Some(Granted { setting, bytes, left: bytes.saturating_sub(own(used)? as u64) })
+    };
+    let address_space = bound("ulimit -v", "Max address space", "VmSize:");
+    let data = bound("ulimit -d", "Max data size", "VmData:");
+    address_space.into_iter().chain(data).min_by_key(|it| it.left)
+}
+
+/// The bytes of stack that the main thread may take, if that is bounded.
+pub(crate) fn main_stack() -> Option<usize> {
+    field("/proc/self/limits", "Max stack size")?.try_into().ok()
 }
 
 /// The bytes that this process holds now.

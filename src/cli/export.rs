@@ -103,7 +103,7 @@ impl Target {
             Err(refusal) => Err(io::Error::other(refusal)),
         };
         match &self.output {
-            Some(path) => files::replace(path, |file| write(file)),
+            Some(path) => files::write(path, |file| write(file)),
             None => output::printed(write(&mut BufWriter::new(io::stdout().lock()))),
         }
     }

@@ -37,7 +37,7 @@ impl OutputArgs {
             _ => report.to_string(),
         });
         if let Some(path) = &self.report {
-            files::replace(path, |file| file.write_all(report.to_html().as_bytes()))?;
+            files::write(path, |file| file.write_all(report.to_html().as_bytes()))?;
         }
         printed?;
         let Some(reason) = report.reason() else { return Ok(ExitCode::SUCCESS) };

@@ -81,7 +81,7 @@ pub(super) fn watched(
 ) -> Result<Report, Error> {
     let line = ProgressLine::new(output.quiet);
     let shown = line.clone();
-    let memory = limits.memory_limit.unwrap_or_else(memory::default_limit);
+    let memory = memory::limit(limits.memory_limit);
     let analysis = limits
         .configure(analysis)
         .memory_limit(memory)

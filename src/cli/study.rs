@@ -51,7 +51,7 @@ impl SolveArgs {
             let read = read(&options)?;
             return self.answer(model.configure(read.analyse()), |it| question(it, &options));
         };
-        let memory = self.limits.memory_limit.unwrap_or_else(memory::default_limit);
+        let memory = memory::limit(self.limits.memory_limit);
         let at = |point: &Point| {
             let read = read(point.options())?;
             let analysis = self.limits.configure(self.configure(model.configure(read.analyse())));
@@ -75,7 +75,7 @@ impl SolveArgs {
         if let Some(path) = &self.output.report {
             let mut page = stream.rows.report(&model.path.display().to_string());
             page.set("seconds", Cell::Seconds(super::STARTED.elapsed().as_secs_f64()));
-            files::replace(path, |file| file.write_all(page.to_html().as_bytes()))?;
+            files::write(path, |file| file.write_all(page.to_html().as_bytes()))?;
         }
         stream.exit()
     }

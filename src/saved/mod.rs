@@ -87,7 +87,7 @@ impl Template {
         distribution: &Distribution,
         status: &str,
     ) -> Result<(), Error> {
-        files::replace(path, |file| self.write(file, distribution, status))
+        files::write_seeking(path, |file| self.write(file, distribution, status))
     }
 
     fn write(
