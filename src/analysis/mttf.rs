@@ -40,7 +40,9 @@ impl Analysis<'_> {
             conditions.push(mode);
         }
         requests.extend(self.requests.iter().cloned());
-        let declared = Declared { conditions: conditions.clone(), ..Declared::default() };
+        let probabilities = Some(self.modes.iter().map(|(name, _)| name.clone()).collect());
+        let declared =
+            Declared { conditions: conditions.clone(), probabilities, ..Declared::default() };
         Self { requests, ..self.clone() }.run_with("Time to failure", declared, |chain, report| {
             let rewards = &chain.measures[conditions.len()..];
             let mut needs = Needs::default();

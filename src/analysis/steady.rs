@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
-use tuckov_solvers::{Distribution, Estimate, Lump, Solution, StateFunction, Status, Stop};
+use tuckov_solvers::{Distribution, Estimate, Lump, StateFunction, Status, Stop};
 
 use super::chain::Chain;
 use super::problem::{Horizon, Needs, Problem, Reduction};
@@ -11,7 +11,7 @@ use super::{Analysis, tree};
 use crate::network::Var;
 use crate::report::{Cell, Chart, Curves, status_name};
 use crate::saved::{Lumped, Template};
-use crate::{Error, Report};
+use crate::{Error, Report, files};
 
 /// The most variables whose distribution is drawn.
 const MOST_MARGINALS: usize = 8;
@@ -35,7 +35,8 @@ impl Analysis<'_> {
             let template = || Arc::new(template(chain, &reduction));
             let target = self.save.clone().map(|path| (path, template()));
             let failure = Arc::new(OnceLock::new());
-            if let Some((path, template)) = target.clone() {
+            // A pipe or a device can take only one archive.
+            if let Some((path, template)) = target.clone().filter(|it| !files::is_stream(&it.0)) {
                 let failure = failure.clone();
                 settings = settings.checkpoint(self.checkpoint_interval, move |distribution| {
                     if let Err(error) = template.save(&path, distribution, "checkpoint") {
@@ -47,7 +48,13 @@ impl Analysis<'_> {
             let solution =
                 tuckov_solvers::steady(&generator, &initial, &measures, &settings, &chain.monitor)?;
             self.warm.keep(&generator, &solution);
-            describe(chain, &solution, report);
+            report.account(&solution);
+            report.set("residual_1", Cell::Rough(solution.residual_1));
+            report.measures = chain.named(&solution.estimates);
+            if chain.settings.stop == Stop::Residual2 {
+                report
+                    .note("the stopping rule bounds the residual, not the measures' errors".into());
+            }
             let vectors = solution.distribution.iter();
             report.charts.extend(vectors.flat_map(|vector| charts(chain, &reduction, vector)));
             report.notes.extend(failure.get().cloned());
@@ -81,24 +88,6 @@ fn as_saved(chain: &Chain, saved: &Distribution, functions: &[StateFunction], re
     report.reason = Some("the values are as saved; raise --max-iterations to get errors".into());
     report.measures = chain.named(&values);
     report.set("iterations", 0);
-}
-
-fn describe(chain: &Chain, solution: &Solution, report: &mut Report) {
-    report.status = Some(solution.status);
-    report.reason = solution.reason.clone();
-    report.measures = chain.named(&solution.estimates);
-    report.set("method", solution.method.name());
-    report.set("vectors", solution.vectors.name());
-    report.set("generator", solution.generator.map(|form| form.name()));
-    report.set("iterations", solution.iterations);
-    report.set("residual_2", Cell::Rough(solution.residual_2));
-    report.set("residual_1", Cell::Rough(solution.residual_1));
-    report.set("max_rank", solution.max_rank);
-    report.set("peak_doubles", solution.peak_doubles);
-    report.notes.extend_from_slice(&solution.notes);
-    if chain.settings.stop == Stop::Residual2 {
-        report.notes.push("the stopping rule bounds the residual, not the measures' errors".into());
-    }
 }
 
 /// The distributions of the variables that the measures name, and the tree with its ranks.
@@ -153,6 +142,7 @@ fn marginal(
             *masses.entry(value).or_insert(0.0) += share * marginal[class] / classes[class].0;
         }
     }
+    masses.values_mut().for_each(|mass: &mut f64| *mass = mass.clamp(0.0, 1.0));
     Some(masses)
 }
 

@@ -12,8 +12,6 @@ use crate::{Error, Report, memory};
 
 /// From so many states on, one solve on full vectors keeps all threads busy.
 const THREADED_STATES: u64 = 200_000;
-/// As much stack as a main thread has.
-const STACK: usize = 8 << 20;
 
 /// The values that constants run through. The last constant changes fastest.
 ///
@@ -67,7 +65,7 @@ impl Point {
         if self.lanes == 1 {
             return analysis;
         }
-        let bytes = analysis.limits.memory.unwrap_or_else(memory::default_limit);
+        let bytes = memory::limit(analysis.limits.memory);
         analysis.threads(1).memory_limit(bytes / self.lanes)
     }
 }
@@ -157,7 +155,7 @@ fn side_by_side(
 ) -> Vec<Result<Report, Error>> {
     std::thread::scope(|scope| {
         let spawn = |point| {
-            let thread = std::thread::Builder::new().stack_size(STACK);
+            let thread = std::thread::Builder::new().stack_size(memory::STACK);
             (point, thread.spawn_scoped(scope, move || ask(point)))
         };
         let others: Vec<_> = points[1..].iter().map(spawn).collect();

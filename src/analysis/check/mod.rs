@@ -10,7 +10,7 @@ use super::chain::{Chain, Declared};
 use super::measures::Request;
 use super::problem::{Horizon, Needs, Problem};
 use crate::formats::{Property, Query};
-use crate::network::Expr;
+use crate::network::{Expr, Type};
 use crate::{Error, Report};
 
 impl Analysis<'_> {
@@ -32,6 +32,8 @@ impl Analysis<'_> {
             requests
                 .push(Request::Built(name.clone(), measure(query).cloned().unwrap_or(0.into())));
         }
+        let probabilities = properties.iter().filter(|it| is_probability(&it.query));
+        declared.probabilities = Some(probabilities.map(|it| it.name.clone()).collect());
         Self { requests, ..self.clone() }.run_with("Properties", declared, |chain, report| {
             let mut found = vec![None; properties.len()];
             // Time bounds cost the most, and must not use up a limit before the others have run.
@@ -159,6 +161,11 @@ fn conditions(query: &Query) -> Vec<&Expr> {
         Query::Next { goal, .. } | Query::RewardUntil { goal, .. } => vec![goal],
         Query::Steady(_) | Query::Instant(..) | Query::Cumulative(..) => Vec::new(),
     }
+}
+
+fn is_probability(query: &Query) -> bool {
+    let accumulates = matches!(query, Query::Cumulative(..) | Query::RewardUntil { .. });
+    !accumulates && measure(query).is_none_or(|expr| expr.ty() == Type::Bool)
 }
 
 fn is_timed(query: &Query) -> bool {

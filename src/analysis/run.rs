@@ -1,0 +1,134 @@
+//! The steps before and after every analysis: check, compile, and complete the report.
+
+use rustc_hash::FxHashSet;
+use tuckov_solvers::{Estimate, Lump, Monitor, Status};
+
+use super::Analysis;
+use super::chain::{Chain, Declared};
+use super::history::History;
+use crate::compile::Compiled;
+use crate::network::Type;
+use crate::report::{Cell, Measure};
+use crate::saved::Saved;
+use crate::{Error, Report, files, memory};
+
+const MOST_THREADS: usize = 1024;
+
+impl Analysis<'_> {
+    /// Compiles the model and lets `work` fill in the report, which has the sizes already.
+    ///
+    /// [`Error::Unfinished`] from any step gives a report with that status and no values.
+    pub(crate) fn run(
+        &self,
+        title: &'static str,
+        work: impl FnOnce(&Chain, &mut Report) -> Result<(), Error> + Send,
+    ) -> Result<Report, Error> {
+        self.run_with(title, Declared::default(), work)
+    }
+
+    /// As [`run`](Self::run), for work that asks for more than the measures.
+    pub(crate) fn run_with(
+        &self,
+        title: &'static str,
+        declared: Declared,
+        work: impl FnOnce(&Chain, &mut Report) -> Result<(), Error> + Send,
+    ) -> Result<Report, Error> {
+        self.check_request()?;
+        let history = History::default();
+        let monitor = self.monitor(&history);
+        let mut report = Report::new(title, &self.model.file);
+        let mut names = Vec::new();
+        let worked = self.on_its_threads(|| {
+            let chain = self.prepare(declared, monitor.clone(), &mut names)?;
+            chain.describe(&mut report);
+            let worked = work(&chain, &mut report);
+            bound_probabilities(&chain, &mut report);
+            worked
+        });
+        let unsaved = match worked {
+            Ok(()) => None,
+            Err(Error::Unfinished(status)) => {
+                let unknown = Estimate::new(f64::NAN, f64::INFINITY);
+                report.status = Some(status);
+                report.times.clear();
+                report.measures =
+                    names.iter().map(|name| Measure::new(name, vec![unknown])).collect();
+                None
+            }
+            Err(cause @ Error::Write { .. }) => Some(cause),
+            Err(error) => return Err(error),
+        };
+        report.charts.splice(..0, history.charts());
+        report.set("seconds", Cell::Seconds(monitor.elapsed().as_secs_f64()));
+        match unsaved {
+            Some(cause) => Err(Error::Unsaved { report: Box::new(report), cause: Box::new(cause) }),
+            None => Ok(report),
+        }
+    }
+
+    /// The compiled model alone.
+    pub(crate) fn compiled(&self) -> Result<Compiled, Error> {
+        let (unlumped, monitor) =
+            (self.clone().lumping(Lump::Off), self.monitor(&History::default()));
+        Ok(unlumped.prepare(Declared::default(), monitor, &mut Vec::new())?.compiled)
+    }
+
+    /// Finds what is wrong with the request before any time is spent on it.
+    fn check_request(&self) -> Result<(), Error> {
+        self.settings.validate()?;
+        if self.resume.is_some() && (self.tree.is_some() || !self.partition.is_empty()) {
+            return Err(Error::usage("a resumed run keeps the tree and the partition of its file"));
+        }
+        if let Some(path) = &self.save {
+            if files::same_file(path, self.model.file.as_ref()) && Saved::open(path).is_err() {
+                return Err(Error::usage(format!(
+                    "saving would overwrite the model {}",
+                    path.display()
+                )));
+            }
+            files::check_writable(path)?;
+        }
+        Ok(())
+    }
+
+    fn monitor(&self, history: &History) -> Monitor {
+        let mut limits = self.limits.clone();
+        limits.memory = Some(memory::limit(limits.memory));
+        let (history, observer) = (history.clone(), self.observer.clone());
+        Monitor::new(limits).with_observer(move |progress| {
+            history.record(progress);
+            observer.iter().for_each(|observer| observer(progress));
+        })
+    }
+
+    fn on_its_threads(&self, work: impl FnOnce() -> Result<(), Error> + Send) -> Result<(), Error> {
+        let Some(threads) = self.threads else { return work() };
+        if !(1..=MOST_THREADS).contains(&threads) {
+            return Err(Error::usage(format!(
+                "the number of threads runs from 1 to {MOST_THREADS}"
+            )));
+        }
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(memory::STACK);
+        match pool.build() {
+            Ok(pool) => pool.install(work),
+            Err(_) if memory::granted().is_some() => Err(Error::Unfinished(Status::MemoryLimit)),
+            Err(error) => Err(Error::usage(format!("cannot start threads: {error}"))),
+        }
+    }
+}
+
+/// Moves each probability into [0, 1], and its integral into [0, t]. The true value lies there, so
+/// the error can only shrink.
+fn bound_probabilities(chain: &Chain, report: &mut Report) {
+    let conditions = chain.measures.iter().filter(|(_, expr)| expr.ty() == Type::Bool);
+    let names: FxHashSet<_> = match &chain.declared.probabilities {
+        Some(names) => names.iter().collect(),
+        None => conditions.map(|(name, _)| name).collect(),
+    };
+    // Adding zero takes the sign from -0.
+    let bound = |it: &mut Estimate, most: f64| it.value = it.value.clamp(0.0, most) + 0.0;
+    for measure in report.measures.iter_mut().filter(|measure| names.contains(&measure.name)) {
+        measure.values.iter_mut().for_each(|value| bound(value, 1.0));
+        measure.accumulated.iter_mut().zip(&report.times).for_each(|(it, &time)| bound(it, time));
+    }
+}
