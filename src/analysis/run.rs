@@ -37,6 +37,7 @@ impl Analysis<'_> {
         let history = History::default();
         let monitor = self.monitor(&history);
         let mut report = Report::new(title, &self.model.file);
+        report.warnings = self.model.network().warnings().to_vec();
         let mut names = Vec::new();
         let worked = self.on_its_threads(|| {
             let chain = self.prepare(declared, monitor.clone(), &mut names)?;

@@ -85,6 +85,7 @@ impl ModelArgs {
     pub fn parse(&self, text: &str, options: &ReadOptions) -> Result<Model, Error> {
         let file = self.file();
         let network = formats::read_str(text, &file, options)?;
+        network.warnings().iter().for_each(super::output::warn);
         Ok(Model::named(file, network))
     }
 

@@ -1,9 +1,11 @@
 //! Where results go: standard output, a page, and the exit status.
 
+use std::collections::BTreeSet;
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::sync::Mutex;
 
 use super::{Exit, NO_ANSWER};
 use crate::{Error, Report, files};
@@ -28,6 +30,7 @@ pub(super) struct OutputArgs {
 impl OutputArgs {
     /// Prints a report, writes its page, and turns its status into the exit status.
     pub fn deliver(&self, report: &Report) -> Exit {
+        report.warnings().iter().for_each(warn);
         for note in report.notes().iter().filter(|_| !self.quiet) {
             remark("note", note);
         }
@@ -74,6 +77,14 @@ pub(super) fn printed(written: io::Result<()>) -> Result<(), Error> {
             Err(Error::Write { path: "standard output".into(), source })
         }
         _ => Ok(()),
+    }
+}
+
+/// Gives a warning, once however often the model is read.
+pub(super) fn warn(message: impl Display) {
+    static GIVEN: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+    if GIVEN.lock().is_ok_and(|mut given| given.insert(message.to_string())) {
+        remark("warning", message);
     }
 }
 

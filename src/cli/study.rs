@@ -103,6 +103,7 @@ impl<'a> Stream<'a> {
         let remark = |kind, cause: &str| {
             self.line.suspend(|| output::remark(kind, format!("{}: {cause}", place.join(","))));
         };
+        self.line.suspend(|| outcome.iter().flat_map(Report::warnings).for_each(output::warn));
         match outcome.as_ref().map(Report::reason) {
             Ok(None) => self.converged += 1,
             Ok(Some(reason)) => remark("no trustworthy answer", reason),

@@ -1,5 +1,6 @@
 //! What went wrong in a text, and where.
 
+use std::cell::RefCell;
 use std::fmt;
 
 use crate::network::Location;
@@ -154,6 +155,39 @@ macro_rules! bail {
     };
 }
 pub(super) use bail;
+
+/// More warnings than this would bury the answer.
+const MOST_WARNINGS: usize = 50;
+
+thread_local! {
+    /// Warnings arise at every depth of a reader, so they are gathered here and not passed up.
+    static RAISED: RefCell<Vec<Fault>> = const { RefCell::new(Vec::new()) };
+}
+
+/// Warns of the text at a byte offset. A message that comes again is given once.
+pub(super) fn warn(at: usize, message: impl Into<String>) {
+    let message = message.into();
+    RAISED.with_borrow_mut(|raised| {
+        if raised.len() <= MOST_WARNINGS && raised.iter().all(|known| known.message() != message) {
+            raised.push(match raised.len() {
+                MOST_WARNINGS => Fault::new(at, "further warnings are left out"),
+                _ => Fault::new(at, message),
+            });
+        }
+    });
+}
+
+/// Runs a reader of `text`, and gives its warnings as lines that name their places.
+pub(super) fn with_warnings<T>(
+    file: Option<&str>,
+    text: &str,
+    read: impl FnOnce() -> T,
+) -> (T, Vec<String>) {
+    let outer = RAISED.take();
+    let result = read();
+    let raised = RAISED.replace(outer).into_iter();
+    (result, raised.map(|warning| warning.locate(file, text).headline()).collect())
+}
 
 /// "; did you mean ...?" if one of the `known` names is near `name`, else nothing.
 pub(super) fn suggestion<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> String {

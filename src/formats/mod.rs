@@ -53,15 +53,16 @@ pub fn read_path(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Networ
 pub fn read_str(text: &str, file: &str, options: &ReadOptions) -> Result<Network, ReadError> {
     let text = &*decode::normalize(text);
     let lower = |net| petri::lower(&net, text, options);
-    let network = detect::detect(text, file).and_then(|format| match format {
+    let read = || match detect::detect(text, file)? {
         Format::Apnn => petri::apnn::read(text).and_then(lower),
         Format::Andl => petri::andl::read(text).and_then(lower),
         Format::Xml => petri::xml::read(text, options).and_then(lower),
         Format::Prism => prism::read(text, file, options),
         Format::Descriptor => matrix::descriptor::read(text, file, options),
         Format::MatrixMarket => matrix::market::read(text, file, options),
-    });
-    network.map_err(|fault| fault.locate(Some(file), text))
+    };
+    let (network, warnings) = error::with_warnings(Some(file), text, read);
+    Ok(network.map_err(|fault| fault.locate(Some(file), text))?.with_warnings(warnings))
 }
 
 /// The name of a model that has none of its own.

@@ -154,6 +154,8 @@ pub struct Network {
     labels: Vec<(String, Expr)>,
     rewards: Vec<(String, Reward)>,
     initial: Option<Expr>,
+    #[serde(skip)]
+    warnings: Vec<String>,
 }
 
 impl Network {
@@ -236,6 +238,15 @@ impl Network {
 
     pub(crate) fn events_mut(&mut self) -> &mut Vec<Event> {
         &mut self.events
+    }
+
+    pub(crate) fn with_warnings(self, warnings: Vec<String>) -> Self {
+        Self { warnings, ..self }
+    }
+
+    /// What its file may not mean as it was read, each with its place.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 
     /// The model's name.

@@ -19,7 +19,8 @@ impl Report {
             }
             (None, None) => String::new(),
         };
-        let remarks = self.reason().into_iter().chain(self.notes.iter().map(String::as_str));
+        let remarks = self.warnings.iter().chain(&self.notes).map(String::as_str);
+        let remarks = self.reason().into_iter().chain(remarks);
         let notes: String =
             remarks.map(|note| format!("<p class=\"note\">{}</p>", escape(note))).collect();
         let tables: String = self.all_tables().iter().map(table).collect();

@@ -36,8 +36,10 @@ impl Report {
         if let Some(reason) = self.reason() {
             put("reason", reason.into());
         }
-        if !self.notes.is_empty() {
-            put("notes", self.notes.as_slice().into());
+        for (key, lines) in [("notes", &self.notes), ("warnings", &self.warnings)] {
+            if !lines.is_empty() {
+                put(key, lines.as_slice().into());
+            }
         }
         object
     }

@@ -33,6 +33,7 @@ pub struct Report {
     /// Drawn in the HTML form, after the charts that follow from the measures.
     pub(crate) charts: Vec<Chart>,
     pub(crate) notes: Vec<String>,
+    pub(crate) warnings: Vec<String>,
     /// Why the run did not converge and what to try, if more is known than the status.
     pub(crate) reason: Option<String>,
 }
@@ -103,6 +104,7 @@ impl Report {
             tables: Vec::new(),
             charts: Vec::new(),
             notes: Vec::new(),
+            warnings: Vec::new(),
             reason: None,
         }
     }
@@ -158,6 +160,11 @@ impl Report {
     /// Remarks on the run, such as a change of method.
     pub fn notes(&self) -> &[String] {
         &self.notes
+    }
+
+    /// Signs that the model or the question is not the one that was meant.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 
     /// Why the run did not converge, and what to try.

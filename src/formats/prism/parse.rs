@@ -5,7 +5,7 @@ use super::model::{
     RewardItem, Step,
 };
 use crate::formats::definitions::Definition;
-use crate::formats::error::{Fault, Parsed, bail};
+use crate::formats::error::{Fault, Parsed, bail, warn};
 use crate::formats::syntax::{Dialect, Node, Span, Token, Tokens};
 use crate::network::Type;
 
@@ -156,20 +156,25 @@ fn command<'a>(tokens: &mut Tokens<'a>) -> Parsed<GuardedCommand<'a>> {
     let action = action(tokens)?.text;
     let guard = tokens.expression()?;
     tokens.expect("->")?;
-    let branches = tokens.separated("+", branch)?;
+    let (branches, unrated): (Vec<_>, Vec<_>) = tokens.separated("+", branch)?.into_iter().unzip();
+    if let Some(&at) = unrated.iter().flatten().next().filter(|_| branches.len() > 1) {
+        let cause = "this branch of a sum has no rate, so it fires by itself at rate 1";
+        warn(at, format!("{cause}; to make updates together, join them with `&` and not `+`"));
+    }
     terminator(tokens)?;
     Ok(GuardedCommand { at, action, guard, branches })
 }
 
-fn branch<'a>(tokens: &mut Tokens<'a>) -> Parsed<Branch<'a>> {
-    let mut rate = Node::integer(tokens.at(), 1);
+/// A branch, and its offset if it has no rate.
+fn branch<'a>(tokens: &mut Tokens<'a>) -> Parsed<(Branch<'a>, Option<usize>)> {
+    let (mut rate, mut unrated) = (Node::integer(tokens.at(), 1), Some(tokens.at()));
     let assignment = tokens.sees("(") && tokens.sees_at(2, "'");
     if !assignment && (!tokens.sees("true") || tokens.sees_at(1, "?")) {
-        rate = tokens.expression()?;
+        (rate, unrated) = (tokens.expression()?, None);
         tokens.expect(":")?;
     }
     let updates = if tokens.eat("true") { Vec::new() } else { tokens.separated("&", update)? };
-    Ok(Branch { rate, updates })
+    Ok((Branch { rate, updates }, unrated))
 }
 
 fn update<'a>(tokens: &mut Tokens<'a>) -> Parsed<(Span<'a>, Node)> {
