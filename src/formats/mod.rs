@@ -56,7 +56,7 @@ pub fn read_str(text: &str, file: &str, options: &ReadOptions) -> Result<Network
     let read = || match detect::detect(text, file)? {
         Format::Apnn => petri::apnn::read(text).and_then(lower),
         Format::Andl => petri::andl::read(text).and_then(lower),
-        Format::Xml => petri::xml::read(text, options).and_then(lower),
+        Format::Xml => petri::read_xml(text, options).and_then(lower),
         Format::Prism => prism::read(text, file, options),
         Format::Descriptor => matrix::descriptor::read(text, file, options),
         Format::MatrixMarket => matrix::market::read(text, file, options),

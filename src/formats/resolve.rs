@@ -6,10 +6,41 @@ use super::error::{Fault, Parsed, bail};
 use super::syntax::{Kind, Node, Operator};
 use crate::network::{Expr, Op, Type};
 
-const FUNCTIONS: [&str; 13] = [
-    "min", "max", "floor", "ceil", "round", "pow", "mod", "log", "binomial", "abs", "sqrt", "exp",
-    "log10",
+/// The functions that are one operator, by their names in lower case. The last are Snoopy's.
+const FUNCTIONS: [(&str, Op); 29] = [
+    ("min", Op::Min),
+    ("max", Op::Max),
+    ("floor", Op::Floor),
+    ("ceil", Op::Ceil),
+    ("round", Op::Round),
+    ("pow", Op::Pow),
+    ("mod", Op::Mod),
+    ("log", Op::Log),
+    ("fract", Op::Div),
+    ("if", Op::Ite),
+    ("not", Op::Not),
+    ("binomial", Op::Binomial),
+    ("binom", Op::Binomial),
+    ("factorial", Op::Factorial),
+    ("sin", Op::Sin),
+    ("cos", Op::Cos),
+    ("tan", Op::Tan),
+    ("asin", Op::Asin),
+    ("acos", Op::Acos),
+    ("atan", Op::Atan),
+    ("binomialcoefficient", Op::Binomial),
+    ("and", Op::And),
+    ("or", Op::Or),
+    ("eq", Op::Eq),
+    ("neq", Op::Ne),
+    ("lt", Op::Lt),
+    ("leq", Op::Le),
+    ("gt", Op::Gt),
+    ("geq", Op::Ge),
 ];
+
+/// GreatSPN's `Binomial[n, k]`, which is 0 unless `0 < k < n`. No file can spell this name.
+pub(super) const INNER_BINOMIAL: &str = "inner binomial";
 
 /// What the names in an expression mean.
 pub(super) trait Scope {
@@ -129,10 +160,16 @@ fn chain(scope: &(impl Scope + ?Sized), first: &Node, rest: &[(Operator, Node)])
             Operator::Add | Operator::Subtract => Op::Add,
             Operator::Multiply => Op::Mul,
             Operator::Divide | Operator::Quotient => Op::Div,
-            Operator::Modulo => Op::Mod,
+            Operator::Modulo | Operator::Remainder => Op::Mod,
             Operator::Power => Op::Pow,
         };
         match op {
+            Op::Implies if left.ty() != Type::Bool && right.ty() != Type::Bool => {
+                bail!(
+                    first.at,
+                    "`=>` joins conditions, but this is a number; write `>=` for at least"
+                )
+            }
             Op::Implies | Op::Iff | Op::Or | Op::And => {
                 left = as_condition(left, first.at)?;
                 right = as_condition(right, operand.at)?;
@@ -145,11 +182,17 @@ fn chain(scope: &(impl Scope + ?Sized), first: &Node, rest: &[(Operator, Node)])
             Op::Add if *operator == Operator::Subtract => right = -right,
             _ => {}
         }
-        let whole = *operator == Operator::Quotient && [left.ty(), right.ty()] == [Type::Int; 2];
-        left = apply(op, vec![left, right], operand.at)?;
-        if whole {
-            left = left.floor();
-        }
+        left = match operator {
+            Operator::Quotient if [left.ty(), right.ty()] == [Type::Int; 2] => {
+                let ratio = left / right;
+                ratio.lt(0).ite(ratio.ceil(), ratio.floor())
+            }
+            Operator::Remainder => {
+                let rest = |dividend| apply(op, vec![dividend, right.clone()], operand.at);
+                left.lt(0).ite(-rest(-&left)?, rest(left.clone())?)
+            }
+            _ => apply(op, vec![left, right], operand.at)?,
+        };
     }
     Ok(left)
 }
@@ -169,25 +212,28 @@ fn builtin(scope: &(impl Scope + ?Sized), name: &str, nodes: &[Node], at: usize)
     };
     let e = std::f64::consts::E;
     let (op, operands) = match function.as_str() {
-        "min" => (Op::Min, operands()?),
-        "max" => (Op::Max, operands()?),
-        "floor" => (Op::Floor, vec![only()?]),
-        "ceil" => (Op::Ceil, vec![only()?]),
-        "round" => (Op::Round, vec![only()?]),
-        "pow" => (Op::Pow, operands()?),
-        "mod" => (Op::Mod, operands()?),
-        "fract" => (Op::Div, operands()?),
-        "if" => (Op::Ite, operands()?),
-        "not" => (Op::Not, operands()?),
-        "binom" | "binomial" | "binomialcoefficient" => (Op::Binomial, operands()?),
-        "log" if nodes.len() == 2 => (Op::Log, operands()?),
-        "log" | "ln" => (Op::Log, vec![only()?, e.into()]),
+        "log" | "ln" if nodes.len() != 2 || function == "ln" => (Op::Log, vec![only()?, e.into()]),
         "log10" => (Op::Log, vec![only()?, 10.into()]),
         "exp" => (Op::Pow, vec![e.into(), only()?]),
         "sqrt" => (Op::Pow, vec![only()?, 0.5.into()]),
         "sqr" => (Op::Pow, vec![only()?, 2.into()]),
         "abs" => only().map(|value| (Op::Max, vec![value.clone(), -value]))?,
-        _ => return Err(Fault::unknown(at, "function", name, FUNCTIONS)),
+        INNER_BINOMIAL => {
+            let both = operands()?;
+            let inner = both[1].gt(0) & both[1].lt(&both[0]);
+            (Op::Ite, vec![inner, both[0].binomial(&both[1]), 0.into()])
+        }
+        _ => match FUNCTIONS.iter().find(|(known, _)| *known == function) {
+            Some((_, Op::Floor | Op::Ceil | Op::Round)) if nodes.len() != 1 => {
+                return Err(wrong_arity(name, 1, nodes, at));
+            }
+            Some(&(_, op)) => (op, operands()?),
+            None => {
+                let known = FUNCTIONS.iter().map(|(known, _)| *known);
+                let known = known.chain(["ln", "log10", "exp", "sqrt", "abs"]);
+                return Err(Fault::unknown(at, "function", name, known));
+            }
+        },
     };
     apply(op, operands, at)
 }

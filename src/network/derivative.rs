@@ -59,6 +59,12 @@ fn chain_rule(whole: &Expr, op: Op, operands: &[Expr], slopes: &[Option<Expr>]) 
             (Op::Pow, _) => a.equals(0).ite(0, inner * whole * a.log(E)),
             (Op::Log, 0) => inner / (a * b.log(E)),
             (Op::Log, _) => -inner * whole / (b * b.log(E)),
+            (Op::Sin, _) => inner * Expr::build(Op::Cos, vec![a.clone()]),
+            (Op::Cos, _) => -inner * Expr::build(Op::Sin, vec![a.clone()]),
+            (Op::Tan, _) => inner * (whole * whole + 1),
+            (Op::Asin, _) => inner / (1.0 - a * a).pow(0.5),
+            (Op::Acos, _) => -inner / (1.0 - a * a).pow(0.5),
+            (Op::Atan, _) => inner / (a * a + 1),
             _ => return None,
         })
     };

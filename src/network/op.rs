@@ -72,6 +72,20 @@ pub enum Op {
     Iff,
     /// `a ? b : c`.
     Ite,
+    /// The product of the integers from 1 up to `a`.
+    Factorial,
+    /// The sine.
+    Sin,
+    /// The cosine.
+    Cos,
+    /// The tangent.
+    Tan,
+    /// The inverse of the sine.
+    Asin,
+    /// The inverse of the cosine.
+    Acos,
+    /// The inverse of the tangent.
+    Atan,
 }
 
 /// Why an operator cannot take its operands.
@@ -127,6 +141,13 @@ impl Op {
             Op::Implies => "=>",
             Op::Iff => "<=>",
             Op::Ite => "?",
+            Op::Factorial => "factorial",
+            Op::Sin => "sin",
+            Op::Cos => "cos",
+            Op::Tan => "tan",
+            Op::Asin => "asin",
+            Op::Acos => "acos",
+            Op::Atan => "atan",
         }
     }
 
@@ -139,7 +160,8 @@ impl Op {
         let found = operands.len();
         let expected = match self {
             _ if self.is_associative() => found.max(1),
-            Op::Neg | Op::Floor | Op::Ceil | Op::Round | Op::Not => 1,
+            Op::Neg | Op::Floor | Op::Ceil | Op::Round | Op::Not | Op::Factorial => 1,
+            Op::Sin | Op::Cos | Op::Tan | Op::Asin | Op::Acos | Op::Atan => 1,
             Op::Ite => 3,
             _ => 2,
         };
@@ -161,6 +183,7 @@ impl Op {
         let wider = |a: Type, b: Type| if a as u8 >= b as u8 { a } else { b };
         match self {
             Op::Div | Op::Log => Type::Real,
+            Op::Sin | Op::Cos | Op::Tan | Op::Asin | Op::Acos | Op::Atan => Type::Real,
             Op::Floor | Op::Ceil | Op::Round => Type::Int,
             Op::Eq | Op::Ne | Op::Lt | Op::Le | Op::Gt | Op::Ge => Type::Bool,
             Op::Not | Op::And | Op::Or | Op::Implies | Op::Iff => Type::Bool,
@@ -214,6 +237,14 @@ impl Op {
             Op::Ge => f64::from(a >= b),
             Op::Not => f64::from(a == 0.0),
             Op::Ite => f64::NAN,
+            // The factorial of 171 is already infinite in double precision.
+            Op::Factorial => (2..=a.min(171.0) as u8).map(f64::from).product(),
+            Op::Sin => a.sin(),
+            Op::Cos => a.cos(),
+            Op::Tan => a.tan(),
+            Op::Asin => a.asin(),
+            Op::Acos => a.acos(),
+            Op::Atan => a.atan(),
         };
         // Adding zero turns -0 into 0, so that no quotient depends on the sign of a zero.
         value + 0.0

@@ -271,7 +271,7 @@ fn split_guard(guard: &Expr) -> (BTreeMap<usize, Link<'_>>, Vec<&Expr>) {
             _ if conjunct.value() == Some(1.0) => {}
             _ if conjunct.shared_key().is_some_and(|key| !seen.insert(key)) => {}
             (View::Apply(Op::And, operands), _) => pending.extend(operands.iter().rev()),
-            // An inhibitor arc of weight 0 would be no arc.
+            // Tools disagree on inhibitor arcs of weight 0.
             (_, Some((var, least, below))) if below.is_none_or(|below| below > 0) => {
                 let link = links.entry(var.index()).or_default();
                 link.least = link.least.max(least);

@@ -1,5 +1,7 @@
 //! The Abstract Net Description Language of Snoopy and MARCIE.
 
+use rustc_hash::FxHashSet;
+
 use super::net::{
     Arc, ArcKind, Net, NetReward, Place, Transition, Vertex, Vertices, not_markovian,
 };
@@ -25,8 +27,9 @@ pub(in crate::formats) fn read(text: &str) -> Parsed<Net> {
     while !reader.tokens.eat("}") {
         reader.section()?;
     }
+    let transitions = reader.net.transitions.iter().map(|known| known.name.clone()).collect();
     while reader.tokens.eat("rewards") {
-        reader.reward()?;
+        reader.reward(&transitions)?;
     }
     if !reader.tokens.at_end() {
         return Err(reader.tokens.unexpected("`rewards` or the end of the file"));
@@ -248,7 +251,7 @@ impl<'a> Reader<'a> {
     }
 
     /// `[name] { guard : value; [transition] guard : value; }`
-    fn reward(&mut self) -> Parsed<()> {
+    fn reward(&mut self, transitions: &FxHashSet<String>) -> Parsed<()> {
         let mut reward = NetReward { name: self.title()?, rates: Vec::new(), impulses: Vec::new() };
         self.tokens.expect("{")?;
         while !self.tokens.eat("}") {
@@ -259,7 +262,7 @@ impl<'a> Reader<'a> {
             let value = guard.choose(self.tokens.expression()?, Node::integer(at, 0));
             if transition.is_empty() {
                 reward.rates.push(value);
-            } else if self.net.transitions.iter().any(|known| known.name == transition) {
+            } else if transitions.contains(&transition) {
                 reward.impulses.push((transition, value));
             } else {
                 bail!(at, "unknown transition `{transition}`");

@@ -3,7 +3,7 @@
 use super::net::{ArcKind, Net, NetReward, Place, Servers, Transition};
 use crate::formats::ReadOptions;
 use crate::formats::definitions::{Definitions, Uses, collect};
-use crate::formats::error::{Fault, Lines, Parsed, bail};
+use crate::formats::error::{Fault, Lines, Parsed, bail, warn};
 use crate::formats::resolve::{Names, Scope, wrong_arity};
 use crate::formats::syntax::{Kind, Node};
 use crate::network::{Command, Event, Expr, Network, Reward, Var, Variable};
@@ -101,7 +101,11 @@ impl Lowering<'_> {
         }
         let mut conditions: Vec<Expr> = guard.filter(|_| holds != Some(true)).into_iter().collect();
         let links = self.links(transition, &mut conditions)?;
-        let mut command = Command::new(self.rate(transition, rate, &links)?);
+        let rate = self.rate(transition, rate, &links)?;
+        if transition.priority.is_some() && !transition.is_mode && rate.value() == Some(0.0) {
+            warn(transition.at, "an immediate transition of weight 0 never fires");
+        }
+        let mut command = Command::new(rate);
         for link in links {
             let place = link.place;
             conditions.extend(link.taken.iter().chain(&link.read).map(|count| place.ge(count)));
@@ -139,13 +143,21 @@ impl Lowering<'_> {
                 match (arc.kind, weight.value()) {
                     (ArcKind::Equal, _) => conditions.push(place.equals(&weight)),
                     (ArcKind::Reset, _) => link.reset = true,
-                    // An arc of weight 0 is no arc, even an inhibitor arc.
+                    (ArcKind::Inhibitor, value) => {
+                        if value == Some(0.0) {
+                            warn(
+                                arc.weight.at,
+                                "an inhibitor arc of weight 0 always disables its transition",
+                            );
+                        }
+                        conditions.push(place.lt(&weight));
+                    }
                     (ArcKind::Modifier, _) | (_, Some(0.0)) => {}
                     (ArcKind::Input, _) => merge(&mut link.taken, |a, b| a + b),
                     (ArcKind::Output, _) => merge(&mut link.put, |a, b| a + b),
                     (ArcKind::Read, _) => merge(&mut link.read, |a, b| a.max(b)),
-                    (ArcKind::Inhibitor, Some(_)) => conditions.push(place.lt(&weight)),
-                    (ArcKind::Inhibitor, None) => {
+                    (ArcKind::ColourInhibitor, Some(_)) => conditions.push(place.lt(&weight)),
+                    (ArcKind::ColourInhibitor, None) => {
                         conditions.push(weight.equals(0) | place.lt(&weight));
                     }
                 }
@@ -175,23 +187,22 @@ impl Lowering<'_> {
                 *at,
                 "transition `{name}` has no rate or weight; add one, or pass `--default-rate`"
             ),
-            (None, _) if !timed => 1.into(),
-            (None, rate) => match rate.filter(|rate| rate.is_finite() && *rate > 0.0) {
-                Some(rate) => rate.into(),
-                None => {
-                    return Err(Fault::unplaced("the default rate must be positive and finite"));
-                }
-            },
+            (None, Some(rate)) if timed && rate.is_finite() && rate > 0.0 => rate.into(),
+            _ if timed => {
+                return Err(Fault::unplaced("the default rate must be positive and finite"));
+            }
+            _ => 1.into(),
         };
-        let servers = match &transition.servers {
+        let servers: Option<Expr> = match &transition.servers {
             Servers::Infinite if timed => None,
-            Servers::AtMost(node) if timed => {
-                match self.names.count(node, "a number of servers")? {
+            Servers::AtMost(node) if timed => match self.names.number(node)? {
+                varying if varying.value().is_none() => Some(varying),
+                _ => match self.names.count(node, "a number of servers")? {
                     0 => bail!(node.at, "transition `{name}` needs at least one server"),
                     1 => return Ok(rate),
-                    servers => Some(servers),
-                }
-            }
+                    servers => Some(servers.into()),
+                },
+            },
             _ => return Ok(rate),
         };
         Ok(match (enabling_degree(links), servers) {
@@ -275,8 +286,15 @@ impl Scope for Kinetics<'_> {
                 let scale = self.rate(rate, "the rate constant")? * &levels;
                 [scale].into_iter().chain(reactants.map(|(place, _)| place / &levels)).collect()
             }
+            ("MichaelisMenten", [most, half]) => {
+                let substrate = Expr::product(reactants.map(|(place, needed)| place.pow(needed)));
+                let share = &substrate / (self.number(half)? + &substrate);
+                vec![self.rate(most, "the rate constant")?, share]
+            }
             ("MassAction", _) => return Err(wrong_arity(function, 1, arguments, at)),
-            ("LevelInterpretation", _) => return Err(wrong_arity(function, 2, arguments, at)),
+            ("LevelInterpretation" | "MichaelisMenten", _) => {
+                return Err(wrong_arity(function, 2, arguments, at));
+            }
             _ => return Ok(None),
         };
         Ok(Some(Expr::product(factors)))

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use crate::formats::definitions::Definition;
-use crate::formats::error::{Fault, Parsed, bail};
+use crate::formats::error::{Fault, Parsed, bail, warn};
 use crate::formats::syntax::{Node, Span};
 
 /// An uncoloured net whose expressions are still as written.
@@ -66,6 +66,8 @@ pub(in crate::formats) enum ArcKind {
     Output,
     /// Needs fewer tokens than its weight.
     Inhibitor,
+    /// An inhibitor for one colour of a place. At weight 0 the colour is not tested.
+    ColourInhibitor,
     /// Needs at least its weight, and takes nothing.
     Read,
     /// Needs exactly its weight, and takes nothing.
@@ -105,6 +107,16 @@ impl ArcKind {
         }
         Ok(kind)
     }
+
+    /// The kind of the arcs that this one unfolds to.
+    pub fn unfolded(self, coloured: bool) -> Self {
+        if coloured && self == Self::Inhibitor { Self::ColourInhibitor } else { self }
+    }
+}
+
+/// Warns of a part of a file that is neither read nor known to be mere drawing.
+pub(super) fn warn_unread(at: usize, part: std::fmt::Arguments<'_>) {
+    warn(at, format!("{part} is ignored, though it may bear on the chain"));
 }
 
 /// The refusal of a transition whose delay is neither exponential nor zero.

@@ -1,29 +1,24 @@
-//! What the XML formats share: safe parsing, and access to text with its offset.
+//! What the XML formats share: safe parsing, and elements that remember what was read of them.
 
 use std::borrow::Cow;
+use std::cell::RefCell;
 
 use roxmltree::{Document, ParsingOptions};
+use rustc_hash::FxHashSet;
 
-use super::net::Net;
-use super::{pnml, pnpro};
+use super::net::warn_unread;
 use crate::formats::ReadOptions;
 use crate::formats::error::{Fault, Parsed, bail, listing};
 use crate::formats::limits::{NESTING, XML_NODES};
 use crate::formats::syntax::Span;
 
-pub(in crate::formats) fn read(text: &str, options: &ReadOptions) -> Parsed<Net> {
+/// Parses a document, and hands its root to a reader.
+pub(super) fn parse<T>(text: &str, read: impl FnOnce(Element<'_>) -> Parsed<T>) -> Parsed<T> {
     check_markup(text)?;
     let text = without_late_declaration(text);
     let limits = ParsingOptions { allow_dtd: true, nodes_limit: XML_NODES, ..Default::default() };
     let document = Document::parse_with_options(&text, limits).map_err(|e| malformed(&text, &e))?;
-    let root = Element(document.root_element());
-    match root.tag() {
-        "pnml" => pnml::read(root, options),
-        "project" => pnpro::read(root, options),
-        tag => {
-            bail!(root.at(), "the root element is <{tag}>; expected <pnml> or <project> (PNPRO)")
-        }
-    }
+    read(Element { node: document.root_element(), read: &RefCell::default() })
 }
 
 /// Refuses entity definitions and deep nesting before the parser, which recurses, meets them.
@@ -105,24 +100,46 @@ fn malformed(text: &str, error: &roxmltree::Error) -> Fault {
     }
 }
 
+/// An element. What a reader asks for by name counts as read, so that the rest can be reported.
 #[derive(Clone, Copy)]
-pub(super) struct Element<'a>(roxmltree::Node<'a, 'a>);
+pub(super) struct Element<'a> {
+    node: roxmltree::Node<'a, 'a>,
+    /// The offsets of the document's elements, attributes and texts that have been read.
+    read: &'a RefCell<FxHashSet<usize>>,
+}
 
 impl<'a> Element<'a> {
+    /// Its name; for ProM's `<property key="name">`, the key.
     pub fn tag(self) -> &'a str {
-        self.0.tag_name().name()
+        match self.node.tag_name().name() {
+            "property" => self.node.attribute("key").unwrap_or("property"),
+            tag => tag,
+        }
     }
 
     pub fn at(self) -> usize {
-        self.0.range().start
+        self.node.range().start
+    }
+
+    fn note(self, at: usize) {
+        self.read.borrow_mut().insert(at);
+    }
+
+    /// Counts the element as read, though not yet its attributes and children.
+    pub fn claim(self) -> Self {
+        self.note(self.at());
+        self
     }
 
     pub fn elements(self) -> impl Iterator<Item = Self> {
-        self.0.children().filter(roxmltree::Node::is_element).map(Self)
+        self.node
+            .children()
+            .filter(roxmltree::Node::is_element)
+            .map(move |node| Self { node, ..self })
     }
 
     pub fn children(self, tag: &str) -> impl Iterator<Item = Self> {
-        self.elements().filter(move |child| child.tag() == tag)
+        self.elements().filter(move |child| child.tag() == tag).map(Self::claim)
     }
 
     pub fn child(self, tag: &str) -> Option<Self> {
@@ -130,13 +147,24 @@ impl<'a> Element<'a> {
     }
 
     pub fn descendants(self, tag: &str) -> impl Iterator<Item = Self> {
-        self.0.descendants().map(Self).filter(move |element| element.tag() == tag)
+        let all = self.node.descendants().map(move |node| Self { node, ..self });
+        all.filter(move |element| element.tag() == tag)
+    }
+
+    /// The names and values of all attributes, none of which this counts as read.
+    pub fn attributes(self) -> impl Iterator<Item = (&'a str, &'a str)> {
+        self.node.attributes().map(|attribute| (attribute.name(), attribute.value()))
     }
 
     /// A trimmed attribute, unless it is absent or empty.
     pub fn attribute(self, name: &str) -> Option<Span<'a>> {
-        let attribute = self.0.attribute_node(name)?;
+        let attribute = self.node.attribute_node(name)?;
+        self.note(attribute.range().start);
         filled(Span::new(attribute.value(), attribute.range_value().start))
+    }
+
+    pub fn has(self, attribute: &str, value: &str) -> bool {
+        self.attribute(attribute).is_some_and(|found| found.text == value)
     }
 
     pub fn require(self, name: &str) -> Parsed<Span<'a>> {
@@ -144,17 +172,50 @@ impl<'a> Element<'a> {
         self.attribute(name).ok_or_else(missing)
     }
 
-    /// The trimmed text directly inside, unless there is none.
-    pub fn text(self) -> Option<Span<'a>> {
-        let mut texts = self.0.children().filter(roxmltree::Node::is_text);
-        texts.find_map(|node| filled(Span::new(node.text()?, node.range().start)))
+    /// The trimmed pieces of text directly inside.
+    fn texts(self) -> impl Iterator<Item = Span<'a>> {
+        let texts = self.node.children().filter(roxmltree::Node::is_text);
+        texts.filter_map(|node| filled(Span::new(node.text()?, node.range().start)))
     }
 
     /// The value of a child, in any of the places where tools put it.
     pub fn label(self, tag: &str) -> Option<Span<'a>> {
         let child = self.child(tag)?;
         let inner = child.child("text").or_else(|| child.child("value"));
-        inner.unwrap_or(child).text().or_else(|| child.attribute("value"))
+        let text = inner.unwrap_or(child).texts().next().inspect(|text| self.note(text.at));
+        text.or_else(|| child.attribute("value"))
+    }
+
+    /// The first thing that `find` finds in a `<toolspecific>` child.
+    pub fn in_tool_part<T>(self, find: impl FnMut(Self) -> Option<T>) -> Option<T> {
+        self.children("toolspecific").find_map(find)
+    }
+
+    /// The value of a child of a `<toolspecific>` child.
+    pub fn extension(self, tag: &str) -> Option<Span<'a>> {
+        self.in_tool_part(|part| part.label(tag))
+    }
+
+    /// Warns of all within that has not been read. `harmless` knows, by an element's tag and the
+    /// name of its attribute or child, the parts that cannot change the chain.
+    pub fn report_unread(self, harmless: fn(&str, &str) -> bool) {
+        let (tag, is_read) = (self.tag(), |at| self.read.borrow().contains(&at));
+        for attribute in self.node.attributes() {
+            let (name, at) = (attribute.name(), attribute.range().start);
+            if !is_read(at) && !harmless(tag, name) {
+                warn_unread(at, format_args!("the attribute `{name}` of <{tag}>"));
+            }
+        }
+        for text in self.texts().filter(|text| !is_read(text.at)) {
+            warn_unread(text.at, format_args!("text in <{tag}>"));
+        }
+        for child in self.elements().filter(|child| !harmless(tag, child.tag())) {
+            if is_read(child.at()) || child.tag() == "toolspecific" {
+                child.report_unread(harmless);
+            } else {
+                warn_unread(child.at(), format_args!("the element <{}> in <{tag}>", child.tag()));
+            }
+        }
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::tree::{Kind, Node, Operator};
 use super::{Dialect, Token, Tokens};
-use crate::formats::error::Parsed;
+use crate::formats::error::{Parsed, warn};
 
 /// How tightly operators bind, loosest first, as in the PRISM manual.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -45,11 +45,25 @@ impl Tokens<'_> {
     }
 
     fn tighter_than(&mut self, floor: Level) -> Parsed<Node> {
+        let (exponent, signed) = (self.follows("^"), self.sees("-"));
         let mut left = self.nested(Self::prefixed)?;
-        while let Some((_, level)) = self.operator().filter(|(_, level)| *level > floor) {
-            // Outside PRISM, powers associate to the right.
-            let to_right = level == Level::Power && self.dialect != Dialect::Prism;
-            let operand_floor = if to_right { Level::Product } else { level };
+        while let Some((first, level)) = self.operator().filter(|(_, level)| *level > floor) {
+            if level == Level::Power && self.dialect == Dialect::Prism {
+                if exponent {
+                    warn(
+                        self.at(),
+                        "`a^b^c` is `a^(b^c)`, as in PRISM's parser but not its manual; add brackets",
+                    );
+                } else if signed {
+                    warn(self.at(), "`-a^b` is `(-a)^b`, as in PRISM; add brackets");
+                }
+            }
+            // An operator groups to the right if its operand may hold it again.
+            let operand_floor = match first {
+                Operator::Power => Level::Product,
+                Operator::Implies if self.dialect != Dialect::GreatSpn => Level::Any,
+                _ => level,
+            };
             let mut rest = Vec::new();
             while let Some((operator, _)) = self.operator().filter(|(_, next)| *next == level) {
                 self.advance();
@@ -63,7 +77,13 @@ impl Tokens<'_> {
     fn operator(&self) -> Option<(Operator, Level)> {
         let text = match (self.peek(), self.dialect) {
             (Token::Symbol("=>"), Dialect::Ml) => return None,
-            (Token::Symbol("->"), Dialect::GreatSpn) => "=>",
+            // GreatSPN ranks these two the other way round.
+            (Token::Symbol("->"), Dialect::GreatSpn) => {
+                return Some((Operator::Implies, Level::Iff));
+            }
+            (Token::Symbol("<->"), Dialect::GreatSpn) => {
+                return Some((Operator::Iff, Level::Implies));
+            }
             (Token::Symbol(symbol), _) => symbol,
             (Token::Word("andalso"), Dialect::Ml) => "&",
             (Token::Word("orelse"), Dialect::Ml) => "|",
@@ -84,7 +104,8 @@ impl Tokens<'_> {
             "-" => (Operator::Subtract, Level::Sum),
             "*" => (Operator::Multiply, Level::Product),
             "/" => (Operator::Divide, Level::Product),
-            "%" => (Operator::Modulo, Level::Product),
+            "%" if self.dialect == Dialect::Prism => (Operator::Modulo, Level::Product),
+            "%" => (Operator::Remainder, Level::Product),
             "^" => (Operator::Power, Level::Power),
             _ => return None,
         })
@@ -153,15 +174,20 @@ impl Tokens<'_> {
         Ok(Node::new(at, kind))
     }
 
-    /// `#P` or `#(P)`.
+    /// `#P` or `#(P)`; and PIPE's `#(P, colour)`, as the call `#(P, colour)`.
     fn marking(&mut self) -> Parsed<Node> {
         self.advance();
         let bracketed = self.eat("(");
         let place = self.word("the name of a place")?;
+        let mut node = Node::name(place.at, place.text);
         if bracketed {
+            if self.eat(",") || self.eat("@") {
+                let colour = self.word("a colour")?;
+                node = Node::call(place.at, "#", vec![node, Node::name(colour.at, colour.text)]);
+            }
             self.expect(")")?;
         }
-        Ok(Node::name(place.at, place.text))
+        Ok(node)
     }
 
     fn name_or_call(&mut self) -> Parsed<Node> {
@@ -178,6 +204,10 @@ impl Tokens<'_> {
         let arguments =
             if self.sees(close) { Vec::new() } else { self.separated(",", Self::expression)? };
         self.expect(close)?;
+        // An ANDL function without arguments is a name for a formula.
+        if arguments.is_empty() && self.dialect == Dialect::Plain {
+            return Ok(Node::name(name.at, name.text));
+        }
         Ok(Node::call(name.at, name.text, arguments))
     }
 

@@ -24,6 +24,19 @@ const SYMBOLS: [&str; 38] = [
     "#", "~", "@",
 ];
 
+/// Signs that come along when a formula is pasted from a document.
+const SIGNS: [(char, &str); 9] = [
+    ('≤', "<="),
+    ('≥', ">="),
+    ('≠', "!="),
+    ('∧', "&"),
+    ('∨', "|"),
+    ('¬', "!"),
+    ('×', "*"),
+    ('·', "*"),
+    ('–', "-"),
+];
+
 /// The tokens of a text, each with the part that it was read from; the last is [`Token::End`].
 pub(super) fn tokenize(source: Span<'_>, dialect: Dialect) -> Parsed<Vec<(Token<'_>, Span<'_>)>> {
     let mut tokens = Vec::new();
@@ -84,7 +97,11 @@ fn next_token(rest: Span<'_>, dialect: Dialect) -> Parsed<(Token<'_>, usize)> {
         ('`' | '’', _) => Ok((Token::Symbol("'"), first.len_utf8())),
         ('−', _) => Ok((Token::Symbol("-"), first.len_utf8())),
         ('“' | '”', _) => bail!(rest.at, "a typographic quote; write a plain `\"`"),
-        _ => bail!(rest.at, "unexpected character `{}`", first.escape_debug()),
+        _ => {
+            let plain = SIGNS.iter().find(|(sign, _)| *sign == first);
+            let hint = plain.map(|(_, plain)| format!("; write `{plain}`")).unwrap_or_default();
+            bail!(rest.at, "unexpected character `{}`{hint}", first.escape_debug())
+        }
     }
 }
 

@@ -61,6 +61,11 @@ impl<'a> Tokens<'a> {
         self.sees_at(0, text)
     }
 
+    /// Whether the last token taken is this symbol or word, in any letter case.
+    pub(super) fn follows(&self, text: &str) -> bool {
+        self.tokens[..self.next].last().is_some_and(|last| last.1.text.eq_ignore_ascii_case(text))
+    }
+
     /// Takes the next token if it is this symbol or word.
     pub fn eat(&mut self, text: &str) -> bool {
         let found = self.sees(text);
@@ -130,8 +135,29 @@ impl<'a> Tokens<'a> {
             Token::Symbol(",") if before.ends_with(digit) && after[1..].starts_with(digit) => {
                 super::DECIMAL_COMMA.to_owned()
             }
-            _ => format!("expected {expected}, found `{:.40}`", span.text),
+            _ => format!("expected {expected}, found `{:.40}`{}", span.text, self.hint()),
         };
         Fault::new(span.at, message)
+    }
+
+    /// Advice for an unexpected token that other languages, or mathematics, would take.
+    fn hint(&self) -> &'static str {
+        let (token, span) = self.entry(0);
+        let after_number = matches!(self.tokens[..self.next].last(), Some((Token::Integer(_) | Token::Real(_), last)) if last.at + last.text.len() == span.at);
+        match (span.text.to_lowercase().as_str(), token) {
+            _ if self.follows("not") => "; write `!` for `not`",
+            ("and", _) => "; write `&` for `and`",
+            ("or", _) => "; write `|` for `or`",
+            ("xor", _) => "; write `(a) != (b)` for `a xor b`",
+            ("mod", _) => "; write `mod(a, b)` for `a mod b`",
+            ("*", _) if self.follows("*") => "; write `^` for a power",
+            ("<", _) if self.follows("=") => "; write `<=` for at most",
+            ("=", _) if self.follows("<") || self.follows(">") => {
+                "; write `<=` or `>=` without a blank"
+            }
+            ("'", _) if self.sees_at(2, "'") => "; put a label in double quotes",
+            (_, Token::Word(_) | Token::Symbol("(")) if after_number => "; write `*` for a product",
+            _ => "",
+        }
     }
 }

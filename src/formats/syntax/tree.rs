@@ -40,9 +40,12 @@ pub(in crate::formats) enum Operator {
     Subtract,
     Multiply,
     Divide,
-    /// Division that rounds down if both operands are integers.
+    /// Division that rounds towards zero if both operands are integers.
     Quotient,
+    /// The remainder that is never negative.
     Modulo,
+    /// The remainder that has the sign of the dividend.
+    Remainder,
     Power,
 }
 

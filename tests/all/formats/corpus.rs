@@ -50,13 +50,14 @@ const PUBLISHED_SIZES: [(&str, &str); 9] = [
     ("pnpro/philosophers.16.PNPRO", "1331714"),
 ];
 
-const REFUSED: [(&str, &str); 6] = [
+const REFUSED: [(&str, &str); 7] = [
     ("apnn/NMDAR_baseline.apnn", "has no rate"),
     ("andl/test2.andl", "has no rate"),
     ("pnpro/MRNPs.PNPRO", "general transitions"),
     ("pnpro/TestSelfLoopArc.PNPRO", "no places"),
     ("pnpro/FlexibleManufacturingSystem.PNPRO", "undefined constant"),
     ("pnpro/ReaderWriter.PNPRO", "undefined constant"),
+    ("pnpro/readers-writers.pnpro", "undefined constant"),
 ];
 
 #[test]
@@ -66,7 +67,7 @@ fn every_net_is_read_or_refused_for_a_true_reason() {
         for path in listed(&shared("corpus").join(folder)) {
             let cause = REFUSED.iter().find(|(file, _)| path.ends_with(file));
             match (read_path(&path, &ReadOptions::new()), cause) {
-                (Ok(_), None) => {}
+                (Ok(network), None) => assert_eq!(network.warnings(), [""; 0], "{path:?}"),
                 (Err(error), Some((_, cause))) if error.message().contains(cause) => {}
                 (outcome, _) => panic!("{path:?}: {:?}", outcome.err()),
             }
@@ -124,6 +125,12 @@ fn great_spn_projects_give_the_results_saved_in_them() {
         }
         assert!(compared >= 5);
     }
+}
+
+#[test]
+#[cfg_attr(not(has_shared), ignore = "needs TUCKOV_SHARED")]
+fn a_project_in_the_oldest_spelling_has_its_value() {
+    assert_steady(&shared("corpus/pnpro/readers-writers.pnpro"), "K=5", "p_think", 3.6375105, 1e-7);
 }
 
 #[test]

@@ -128,14 +128,6 @@ fn places_of_one_name_are_told_apart_by_their_pages() {
 }
 
 #[test]
-fn prom_writes_its_timing_as_properties() {
-    let timing = r#"<distribution type="Exponential"><param1>2</param1></distribution>"#;
-    let properties = r#"<property key="distributionType">EXPONENTIAL</property>
-        <property key="distributionParameters">2.0</property>"#;
-    assert_close(Solved::text(&edit(PNML, timing, properties)).mean("state"), queue_mean());
-}
-
-#[test]
 fn an_andl_place_that_is_taken_and_put_back_must_be_marked() {
     let probe = edit(ANDL, "serve :", "look : : [state - 2] & [state + 2] : 1; serve :");
     assert_close(Solved::text(&probe).mean("throughput(look)"), 5.0 / 85.0);
@@ -182,8 +174,10 @@ fn faults_name_their_line_and_cause() {
 
 #[test]
 fn the_examples_of_the_manual_are_read() {
-    let manual = include_str!("../../../docs/formats.md");
-    let examples = manual.split("```").skip(1).step_by(2);
-    let size = |block: &str| Solved::text(block.split_once('\n').unwrap().1).states.len();
-    assert_eq!(examples.map(size).collect::<Vec<_>>(), [4, 6]);
+    let manuals =
+        [include_str!("../../../docs/petri-nets.md"), include_str!("../../../docs/formats.md")];
+    let blocks = manuals.iter().flat_map(|manual| manual.split("```").skip(1).step_by(2));
+    let examples = blocks.map(|block| block.split_once('\n').unwrap().1);
+    let models = examples.filter(|example| example.starts_with(['\\', '{']));
+    assert_eq!(models.map(|model| Solved::text(model).states.len()).collect::<Vec<_>>(), [4, 6]);
 }

@@ -1,6 +1,11 @@
 //! Colours, modes and multisets, in which even uncoloured APNN nets may be spelled.
 
+use std::collections::BTreeMap;
+
+use rustc_hash::FxHashMap;
+
 use crate::formats::error::{Fault, Parsed, bail};
+use crate::formats::petri::greatspn;
 use crate::formats::syntax::{Dialect, Kind, Node, Operator, Span};
 
 /// What follows `word` at the start of `span`, if it stands there as a whole word.
@@ -50,44 +55,50 @@ pub(super) fn cases(span: Span<'_>) -> Parsed<Vec<(Span<'_>, Span<'_>)>> {
 }
 
 /// The colours of one place, which are unfolded into consecutive places.
-#[derive(Clone, Default)]
 pub(super) struct Colours<'a> {
-    pub first_place: usize,
-    /// Empty while an uncoloured place has not been given a name for its one colour.
+    /// Empty for a place without a `\colour`.
     pub names: Vec<&'a str>,
+    first_place: usize,
+    /// The unfolded place of each colour. A place without colours takes the first name that comes.
+    places: FxHashMap<&'a str, usize>,
 }
 
 impl<'a> Colours<'a> {
+    pub fn new(first_place: usize, names: Vec<&'a str>) -> Self {
+        Self { places: names.iter().copied().zip(first_place..).collect(), names, first_place }
+    }
+
     pub fn count(&self) -> usize {
         self.names.len().max(1)
     }
 
     fn place(&mut self, colour: Span<'a>) -> Parsed<usize> {
-        if self.names.is_empty() {
-            self.names.push(colour.text);
+        if self.places.is_empty() {
+            self.places.insert(colour.text, self.first_place);
         }
-        let unknown = || Fault::unknown(colour.at, "colour", colour.text, self.names.clone());
-        let index = self.names.iter().position(|name| *name == colour.text).ok_or_else(unknown)?;
-        Ok(self.first_place + index)
+        let unknown =
+            || Fault::unknown(colour.at, "colour", colour.text, self.places.keys().copied());
+        self.places.get(colour.text).copied().ok_or_else(unknown)
     }
 
     /// The tokens of `2'a + 1'b`, or of a plain number, by unfolded place.
     pub fn multiset(&mut self, span: Span<'a>) -> Parsed<Vec<(usize, Node)>> {
-        let mut terms: Vec<(usize, Node)> = Vec::new();
+        let mut terms: BTreeMap<usize, Node> = BTreeMap::new();
         let mut rest = span;
         while let Some((tick, mark)) = rest.text.match_indices(['\'', '`', '’']).next() {
             let count = Span::new(&rest.text[..tick], rest.at).expression(Dialect::Ml)?;
+            let mut count = greatspn::whole(count);
             rest = rest.skip(tick + mark.len()).trim();
             let length = rest.text.find(|c| !in_name(c)).unwrap_or(rest.text.len());
             let place = self.place(Span::new(&rest.text[..length], rest.at))?;
-            match terms.iter_mut().find(|(known, _)| *known == place) {
-                Some((_, sum)) => *sum = sum.clone().join(Operator::Add, count),
-                None => terms.push((place, count)),
+            if let Some(earlier) = terms.remove(&place) {
+                count = earlier.join(Operator::Add, count);
             }
+            terms.insert(place, count);
             rest = rest.skip(length).trim();
             // GreatSPN appends this to the arcs of uncoloured transitions, whatever the place.
             if matches!(rest.text, "" | "'unnamed") {
-                return Ok(terms);
+                return Ok(terms.into_iter().collect());
             }
             let next = rest.text.trim_start_matches('+');
             if next.len() == rest.text.len() {

@@ -61,7 +61,7 @@ struct Reader<'a> {
 impl<'a> Reader<'a> {
     fn place(&mut self, item: &Item<'a>, name: String) -> Parsed<()> {
         let first_place = self.net.places.len();
-        let mut colours = Colours { first_place, names: self.colour_names(item)? };
+        let mut colours = Colours::new(first_place, self.colour_names(item)?);
         let unfolded = first_place..first_place + colours.count();
         if unfolded.end > UNFOLDED {
             bail!(item.id.at, "the net unfolds to more than the limit of {UNFOLDED} places");
@@ -98,8 +98,8 @@ impl<'a> Reader<'a> {
             Some(Domain::Listed(names)) => return Ok(names),
             Some(Domain::Like(model)) => model,
         };
-        match (self.places_by_name.get(model.text), self.vertices.get(model)) {
-            (Some(&index), _) | (None, Ok(Vertex::Place(index))) => {
+        match (self.places_by_name.get(model.text), self.vertices.find(model.text)) {
+            (Some(&index), _) | (None, Some(Vertex::Place(index))) => {
                 Ok(self.colours[index].names.clone())
             }
             _ => {
@@ -159,6 +159,7 @@ impl<'a> Reader<'a> {
         let (place, transition, plain) =
             self.vertices.join(item.require("from")?, item.require("to")?)?;
         let kind = item.get("type").map_or(Ok(plain), |word| ArcKind::named(word, plain))?;
+        let kind = kind.unfolded(self.colours[place].count() > 1);
         let weights = colour::cases(item.get("weight").unwrap_or(Span::new("1", item.id.at)))?;
         for (index, weight) in by_mode(&self.modes[transition], &weights)? {
             let tokens = self.colours[place].multiset(weight)?.into_iter();

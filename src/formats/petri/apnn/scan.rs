@@ -1,6 +1,7 @@
 //! The skeleton of an APNN file: items and their attributes, as raw text.
 
 use crate::formats::error::{Fault, Parsed, bail};
+use crate::formats::petri::net::warn_unread;
 use crate::formats::syntax::Span;
 
 /// Layout and remarks.
@@ -154,17 +155,21 @@ impl<'a> Scanner<'a> {
         Ok(Item { id, attributes })
     }
 
-    /// Passes over a keyword without meaning for the chain, and refuses any other.
+    /// Passes over a keyword that is not read, unless it is misplaced or misspelt.
     fn other(&mut self, keyword: Span<'_>, known: &[&str]) -> Parsed<()> {
         let Span { text: name, at } = keyword;
+        let misspelt = |known: &&str| strsim::osa_distance(&name.to_lowercase(), known) <= 1;
         if IGNORED.contains(&name) {
             self.skip_groups()
         } else if REFUSED.contains(&name) {
             bail!(at, "\\{name} belongs to hierarchical nets, which are not read; flatten the net")
         } else if ["place", "transition", "arc", "endnet"].contains(&name) {
             bail!(at, "a `}}` is missing before \\{name}")
-        } else {
+        } else if known.iter().any(misspelt) || !self.sees('{') {
             Err(Fault::unknown(at, "keyword", name, known.iter().copied()))
+        } else {
+            warn_unread(at, format_args!("the keyword \\{name}"));
+            self.skip_groups()
         }
     }
 }

@@ -28,6 +28,8 @@ pub(super) struct Classes<'a> {
     domains: FxHashMap<&'a str, Vec<usize>>,
     /// Classes, subclasses and single colours.
     sets: FxHashMap<String, Colours>,
+    /// For each class, the first colour of each of its subclasses.
+    subclasses: Vec<Vec<usize>>,
     /// The class of each variable.
     variables: FxHashMap<&'a str, usize>,
 }
@@ -66,9 +68,10 @@ impl<'a> Classes<'a> {
         let tokens = &mut Tokens::new(definition, Dialect::GreatSpn)?;
         let kinds = ["ordered", "unordered", "circular", "enum", "agent"];
         while kinds.iter().any(|kind| tokens.eat(kind)) {}
-        let mut colours = Vec::new();
+        let (mut colours, mut starts) = (Vec::new(), Vec::new());
         tokens.separated("+", |tokens| {
             let start = colours.len();
+            starts.push(start);
             colours.extend(colour_list(tokens, constants, UNFOLDED - start)?);
             if tokens.eat("is") {
                 let subclass = tokens.word("the name of a subclass")?.text.to_owned();
@@ -83,6 +86,7 @@ impl<'a> Classes<'a> {
         self.sets.insert(name.text.to_owned(), Colours { class, range: 0..colours.len() });
         self.domains.insert(name.text, vec![class]);
         self.colours.push(colours);
+        self.subclasses.push(starts);
         Ok(())
     }
 
@@ -146,12 +150,23 @@ impl<'a> Classes<'a> {
         Ok(Colours { range: colour as usize..colour as usize + 1, ..set })
     }
 
+    /// The subclass that holds the first of some colours.
+    pub fn subclass(&self, Colours { class, range }: Colours) -> Colours {
+        let starts = &self.subclasses[class];
+        let next = starts.partition_point(|&start| start <= range.start);
+        let end = starts.get(next).copied().unwrap_or(self.size(class));
+        Colours { class, range: starts[next - 1]..end }
+    }
+
     fn term(&self, node: &Node, binding: &Binding<'_>) -> Option<Parsed<Colours>> {
         let (name, steps) = match &node.kind {
             Kind::Call(function, operands) if function == "++" => match &operands[..] {
                 [name, Node { kind: Kind::Integer(steps), .. }] => (&name.kind, *steps),
                 _ => return None,
             },
+            Kind::Call(function, operands) if function == "Subclass" && operands.len() == 1 => {
+                return Some(self.term(&operands[0], binding)?.map(|colour| self.subclass(colour)));
+            }
             other => (other, 0),
         };
         let Kind::Name(name) = name else { return None };
@@ -175,6 +190,11 @@ impl<'a> Classes<'a> {
                 bail!(node.at, "expected a single colour");
             }
             node.kind = Kind::Integer(colours.range.start as i64);
+        } else if let Kind::Call(function, operands) = &node.kind
+            && let ("CN", [colour]) = (&**function, &operands[..])
+            && let Some(colour) = self.term(colour, binding)
+        {
+            node.kind = Kind::Integer(colour?.range.start as i64 + 1);
         } else if let Kind::Call(function, operands) = &node.kind
             && let ("in", [member, set]) = (&**function, &operands[..])
         {

@@ -1,27 +1,26 @@
 //! The performance measures saved in a GreatSPN project.
 
+use rustc_hash::FxHashSet;
+
+use crate::formats::petri::greatspn;
 use crate::formats::petri::net::{Net, NetReward};
 use crate::formats::petri::xml::Element;
 use crate::formats::syntax::{Dialect, Node, Operator, Span, Tokens};
 
 /// The sums of `P{condition}`, `E{expression}` and `X{transition}` that belong to the net.
 pub(super) fn read(project: Element<'_>, net: &Net) -> Vec<NetReward> {
-    let ours = |page: &Element<'_>| page.attribute("gspn-name").is_some_and(|n| n.text == net.name);
-    let formulas = project.children("measures").filter(ours).flat_map(|p| p.descendants("formula"));
-    let mut rewards: Vec<NetReward> = Vec::new();
-    for formula in formulas {
-        let performance = formula.attribute("language").is_some_and(|kind| kind.text == "PERF");
-        let text = formula.attribute("expr").filter(|_| performance);
-        if let Some(reward) = text.and_then(|text| measure(text, net))
-            && rewards.iter().all(|known| known.name != reward.name)
-        {
-            rewards.push(reward);
-        }
-    }
-    rewards
+    let pages = project.children("measures").filter(|page| page.has("gspn-name", &net.name));
+    let formulas = pages.flat_map(|page| page.descendants("formula"));
+    let texts = formulas.filter(|f| f.has("language", "PERF")).filter_map(|f| f.attribute("expr"));
+    let transitions = net.transitions.iter().map(|transition| transition.name.as_str()).collect();
+    let mut seen = FxHashSet::default();
+    texts
+        .filter(|text| seen.insert(text.text))
+        .filter_map(|text| measure(text, &transitions))
+        .collect()
 }
 
-fn measure(text: Span<'_>, net: &Net) -> Option<NetReward> {
+fn measure(text: Span<'_>, transitions: &FxHashSet<&str>) -> Option<NetReward> {
     // A slash makes a measure conditional, and so no reward.
     let tokens =
         &mut Tokens::new(text, Dialect::GreatSpn).ok().filter(|_| !text.text.contains('/'))?;
@@ -36,13 +35,12 @@ fn measure(text: Span<'_>, net: &Net) -> Option<NetReward> {
         tokens.expect("{").ok()?;
         match kind {
             "P" | "E" => {
-                reward.rates.push(factor.join(Operator::Multiply, tokens.expression().ok()?))
+                let value = greatspn::whole(tokens.expression().ok()?);
+                reward.rates.push(factor.join(Operator::Multiply, value));
             }
             "X" => {
-                let name = tokens.word("").ok()?.text;
-                let transition =
-                    net.transitions.iter().find(|transition| transition.name == name)?;
-                reward.impulses.push((transition.name.clone(), factor));
+                let name = transitions.get(tokens.word("").ok()?.text)?;
+                reward.impulses.push(((*name).to_owned(), factor));
             }
             _ => return None,
         }

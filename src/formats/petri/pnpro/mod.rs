@@ -6,27 +6,34 @@ mod multiset;
 
 use std::collections::BTreeSet;
 
+use rustc_hash::FxHashSet;
+
 use self::classes::{Binding, Classes};
 use self::multiset::{Multiset, Named};
+use super::greatspn;
 use super::net::{Arc, ArcKind, Net, Place, Servers, Transition, Vertex, Vertices, not_markovian};
 use super::xml::{Element, choose};
 use crate::formats::ReadOptions;
 use crate::formats::definitions::{Definition, Definitions, Uses};
-use crate::formats::error::{Parsed, bail, listing};
+use crate::formats::error::{Parsed, bail, listing, warn};
 use crate::formats::limits::{UNFOLDED, UNFOLDED_ARCS};
 use crate::formats::resolve::Names;
-use crate::formats::syntax::{Dialect, Kind, Node, Operator, Span};
+use crate::formats::syntax::{Dialect, Node, Span};
 use crate::network::{Network, Type};
 
 pub(super) fn read(project: Element<'_>, options: &ReadOptions) -> Parsed<Net> {
     let page = choose_page(project, options)?;
     let Some(nodes) = page.child("nodes") else { bail!(page.at(), "the net has no places") };
     let mut net = Net { name: title(page).to_owned(), ..Net::default() };
-    let transitions = nodes.children("transition").map(transition).collect::<Parsed<Vec<_>>>()?;
     let named = constants(nodes, &mut net.constants)?;
+    let reals = net.constants.iter().filter(|constant| constant.ty == Some(Type::Real));
+    let reals: FxHashSet<_> = reals.map(|constant| constant.name.as_str()).collect();
+    let transitions = nodes.children("transition").map(|element| transition(element, &reals));
+    let transitions = transitions.collect::<Parsed<Vec<_>>>()?;
     // Some templates serve only the project's own measures.
-    let given = |name: &str| options.constants.iter().any(|(given, _)| given == name);
-    net.constants.retain(|c| c.value.is_some() || given(&c.name) || mentions(page, &c.name));
+    let given = options.constants.iter().map(|(name, _)| name.as_str());
+    let needed: FxHashSet<_> = mentioned(page).chain(given).collect();
+    net.constants.retain(|constant| constant.value.is_some() || needed.contains(&*constant.name));
     let mut values = Names::default();
     if nodes.child("color-class").is_some() {
         let definitions = Definitions::new(&net.constants, options)?;
@@ -44,55 +51,84 @@ pub(super) fn read(project: Element<'_>, options: &ReadOptions) -> Parsed<Net> {
         vertices.insert(element.require("name")?, Vertex::Transition(index))?;
     }
     let mut arcs: Vec<Vec<_>> = transitions.iter().map(|_| Vec::new()).collect();
+    let version = project.attribute("version").and_then(|version| version.text.parse().ok());
     for arc in page.children("edges").flat_map(|edges| edges.children("arc")) {
         let (place, transition, plain) =
             vertices.join(arc.require("tail")?, arc.require("head")?)?;
-        let kind = match arc.attribute("kind") {
+        let kind = match respelled(arc, version, KIND) {
             Some(word) if !word.text.contains("PUT") => ArcKind::named(word, plain)?,
             _ => plain,
         };
-        let weight = arc.attribute("mult").unwrap_or(Span::new("1", arc.at()));
+        let weight = respelled(arc, version, WEIGHT).unwrap_or(Span::new("1", arc.at()));
+        let kind = kind.unfolded(!reader.places[place].1.is_empty());
         arcs[transition].push((place, kind, reader.inscription(place, weight)?));
     }
     for (transition, arcs) in transitions.iter().zip(&arcs) {
         reader.unfold(transition, arcs)?;
     }
     reader.net.saved_rewards = measures::read(project, &reader.net);
+    project.report_unread(harmless);
+    page.report_unread(harmless);
     Ok(reader.net)
+}
+
+/// Drawing, remarks, measures, and the pages that were not chosen.
+fn harmless(parent: &str, name: &str) -> bool {
+    let known = match parent {
+        "project" => "name gspn dta measures resource-list",
+        "gspn" => "zoom",
+        "nodes" => "text-box",
+        "arc" => "point broken head-magnet tail-magnet",
+        _ => "x y width height rotation magnets alt-name-fn shown-as superposition-tags",
+    };
+    known.split(' ').any(|word| word == name)
+        || ["-x", "-y", "-k"].iter().any(|offset| name.ends_with(offset))
+        || ["show-", "view-"].iter().any(|setting| name.starts_with(setting))
+}
+
+/// The old and the new name of an arc's attribute, and the version of the format that changed it.
+type Spellings = (&'static str, &'static str, u32);
+const KIND: Spellings = ("type", "kind", 110);
+const WEIGHT: Spellings = ("multiplicity", "mult", 120);
+
+/// Scripts write either name under any version, so the version only decides between the two.
+fn respelled(
+    arc: Element<'_>,
+    version: Option<u32>,
+    (old, new, since): Spellings,
+) -> Option<Span<'_>> {
+    if version.is_some_and(|version| version < since) {
+        return arc.attribute(old).or_else(|| arc.attribute(new));
+    }
+    let outdated = |value: &Span<'_>| {
+        warn(
+            value.at,
+            format!(
+                "`{old}` is read as `{new}`; in a file of this version GreatSPN would ignore it"
+            ),
+        );
+    };
+    arc.attribute(new).or_else(|| arc.attribute(old).inspect(outdated))
 }
 
 fn title(page: Element<'_>) -> &str {
     page.attribute("name").map_or("", |name| name.text)
 }
 
-fn has(element: Element<'_>, attribute: &str, value: &str) -> bool {
-    element.attribute(attribute).is_some_and(|found| found.text == value)
-}
-
-/// Whether a name stands in any expression of a page.
-fn mentions(page: Element<'_>, name: &str) -> bool {
-    let attributes = [
-        "marking",
-        "delay",
-        "weight",
-        "priority",
-        "nservers",
-        "guard",
-        "mult",
-        "value",
-        "definition",
-    ];
-    let elements = page.elements().flat_map(Element::elements);
+/// The words in the expressions of a page.
+fn mentioned(page: Element<'_>) -> impl Iterator<Item = &str> {
+    let expressions =
+        "marking delay weight priority nservers guard mult multiplicity value definition";
+    let attributes = page.elements().flat_map(Element::elements).flat_map(Element::attributes);
     let texts =
-        elements.flat_map(|element| attributes.map(|attribute| element.attribute(attribute)));
-    let in_name = |c: char| c.is_alphanumeric() || c == '_';
-    let mut words = texts.flatten().flat_map(|span| span.text.split(move |c| !in_name(c)));
-    words.any(|word| word.trim_start_matches(char::is_numeric) == name)
+        attributes.filter(move |(name, _)| expressions.split(' ').any(|known| known == *name));
+    let words = texts.flat_map(|(_, text)| text.split(|c: char| !c.is_alphanumeric() && c != '_'));
+    words.map(|word| word.trim_start_matches(char::is_numeric))
 }
 
 fn choose_page<'a>(project: Element<'a>, options: &ReadOptions) -> Parsed<Element<'a>> {
     let pages: Vec<_> = project.children("gspn").map(|page| (title(page), page)).collect();
-    let general = |page: Element<'_>| page.descendants("transition").any(|t| has(t, "type", "GEN"));
+    let general = |page: Element<'_>| page.descendants("transition").any(|t| t.has("type", "GEN"));
     let remark = match listing(pages.iter().filter(|page| general(page.1)).map(|page| page.0)) {
         names if names.is_empty() => names,
         names => format!(" (these have general transitions, and are no Markov chains: {names})"),
@@ -101,26 +137,11 @@ fn choose_page<'a>(project: Element<'a>, options: &ReadOptions) -> Parsed<Elemen
 }
 
 fn real(text: Span<'_>) -> Parsed<Node> {
-    text.expression(Dialect::GreatSpn)
+    text.expression(Dialect::GreatSpn).map(greatspn::real)
 }
 
-/// An expression in which a quotient of integers is an integer.
 fn whole(text: Span<'_>) -> Parsed<Node> {
-    fn round_quotients(node: &mut Node) {
-        match &mut node.kind {
-            Kind::Call(function, _) if ["Floor", "Ceil", "Round"].contains(&&**function) => return,
-            Kind::Chain(_, rest) => {
-                let divisions =
-                    rest.iter_mut().filter(|(operator, _)| *operator == Operator::Divide);
-                divisions.for_each(|(operator, _)| *operator = Operator::Quotient);
-            }
-            _ => {}
-        }
-        node.operands_mut().into_iter().for_each(round_quotients);
-    }
-    let mut node = real(text)?;
-    round_quotients(&mut node);
-    Ok(node)
+    text.expression(Dialect::GreatSpn).map(greatspn::whole)
 }
 
 /// Reads constants and templates. The multisets among them are returned.
@@ -128,16 +149,17 @@ fn constants<'a>(nodes: Element<'a>, definitions: &mut Vec<Definition>) -> Parse
     let mut named = Named::default();
     for element in nodes.children("constant") {
         let (name, value) = (element.require("name")?, element.require("value")?);
+        let integer = element.has("consttype", "INTEGER");
         if element.attribute("domain").is_some() {
             named.insert(name.text, value);
-        } else if has(element, "consttype", "INTEGER") {
+        } else if integer {
             definitions.push(Definition::constant(name, Type::Int, Some(whole(value)?)));
         } else {
             definitions.push(Definition::constant(name, Type::Real, Some(real(value)?)));
         }
     }
     for element in nodes.children("template") {
-        let ty = if has(element, "type", "INTEGER") { Type::Int } else { Type::Real };
+        let ty = if element.has("type", "INTEGER") { Type::Int } else { Type::Real };
         let last_value = element.attribute("last-binding").map(|value| value.text.to_owned());
         let open = Definition::constant(element.require("name")?, ty, None);
         definitions.push(Definition { last_value, ..open });
@@ -145,8 +167,8 @@ fn constants<'a>(nodes: Element<'a>, definitions: &mut Vec<Definition>) -> Parse
     Ok(named)
 }
 
-/// A transition without its arcs, with GreatSPN's defaults.
-fn transition(element: Element<'_>) -> Parsed<Transition> {
+/// A transition without its arcs, with GreatSPN's defaults. `reals` names the real constants.
+fn transition(element: Element<'_>, reals: &FxHashSet<&str>) -> Parsed<Transition> {
     let name = element.require("name")?.text.to_owned();
     let at = element.at();
     let or = |attribute, default| element.attribute(attribute).unwrap_or(Span::new(default, at));
@@ -156,9 +178,18 @@ fn transition(element: Element<'_>) -> Parsed<Transition> {
         "EXP" => {
             let (rate, servers) = (or("delay", "1"), or("nservers", "Infinite"));
             transition.rate = Some(real(rate)?);
-            // GreatSPN's solvers take a marking-dependent rate as it stands.
+            let formula = rate.text.parse::<f64>().is_err() && !reals.contains(rate.text);
+            // Whoever writes a rate that depends on the marking, and no servers, expects no more.
+            let expected =
+                servers.text == "1" || servers.text == "Infinite" && rate.text.contains('#');
+            if formula && !expected {
+                warn(
+                    rate.at,
+                    "as in GreatSPN, a rate that is neither a number nor a real constant has one server, whatever `nservers` says",
+                );
+            }
             transition.servers = match servers.text {
-                _ if rate.text.contains('#') => Servers::Single,
+                _ if formula => Servers::Single,
                 "Infinite" => Servers::Infinite,
                 _ => Servers::AtMost(whole(servers)?),
             };
@@ -192,7 +223,7 @@ struct Reader<'a> {
 impl<'a> Reader<'a> {
     fn place(&mut self, element: Element<'a>) -> Parsed<()> {
         let (name, at) = (element.require("name")?.text, element.at());
-        if has(element, "type", "CONTINUOUS") {
+        if element.has("type", "CONTINUOUS") {
             bail!(at, "place `{name}` is continuous; only places with tokens are read");
         }
         let domain =

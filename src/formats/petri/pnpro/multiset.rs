@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 use super::classes::{Binding, Classes};
 use crate::formats::error::{Parsed, bail};
 use crate::formats::limits::UNFOLDED;
+use crate::formats::petri::greatspn;
 use crate::formats::syntax::{Dialect, Kind, Node, Operator, Span, Token, Tokens};
 
 /// The multiset constants of a net.
@@ -18,6 +19,7 @@ pub(super) struct Multiset<'a>(Vec<Term<'a>>);
 struct Term<'a> {
     sign: i64,
     count: Node,
+    /// None in `#P`, where each tuple counts as often as the place `count` holds it.
     elements: Vec<Vec<Part<'a>>>,
 }
 
@@ -26,6 +28,8 @@ struct Part<'a> {
     sign: i64,
     name: Span<'a>,
     steps: i64,
+    /// Whether it stands for the whole subclass of the colour.
+    subclass: bool,
 }
 
 impl<'a> Multiset<'a> {
@@ -52,12 +56,9 @@ impl<'a> Multiset<'a> {
     ) -> Parsed<BTreeMap<usize, Node>> {
         let mut tokens: BTreeMap<usize, Node> = BTreeMap::new();
         for term in &self.0 {
-            let count = classes.bind(&term.count, binding)?;
-            let at = count.at;
-            for (position, times) in term.tuples(classes, domain, binding)? {
-                let mut amount = count.clone();
+            for (position, mut amount, times) in term.tuples(classes, domain, binding)? {
                 if times != 1 {
-                    amount = amount.join(Operator::Multiply, Node::integer(at, times));
+                    amount = amount.join(Operator::Multiply, Node::integer(term.count.at, times));
                 }
                 if let Some(earlier) = tokens.remove(&position) {
                     amount = earlier.join(Operator::Add, amount);
@@ -70,13 +71,20 @@ impl<'a> Multiset<'a> {
 }
 
 impl Term<'_> {
-    /// The positions of its tuples, each with its multiplicity.
+    /// The positions of its tuples, each with a count and how often that is taken.
     fn tuples(
         &self,
         classes: &Classes<'_>,
         domain: &[usize],
         binding: &Binding<'_>,
-    ) -> Parsed<Vec<(usize, i64)>> {
+    ) -> Parsed<Vec<(usize, Node, i64)>> {
+        if let ([], Node { at, kind: Kind::Name(place) }) = (&self.elements[..], &self.count) {
+            let held = |(position, tuple): (usize, Vec<usize>)| {
+                let name = format!("{place}_{}", classes.names(domain, &tuple).join("_"));
+                (position, Node::name(*at, name), self.sign)
+            };
+            return Ok(classes.tuples(domain, *at)?.into_iter().enumerate().map(held).collect());
+        }
         if self.elements.len() != domain.len() {
             bail!(self.count.at, "the tuples of this place have {} element(s)", domain.len());
         }
@@ -88,6 +96,7 @@ impl Term<'_> {
                 let range = match part.name.text {
                     "All" => 0..size,
                     name => match classes.set(part.name, part.steps, binding)? {
+                        set if set.class == class && part.subclass => classes.subclass(set).range,
                         set if set.class == class => set.range,
                         _ => bail!(part.name.at, "`{name}` belongs to another colour class"),
                     },
@@ -99,7 +108,8 @@ impl Term<'_> {
             };
             tuples = tuples.iter().flat_map(extend).filter(|(_, times)| *times != 0).collect();
         }
-        Ok(tuples)
+        let count = classes.bind(&self.count, binding)?;
+        Ok(tuples.into_iter().map(|(position, times)| (position, count.clone(), times)).collect())
     }
 }
 
@@ -141,8 +151,14 @@ impl<'a> Parser<'a, '_> {
             tokens.nested(|tokens| self.sum(tokens, sign))?;
             return tokens.expect(")");
         }
+        let marking = tokens.sees("#");
         let mut count = if counted { tokens.product()? } else { Node::integer(at, 1) };
         if count.kind == Kind::Integer(0) && tokens.at_end() {
+            return Ok(());
+        }
+        if marking && matches!(count.kind, Kind::Name(_)) && !tokens.sees("<") && !tokens.sees("[")
+        {
+            self.terms.push(Term { sign, count, elements: Vec::new() });
             return Ok(());
         }
         if tokens.eat("[") {
@@ -155,13 +171,19 @@ impl<'a> Parser<'a, '_> {
         if tokens.sees("[") {
             bail!(tokens.at(), "a filter after a tuple is not read");
         }
-        self.terms.push(Term { sign, count, elements });
+        self.terms.push(Term { sign, count: greatspn::whole(count), elements });
         Ok(())
     }
 }
 
 fn part<'a>(tokens: &mut Tokens<'a>, sign: i64) -> Parsed<Part<'a>> {
-    Ok(Part { sign, name: tokens.word("a colour")?, steps: tokens.colour_steps() })
+    let subclass = tokens.sees_at(1, "[") && tokens.eat("Subclass") && tokens.eat("[");
+    let part =
+        Part { sign, name: tokens.word("a colour")?, steps: tokens.colour_steps(), subclass };
+    if subclass {
+        tokens.expect("]")?;
+    }
+    Ok(part)
 }
 
 /// Items with `+` or `-` between them.
