@@ -1,12 +1,13 @@
 //! From the intermediate net to a network: the firing rule.
 
+use super::link::{Kinetics, Link, enabling_degree};
 use super::net::{ArcKind, Net, NetReward, Place, Servers, Transition};
 use crate::formats::ReadOptions;
 use crate::formats::definitions::{Definitions, Uses, collect};
 use crate::formats::error::{Fault, Lines, Parsed, bail, warn};
-use crate::formats::resolve::{Names, Scope, wrong_arity};
+use crate::formats::resolve::{Names, Scope};
 use crate::formats::syntax::{Kind, Node};
-use crate::network::{Command, Event, Expr, Network, Reward, Var, Variable};
+use crate::network::{Command, Event, Expr, Network, Reward, Variable};
 
 pub(in crate::formats) fn lower(net: &Net, text: &str, options: &ReadOptions) -> Parsed<Network> {
     if net.places.is_empty() {
@@ -38,15 +39,6 @@ struct Lowering<'a> {
     names: Names,
     lines: Lines<'a>,
     default_rate: Option<f64>,
-}
-
-/// All that one transition does with one place.
-struct Link {
-    place: Var,
-    taken: Option<Expr>,
-    put: Option<Expr>,
-    read: Option<Expr>,
-    reset: bool,
 }
 
 impl Lowering<'_> {
@@ -145,10 +137,7 @@ impl Lowering<'_> {
                     (ArcKind::Reset, _) => link.reset = true,
                     (ArcKind::Inhibitor, value) => {
                         if value == Some(0.0) {
-                            warn(
-                                arc.weight.at,
-                                "an inhibitor arc of weight 0 always disables its transition",
-                            );
+                            warn(arc.weight.at, "an inhibitor arc of weight 0 always disables");
                         }
                         conditions.push(place.lt(&weight));
                     }
@@ -222,82 +211,6 @@ impl Lowering<'_> {
         }
         self.network.add_reward(&reward.name, lowered);
         Ok(())
-    }
-}
-
-impl Link {
-    /// The marking after a firing, unless it stays the same.
-    fn new_marking(&self) -> Option<Expr> {
-        let amount = |side: &Option<Expr>| side.clone().unwrap_or_else(|| 0.into());
-        let (taken, put) = (amount(&self.taken), amount(&self.put));
-        match (taken.value(), put.value()) {
-            _ if self.reset => Some(put),
-            (Some(taken), Some(put)) if taken == put => None,
-            (Some(taken), Some(put)) => Some(self.place + (put - taken) as i64),
-            (Some(0.0), _) => Some(self.place + put),
-            (_, Some(0.0)) => Some(self.place - taken),
-            _ => Some(self.place - taken + put),
-        }
-    }
-}
-
-/// How many times over the inputs are there; `None` without inputs.
-fn enabling_degree(links: &[Link]) -> Option<Expr> {
-    /// Stands for the degree of an input whose weight is 0 for now, which sets no limit.
-    const UNLIMITED: i64 = 1 << 52;
-    let inputs = || links.iter().filter_map(|link| Some((link.place, link.taken.as_ref()?)));
-    let degrees = inputs().map(|(place, weight)| match weight.value() {
-        Some(1.0) => place.into(),
-        Some(_) => (place / weight).floor(),
-        None => weight.gt(0).ite((place / weight).floor(), UNLIMITED),
-    });
-    let least = degrees.reduce(|a: Expr, b| a.min(b))?;
-    let may_vanish = inputs().all(|(_, weight)| weight.value().is_none());
-    Some(if may_vanish { least.equals(UNLIMITED).ite(1, &least) } else { least })
-}
-
-/// Snoopy's rate functions, which depend on a transition's input and read arcs.
-struct Kinetics<'a> {
-    names: &'a Names,
-    links: &'a [Link],
-}
-
-impl Scope for Kinetics<'_> {
-    fn name(&self, name: &str, at: usize) -> Parsed<Expr> {
-        self.names.name(name, at)
-    }
-
-    fn call(&self, function: &str, arguments: &[Node], at: usize) -> Parsed<Option<Expr>> {
-        let reactants = self.links.iter().filter_map(|link| {
-            let needed = link.taken.iter().chain(&link.read).cloned().reduce(|a, b| a.max(b));
-            Some((link.place, needed?))
-        });
-        let factors: Vec<Expr> = match (function.strip_prefix("Bio").unwrap_or(function), arguments)
-        {
-            ("MassAction", [rate]) => {
-                let ways = reactants.map(|(place, needed)| match needed.value() {
-                    Some(1.0) => place.into(),
-                    _ => place.binomial(needed),
-                });
-                [self.rate(rate, "the rate constant")?].into_iter().chain(ways).collect()
-            }
-            ("LevelInterpretation", [rate, levels]) => {
-                let levels = self.number(levels)?;
-                let scale = self.rate(rate, "the rate constant")? * &levels;
-                [scale].into_iter().chain(reactants.map(|(place, _)| place / &levels)).collect()
-            }
-            ("MichaelisMenten", [most, half]) => {
-                let substrate = Expr::product(reactants.map(|(place, needed)| place.pow(needed)));
-                let share = &substrate / (self.number(half)? + &substrate);
-                vec![self.rate(most, "the rate constant")?, share]
-            }
-            ("MassAction", _) => return Err(wrong_arity(function, 1, arguments, at)),
-            ("LevelInterpretation" | "MichaelisMenten", _) => {
-                return Err(wrong_arity(function, 2, arguments, at));
-            }
-            _ => return Ok(None),
-        };
-        Ok(Some(Expr::product(factors)))
     }
 }
 

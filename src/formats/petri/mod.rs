@@ -3,6 +3,7 @@
 pub(super) mod andl;
 pub(super) mod apnn;
 mod greatspn;
+mod link;
 mod lower;
 mod net;
 mod pnml;

@@ -48,15 +48,9 @@ impl Tokens<'_> {
         let (exponent, signed) = (self.follows("^"), self.sees("-"));
         let mut left = self.nested(Self::prefixed)?;
         while let Some((first, level)) = self.operator().filter(|(_, level)| *level > floor) {
-            if level == Level::Power && self.dialect == Dialect::Prism {
-                if exponent {
-                    warn(
-                        self.at(),
-                        "`a^b^c` is `a^(b^c)`, as in PRISM's parser but not its manual; add brackets",
-                    );
-                } else if signed {
-                    warn(self.at(), "`-a^b` is `(-a)^b`, as in PRISM; add brackets");
-                }
+            if level == Level::Power && self.dialect == Dialect::Prism && (exponent || signed) {
+                let reading = if exponent { "`a^b^c` is `a^(b^c)`" } else { "`-a^b` is `(-a)^b`" };
+                warn(self.at(), format!("as in PRISM's parser, {reading}; add brackets"));
             }
             // An operator groups to the right if its operand may hold it again.
             let operand_floor = match first {

@@ -143,7 +143,8 @@ impl<'a> Tokens<'a> {
     /// Advice for an unexpected token that other languages, or mathematics, would take.
     fn hint(&self) -> &'static str {
         let (token, span) = self.entry(0);
-        let after_number = matches!(self.tokens[..self.next].last(), Some((Token::Integer(_) | Token::Real(_), last)) if last.at + last.text.len() == span.at);
+        let before = &self.source.text[..span.at - self.source.at];
+        let after_number = before.ends_with(|c: char| c.is_ascii_digit());
         match (span.text.to_lowercase().as_str(), token) {
             _ if self.follows("not") => "; write `!` for `not`",
             ("and", _) => "; write `&` for `and`",

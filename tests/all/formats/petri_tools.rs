@@ -103,23 +103,17 @@ fn an_inhibitor_arc_of_weight_0_disables() {
 #[test]
 fn symmetric_nets_have_their_functions() {
     let net = super::nets::SYMMETRIC;
-    let with_arc = |kind: &str, mult: &str| {
-        let arc = format!(r#"<arc tail="At" head="leave" kind="{kind}" mult="{mult}"/></edges>"#);
-        edit(&edit(net, "guard=", r#"nservers="1" guard="#), "</edges>", &arc)
-    };
     // A colour that an inhibitor arc leaves out is not tested.
-    let plain = with_arc("INHIBITOR", "[x == z]&lt;Subclass[y]&gt;");
+    let arc =
+        r#"<arc tail="At" head="leave" kind="INHIBITOR" mult="[x == z]&lt;Subclass[y]&gt;"/>"#;
+    let net = edit(net, "guard=", r#"nservers="1" guard="#);
+    let plain = edit(&net, "</edges>", &format!("{arc}</edges>"));
     check(&plain, "At_z", 1.0 / 1.5, &[]);
     check(&edit(&plain, "x in fast", "c1 in Subclass[x]"), "At_z", 1.0 / 1.5, &[]);
     let by_number = edit(&plain, "If[x in fast, 4.0, 1.0]", "CN[x] * Card[#At]");
     check(&by_number, "At_z", 2.0 / 11.0, &[]);
-    check(
-        &with_arc("INPUT", "#At - &lt;x&gt;")
-            .replace("y == x++", "y == x++ &amp;&amp; #At_z + #At_c1 + #At_c2 == 1"),
-        "At_z",
-        1.0 / 1.5,
-        &[],
-    );
+    // Now each mode takes the token from wherever it is, and they race at the rates 4, 4 and 1.
+    check(&edit(&net, "&lt;x&gt;", "#At"), "At_z", 4.0 / 9.0, &[]);
 }
 
 /// A PNML net. `head` stands on line 1, the nodes on line 2, and each arc is `source target more`.

@@ -3,7 +3,7 @@
 use crate::formats::error::{Parsed, warn};
 use crate::formats::petri::net::{Arc, ArcKind, Net, Place, Transition, not_markovian};
 use crate::formats::petri::xml::Element;
-use crate::formats::syntax::{Dialect, Node, Operator};
+use crate::formats::syntax::{Dialect, Node, Operator, Span};
 
 /// ProM writes mean delays where pm4py writes rates. Only ProM writes either of these parts.
 pub(super) fn writes_means(net: Element<'_>) -> bool {
@@ -55,28 +55,22 @@ pub(super) fn finish(
     });
     let ranked: Vec<_> = ranked.collect();
     let lowest = ranked.iter().map(|(priority, ..)| *priority).min();
-    if let Some((.., at)) =
-        ranked.iter().find(|(priority, timed, _)| *timed && Some(*priority) > lowest)
-    {
-        warn(
-            *at,
-            "the priorities of timed transitions are ignored, as when ProM loads this file; in the net that ProM saved they pre-empted lower ones",
-        );
+    let above = ranked.iter().find(|(priority, timed, _)| *timed && Some(*priority) > lowest);
+    if let Some((.., at)) = above {
+        let message = "the priorities of timed transitions are ignored, as when ProM loads this \
+            file; in the net that ProM saved, they held back lower ones";
+        warn(*at, message);
     }
-    // With exponential delays, all the policies of racing give the same chain.
-    match element.extension("executionPolicy") {
-        Some(policy) if policy.text.eq_ignore_ascii_case("global preselection") => {
-            preselect(policy.at, transitions, net)
-        }
-        Some(policy) if !policy.text.to_lowercase().starts_with("race") => {
-            warn(
-                policy.at,
-                format!("unknown execution policy `{}`; as in ProM, transitions race", policy.text),
-            );
-            Ok(())
-        }
-        _ => Ok(()),
+    let Some(Span { text: policy, at }) = element.extension("executionPolicy") else {
+        return Ok(());
+    };
+    match policy.to_lowercase().as_str() {
+        "global preselection" => return preselect(at, transitions, net),
+        // With exponential delays, all the policies of racing give the same chain.
+        race if race.starts_with("race") => {}
+        _ => warn(at, format!("unknown execution policy `{policy}`; as in ProM, transitions race")),
     }
+    Ok(())
 }
 
 /// Lets one enabled transition be drawn by weight, and nothing else fire until that one has.

@@ -3,20 +3,19 @@
 mod classes;
 mod measures;
 mod multiset;
-
-use std::collections::BTreeSet;
+mod unfold;
 
 use rustc_hash::FxHashSet;
 
-use self::classes::{Binding, Classes};
-use self::multiset::{Multiset, Named};
+use self::classes::Classes;
+use self::multiset::Named;
+use self::unfold::Unfolding;
 use super::greatspn;
-use super::net::{Arc, ArcKind, Net, Place, Servers, Transition, Vertex, Vertices, not_markovian};
+use super::net::{ArcKind, Net, Servers, Transition, Vertex, Vertices, not_markovian};
 use super::xml::{Element, choose};
 use crate::formats::ReadOptions;
 use crate::formats::definitions::{Definition, Definitions, Uses};
 use crate::formats::error::{Parsed, bail, listing, warn};
-use crate::formats::limits::{UNFOLDED, UNFOLDED_ARCS};
 use crate::formats::resolve::Names;
 use crate::formats::syntax::{Dialect, Node, Span};
 use crate::network::{Network, Type};
@@ -40,12 +39,12 @@ pub(super) fn read(project: Element<'_>, options: &ReadOptions) -> Parsed<Net> {
         definitions.declare(Uses::default(), &mut values, &mut Network::default())?;
     }
     let classes = Classes::read(nodes, &values)?;
-    let mut reader = Reader { net, classes, named, places: Vec::new(), arcs: 0 };
+    let mut unfolding = Unfolding::new(net, classes, named);
 
     let mut vertices = Vertices::default();
     for (index, place) in nodes.children("place").enumerate() {
         vertices.insert(place.require("name")?, Vertex::Place(index))?;
-        reader.place(place)?;
+        unfolding.place(place)?;
     }
     for (index, element) in nodes.children("transition").enumerate() {
         vertices.insert(element.require("name")?, Vertex::Transition(index))?;
@@ -60,16 +59,15 @@ pub(super) fn read(project: Element<'_>, options: &ReadOptions) -> Parsed<Net> {
             _ => plain,
         };
         let weight = respelled(arc, version, WEIGHT).unwrap_or(Span::new("1", arc.at()));
-        let kind = kind.unfolded(!reader.places[place].1.is_empty());
-        arcs[transition].push((place, kind, reader.inscription(place, weight)?));
+        arcs[transition].push((place, kind, unfolding.inscription(place, weight)?));
     }
     for (transition, arcs) in transitions.iter().zip(&arcs) {
-        reader.unfold(transition, arcs)?;
+        unfolding.transition(transition, arcs)?;
     }
-    reader.net.saved_rewards = measures::read(project, &reader.net);
+    unfolding.net.saved_rewards = measures::read(project, &unfolding.net);
     project.report_unread(harmless);
     page.report_unread(harmless);
-    Ok(reader.net)
+    Ok(unfolding.net)
 }
 
 /// Drawing, remarks, measures, and the pages that were not chosen.
@@ -101,12 +99,8 @@ fn respelled(
         return arc.attribute(old).or_else(|| arc.attribute(new));
     }
     let outdated = |value: &Span<'_>| {
-        warn(
-            value.at,
-            format!(
-                "`{old}` is read as `{new}`; in a file of this version GreatSPN would ignore it"
-            ),
-        );
+        let remark = "in a file of this version GreatSPN would ignore it";
+        warn(value.at, format!("`{old}` is read as `{new}`; {remark}"));
     };
     arc.attribute(new).or_else(|| arc.attribute(old).inspect(outdated))
 }
@@ -183,10 +177,9 @@ fn transition(element: Element<'_>, reals: &FxHashSet<&str>) -> Parsed<Transitio
             let expected =
                 servers.text == "1" || servers.text == "Infinite" && rate.text.contains('#');
             if formula && !expected {
-                warn(
-                    rate.at,
-                    "as in GreatSPN, a rate that is neither a number nor a real constant has one server, whatever `nservers` says",
-                );
+                let message = "as in GreatSPN, a rate that is neither a number nor a real \
+                    constant has one server, whatever `nservers` says";
+                warn(rate.at, message);
             }
             transition.servers = match servers.text {
                 _ if formula => Servers::Single,
@@ -203,122 +196,4 @@ fn transition(element: Element<'_>, reals: &FxHashSet<&str>) -> Parsed<Transitio
         other => bail!(at, "unknown type of transition `{other}`"),
     }
     Ok(transition)
-}
-
-enum Inscription<'a> {
-    Count(Node),
-    Coloured(Multiset<'a>),
-}
-
-struct Reader<'a> {
-    net: Net,
-    classes: Classes<'a>,
-    named: Named<'a>,
-    /// For each place of the file, its first unfolded place and its colour classes.
-    places: Vec<(usize, Vec<usize>)>,
-    /// The number of unfolded arcs.
-    arcs: usize,
-}
-
-impl<'a> Reader<'a> {
-    fn place(&mut self, element: Element<'a>) -> Parsed<()> {
-        let (name, at) = (element.require("name")?.text, element.at());
-        if element.has("type", "CONTINUOUS") {
-            bail!(at, "place `{name}` is continuous; only places with tokens are read");
-        }
-        let domain =
-            element.attribute("domain").map_or(Ok(Vec::new()), |d| self.classes.domain(d))?;
-        let partition = element.attribute("partition").map(|partition| partition.text.to_owned());
-        let first = self.net.places.len();
-        for tuple in self.classes.tuples(&domain, at)? {
-            let name = [vec![name], self.classes.names(&domain, &tuple)].concat().join("_");
-            self.net.places.push(Place {
-                name,
-                at,
-                partition: partition.clone(),
-                ..Place::default()
-            });
-        }
-        if !domain.is_empty() {
-            self.net.aliases.push((name.to_owned(), (first..self.net.places.len()).collect()));
-        }
-        self.places.push((first, domain));
-        if let Some(marking) = element.attribute("marking") {
-            let index = self.places.len() - 1;
-            for (place, count) in self.tokens(index, &self.inscription(index, marking)?, &[])? {
-                self.net.places[place].initial = Some(count);
-            }
-        }
-        self.check_size(at)
-    }
-
-    fn check_size(&self, at: usize) -> Parsed<()> {
-        let Net { places, transitions, .. } = &self.net;
-        if places.len().max(transitions.len()) > UNFOLDED || self.arcs > UNFOLDED_ARCS {
-            bail!(at, "the net unfolds past the limit of {UNFOLDED} nodes or {UNFOLDED_ARCS} arcs");
-        }
-        Ok(())
-    }
-
-    fn inscription(&self, place: usize, text: Span<'a>) -> Parsed<Inscription<'a>> {
-        if self.places[place].1.is_empty() {
-            whole(text).map(Inscription::Count)
-        } else {
-            Multiset::parse(text, &self.named).map(Inscription::Coloured)
-        }
-    }
-
-    /// The tokens of an inscription, by unfolded place.
-    fn tokens(
-        &self,
-        place: usize,
-        inscription: &Inscription<'_>,
-        binding: &Binding<'_>,
-    ) -> Parsed<Vec<(usize, Node)>> {
-        let (first, domain) = &self.places[place];
-        Ok(match inscription {
-            Inscription::Count(count) => vec![(*first, self.classes.bind(count, binding)?)],
-            Inscription::Coloured(multiset) => {
-                let tokens = multiset.unfold(&self.classes, domain, binding)?.into_iter();
-                tokens.map(|(position, count)| (first + position, count)).collect()
-            }
-        })
-    }
-
-    /// Adds one transition for each binding of the colour variables.
-    fn unfold(
-        &mut self,
-        folded: &Transition,
-        arcs: &[(usize, ArcKind, Inscription)],
-    ) -> Parsed<()> {
-        let mut variables = BTreeSet::new();
-        let mut note =
-            |name| variables.extend(self.classes.variable(name).map(|class| (name, class)));
-        folded.guard.iter().chain(&folded.rate).for_each(|node| node.names(&mut note));
-        for (_, _, inscription) in arcs {
-            match inscription {
-                Inscription::Count(count) => count.names(&mut note),
-                Inscription::Coloured(multiset) => multiset.names(&mut note),
-            }
-        }
-        let (variables, domain): (Vec<&str>, Vec<usize>) = variables.into_iter().unzip();
-        for tuple in self.classes.tuples(&domain, folded.at)? {
-            let binding: Vec<_> = variables.iter().copied().zip(tuple.iter().copied()).collect();
-            let mut mode = Transition { is_mode: !binding.is_empty(), ..folded.clone() };
-            if mode.is_mode {
-                mode.name += &format!("[{}]", self.classes.names(&domain, &tuple).join(","));
-            }
-            for node in mode.guard.iter_mut().chain(&mut mode.rate) {
-                *node = self.classes.bind(node, &binding)?;
-            }
-            for &(place, kind, ref inscription) in arcs {
-                let tokens = self.tokens(place, inscription, &binding)?.into_iter();
-                mode.arcs.extend(tokens.map(|(place, weight)| Arc { place, kind, weight }));
-            }
-            self.arcs += mode.arcs.len();
-            self.net.transitions.push(mode);
-            self.check_size(folded.at)?;
-        }
-        Ok(())
-    }
 }
