@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 
 use crate::Error;
 use crate::compile::Compiled;
-use crate::formats::parse_measure;
+use crate::formats::{Measures, ReadError};
 use crate::network::{Expr, Network, Var, View};
 
 /// Each value of a marginal is a measure with an error estimate of its own.
@@ -51,8 +51,10 @@ pub(super) fn resolve(
         return Ok(measures.into_iter().map(|(name, expr)| Wanted::Mean(name, expr)).collect());
     }
     let fault = |name: &String, cause: String| Error::Measure { name: name.clone(), cause };
-    let parse =
-        |name, text| parse_measure(text, network).map_err(|why| fault(name, why.to_string()));
+    let names = Measures::new(network);
+    let parse = |name: &str, text: &str| {
+        names.read_measure(text).map_err(|cause| unreadable(&names, name, text, &cause))
+    };
     let mut wanted = Vec::new();
     for request in requests {
         wanted.push(match request {
@@ -67,11 +69,22 @@ pub(super) fn resolve(
     Ok(wanted)
 }
 
+/// The error of a measure's text. Its true cause may be a misspelt start that became the name.
+pub(super) fn unreadable(names: &Measures, name: &str, text: &str, cause: &ReadError) -> Error {
+    let list = text.contains(',') && cause.message().ends_with("found `,`");
+    let list = list.then(|| "each measure needs an option of its own".to_owned());
+    // An unknown name in the text is cause enough.
+    let slip = || names.misnamed(name, text).filter(|_| !cause.message().starts_with("unknown"));
+    let hint = list.or_else(slip).map_or(String::new(), |hint| format!("\nhint: {hint}"));
+    Error::Measure { name: name.to_owned(), cause: format!("{cause}{hint}") }
+}
+
 /// The labels and rewards, or else the mean of every variable.
 fn own(network: &Network) -> Vec<(String, Expr)> {
     let mut measures = network.labels().to_vec();
+    let labels: FxHashSet<_> = network.labels().iter().map(|(name, _)| name).collect();
     for (name, reward) in network.rewards() {
-        let taken = network.labels().iter().any(|(label, _)| label == name);
+        let taken = labels.contains(name);
         measures
             .push((if taken { format!("reward({name})") } else { name.clone() }, reward.rate()));
     }

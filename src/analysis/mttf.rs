@@ -4,9 +4,10 @@ use tuckov_solvers::{Failure, StateFunction};
 
 use super::Analysis;
 use super::chain::Declared;
-use super::measures::Request;
+use super::hints::States;
+use super::measures::{Request, unreadable};
 use super::problem::{Needs, Problem};
-use crate::formats::parse_condition;
+use crate::formats::Measures;
 use crate::network::Expr;
 use crate::{Error, Report};
 
@@ -29,13 +30,16 @@ impl Analysis<'_> {
     pub fn mttf(&self, failure: &str) -> Result<Report, Error> {
         self.keeps_nothing()?;
         let network = self.model.network();
-        let failed = parse_condition(failure, network)
+        let names = Measures::new(network);
+        let failed = names
+            .read_condition(failure)
             .map_err(|cause| Error::usage(format!("the failure condition: {cause}")))?;
         let mut requests = vec![Request::Built(MTTF.into(), 1.into())];
         let mut conditions = vec![failed.clone()];
         for (name, text) in &self.modes {
-            let mode = parse_condition(text, network)
-                .map_err(|cause| Error::Measure { name: name.clone(), cause: cause.to_string() })?;
+            let mode = names
+                .read_condition(text)
+                .map_err(|cause| unreadable(&names, name, text, &cause))?;
             requests.push(Request::Built(name.clone(), mode.clone()));
             conditions.push(mode);
         }
@@ -44,6 +48,11 @@ impl Analysis<'_> {
         let declared =
             Declared { conditions: conditions.clone(), probabilities, ..Declared::default() };
         Self { requests, ..self.clone() }.run_with("Time to failure", declared, |chain, report| {
+            let what = format!("the failure condition `{failure}`");
+            report
+                .warnings
+                .extend(names.warnings(failure).iter().map(|it| format!("{what}: {it}")));
+            report.warnings.extend(States::new(chain, network).hint(&what, &failed));
             let rewards = &chain.measures[conditions.len()..];
             let mut needs = Needs::default();
             needs.measures.push(StateFunction::constant(chain.compiled.states().sizes(), 1.0));
@@ -52,6 +61,9 @@ impl Analysis<'_> {
             }
             for ((name, _), condition) in chain.measures.iter().zip(&conditions) {
                 needs.sets.push(chain.set(name, condition)?);
+            }
+            if chain.compiled.initial_states().difference(&needs.sets[0]).is_empty() {
+                report.warnings.push(format!("{what} holds from the start, so the time is 0"));
             }
             let Problem { generator, initial, measures, mut sets, settings, .. } =
                 chain.problem(needs, report)?;

@@ -42,6 +42,7 @@ impl Analysis<'_> {
         let worked = self.on_its_threads(|| {
             let chain = self.prepare(declared, monitor.clone(), &mut names)?;
             chain.describe(&mut report);
+            self.hint(&chain, &mut report);
             let worked = work(&chain, &mut report);
             bound_probabilities(&chain, &mut report);
             worked

@@ -1,8 +1,9 @@
 //! `tuckov mttf`
 
-use super::options::{ModelArgs, rejoined};
+use super::options::ModelArgs;
 use super::solve::{SolveArgs, without};
 use super::{Exit, values};
+use crate::formats::Measures;
 
 const EXAMPLES: &str = "\
 Each --measure is a reward per unit of time, accumulated until the failure.
@@ -34,7 +35,8 @@ impl Args {
     pub fn run(self) -> Exit {
         self.solve.output.check([&self.model.path])?;
         self.solve.ask(&self.model, None, &|analysis, _| {
-            let modes = self.mode.iter().map(|mode| rejoined(mode, analysis.model.network()));
+            let names = Measures::new(analysis.model.network());
+            let modes = self.mode.iter().map(|mode| values::rejoined(mode, &names));
             let analysis =
                 modes.fold(analysis.clone(), |it, (name, mode)| it.failure_mode(name, mode));
             analysis.settings(|it| it.accelerate(!self.no_acceleration)).mttf(&self.failure)

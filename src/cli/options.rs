@@ -12,8 +12,7 @@ use tuckov_solvers::{
 };
 
 use super::values;
-use crate::formats::{self, ReadOptions};
-use crate::network::{Expr, Network};
+use crate::formats::{self, Measures, ReadOptions};
 use crate::{Analysis, Error, Model};
 
 /// A group of options that describes part of an analysis.
@@ -126,28 +125,13 @@ pub(super) struct MeasureArgs {
 
 impl Configure for MeasureArgs {
     fn configure<'m>(&self, analysis: Analysis<'m>) -> Analysis<'m> {
-        let network = analysis.model.network();
+        let names = Measures::new(analysis.model.network());
         let states = self.state.iter().map(|state| (state.clone(), state.replace(',', " & ")));
-        let measures = self.measure.iter().map(|split| rejoined(split, network)).chain(states);
+        let measures =
+            self.measure.iter().map(|split| values::rejoined(split, &names)).chain(states);
         let analysis =
             measures.fold(analysis, |analysis, (name, text)| analysis.measure(name, text));
         self.marginal.iter().fold(analysis, Analysis::marginal)
-    }
-}
-
-/// Undoes the split of a condition that was given no name, such as `x=0` or `x=1|y=2`.
-pub(super) fn rejoined(
-    (name, expression): &(String, String),
-    network: &Network,
-) -> (String, String) {
-    let whole = format!("{name}={expression}");
-    let alone = formats::parse_measure(expression, network);
-    let is_measure = alone.is_ok_and(|expr| expr.value().is_none());
-    let about_the_state = |condition: Expr| condition.value().is_none();
-    if !is_measure && formats::parse_condition(&whole, network).is_ok_and(about_the_state) {
-        (whole.clone(), whole)
-    } else {
-        (name.clone(), expression.clone())
     }
 }
 

@@ -1,20 +1,42 @@
 //! Ranges of numbers, written `FIRST:LAST` or `FIRST:STEP:LAST`.
 
-use super::values;
+use super::{output, values};
 
 /// The most numbers of a range.
 const MOST: f64 = 100_000.0;
 
-/// One time, or a range of them.
+/// Times and ranges of times, as one option gives them.
 #[derive(Clone)]
 pub(super) struct Times(pub Vec<f64>);
 
 pub(super) fn times(text: &str) -> Result<Times, String> {
-    let times = range(text).unwrap_or_else(|| Ok(vec![values::number(text)?]))?;
+    let mut times = Vec::new();
+    for item in text.split(',') {
+        let one = || match values::number(item) {
+            Ok(time) => Ok(vec![time]),
+            Err(_) => {
+                Err("expected finite numbers without a unit, such as 10,100 or 0:5:100".into())
+            }
+        };
+        times.extend(range(item).unwrap_or_else(one)?);
+    }
     if times.iter().any(|&time| time < 0.0) {
         return Err("a time cannot be negative".into());
     }
+    if splits_a_number(text) {
+        let cause = "a comma separates times, so it is no decimal or thousands separator";
+        output::warn(format!("`{text}` is read as {} times; {cause}", times.len()));
+    }
     Ok(Times(times))
+}
+
+/// Whether a comma of a list seems to stand inside a number, as in `1,000`, `0,05` or `8,760`.
+fn splits_a_number(list: &str) -> bool {
+    let items: Vec<&str> = list.split(',').collect();
+    let padded = |item: &&str| matches!(item.as_bytes(), [b'0', b'0'..=b'9', ..]);
+    let thousands = matches!(list.as_bytes(), [b'1'..=b'9', b',', rest @ ..]
+        if rest.len() == 3 && rest.iter().all(u8::is_ascii_digit) && rest != b"100");
+    thousands || items[1..].iter().any(padded)
 }
 
 /// The numbers of a range, unless the text is something else, such as `big ? 2 : 1`.
@@ -25,7 +47,11 @@ pub(super) fn range(text: &str) -> Option<Result<Vec<f64>, String>> {
                 Err(format!("steps of 1 from {first} miss {last}; write FIRST:STEP:LAST"))
             }
             [first, last] => numbers(first, 1.0, last),
-            [first, step, last] => numbers(first, step, last),
+            [first, step, last] => numbers(first, step, last).inspect(|numbers| {
+                if numbers.len() == 1 && first != last {
+                    output::warn(format!("`{text}` is only {first}; the order is FIRST:STEP:LAST"));
+                }
+            }),
             _ => Err("expected FIRST:LAST or FIRST:STEP:LAST".into()),
         }
     })

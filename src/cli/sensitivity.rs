@@ -24,7 +24,7 @@ pub(super) struct Args {
     wrt: Vec<String>,
     /// Times and ranges of times, as in 10,100 or 0:5:100 [default: the long run]
     #[arg(short, long, value_name = "TIMES", help_heading = "Measures")]
-    #[arg(value_delimiter = ',', value_parser = range::times, allow_hyphen_values = true)]
+    #[arg(value_parser = range::times, allow_hyphen_values = true)]
     time: Vec<range::Times>,
     #[command(flatten)]
     solve: SolveArgs,

@@ -19,7 +19,7 @@ pub(super) struct Args {
     model: ModelArgs,
     /// Times and ranges of times, as in 10,100 or 0:5:100
     #[arg(short, long, required = true, value_name = "TIMES", help_heading = "Measures")]
-    #[arg(value_delimiter = ',', value_parser = range::times, allow_hyphen_values = true)]
+    #[arg(value_parser = range::times, allow_hyphen_values = true)]
     time: Vec<range::Times>,
     #[command(flatten)]
     solve: SolveArgs,

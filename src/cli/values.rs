@@ -2,13 +2,15 @@
 
 use std::time::Duration;
 
+use crate::formats::Measures;
+
+const NO_COMMA: &str = "write a decimal point, not a comma, and no thousands separator";
+
 /// A finite number.
 pub(super) fn number(text: &str) -> Result<f64, String> {
     match text.trim().parse::<f64>() {
         Ok(number) if number.is_finite() => Ok(number),
-        _ if text.replacen(',', ".", 1).parse::<f64>().is_ok_and(f64::is_finite) => {
-            Err("write a decimal point, not a comma".into())
-        }
+        _ if text.replace(',', "").parse::<f64>().is_ok_and(f64::is_finite) => Err(NO_COMMA.into()),
         _ => Err("expected a finite number, such as 0.5 or 1e-6".into()),
     }
 }
@@ -25,8 +27,11 @@ pub(super) fn non_negative(text: &str) -> Result<f64, String> {
 
 /// A whole number, also written as `1e6`.
 pub(super) fn count(text: &str) -> Result<usize, String> {
-    let whole = number(text).ok().filter(|&number| number >= 0.0 && number.fract() == 0.0);
-    whole.map(|number| number as usize).ok_or("expected a whole number, 0 or more".into())
+    match number(text) {
+        Ok(number) if number >= 0.0 && number.fract() == 0.0 => Ok(number as usize),
+        Err(cause) if cause == NO_COMMA => Err("expected a whole number without commas".into()),
+        _ => Err("expected a whole number, 0 or more".into()),
+    }
 }
 
 /// Seconds, or minutes or hours with their letter.
@@ -34,6 +39,9 @@ pub(super) fn duration(text: &str) -> Result<Duration, String> {
     let units = [("s", 1.0), ("min", 60.0), ("m", 60.0), ("h", 3600.0)];
     let with_unit = units.iter().find_map(|&(unit, size)| Some((text.strip_suffix(unit)?, size)));
     let (amount, size) = with_unit.unwrap_or((text, 1.0));
+    if amount.ends_with(char::is_alphabetic) {
+        return Err("expected a number of seconds, or a time such as 90s, 10min or 2h".into());
+    }
     // Longer than any run, and short enough to add to a clock.
     Ok(Duration::from_secs_f64((positive(amount)? * size).min(1e10)))
 }
@@ -45,6 +53,11 @@ pub(super) fn bytes(text: &str) -> Result<usize, String> {
     let power = short.chars().last().and_then(|unit| "KMGT".find(unit)).map_or(0, |at| at + 1);
     let amount = positive(&short[..short.len() - power.min(1)])
         .map_err(|_| "expected a size such as 500M or 4G")?;
+    if power == 0 && short == upper && amount < 1e6 {
+        super::output::warn(format!(
+            "`{text}` means {text} bytes; did you mean {text}M or {text}G?"
+        ));
+    }
     Ok((amount * 1024_f64.powi(power as i32)) as usize)
 }
 
@@ -55,7 +68,8 @@ pub(super) fn assignment(text: &str) -> Result<(String, String), String> {
             Ok((name.to_owned(), value.to_owned()))
         }
         _ if !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit()) => {
-            Err("expected NAME=VALUE; a comma separates constants, so write a decimal point".into())
+            let range = "for several values, write a range such as N=2:10";
+            Err(format!("a comma separates constants, so {NO_COMMA}; {range}"))
         }
         _ => Err("expected NAME=VALUE".into()),
     }
@@ -67,7 +81,7 @@ pub(super) fn measure(text: &str) -> Result<(String, String), String> {
     let split = text.split_once('=').filter(|(name, rest)| {
         let in_expression = |c: char| "<>!&|?\"`".contains(c);
         let balanced = name.matches('(').count() == name.matches(')').count();
-        !name.contains(in_expression) && balanced && !rest.starts_with('>')
+        !name.contains(in_expression) && balanced && !rest.starts_with(['>', '<', '='])
     });
     let label = text.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
     let own_name = label.filter(|label| !label.contains('"')).unwrap_or(text);
@@ -76,6 +90,23 @@ pub(super) fn measure(text: &str) -> Result<(String, String), String> {
         return Err("expected NAME=EXPR".into());
     }
     Ok((name.trim().to_owned(), expression.trim().to_owned()))
+}
+
+/// Undoes the split of a condition that was given no name, such as `x=0` or `x=1|y=2`.
+pub(super) fn rejoined((name, text): &(String, String), names: &Measures) -> (String, String) {
+    let whole = format!("{name}={text}");
+    let about_the_state = |expr: crate::network::Expr| expr.value().is_none();
+    // Read as a whole, `not x=0` gets the advice to write `!`.
+    let mut words = name.split([' ', '(']).map(str::to_lowercase);
+    let worded = words.any(|word| ["not", "and", "or"].contains(&&*word));
+    if !names.read_measure(text).is_ok_and(about_the_state)
+        && (names.read_condition(&whole).is_ok_and(about_the_state)
+            || worded && names.misnamed(name, text).is_some())
+    {
+        (whole.clone(), whole)
+    } else {
+        (name.clone(), text.clone())
+    }
 }
 
 #[cfg(test)]

@@ -102,7 +102,8 @@ fn fault(network: &Network, event: &Event, command: &Command, state: &[i64]) -> 
 pub fn number(value: f64) -> String {
     match value {
         _ if value.is_nan() => {
-            "undefined (a division by zero, or an operand out of its domain)".to_owned()
+            "undefined (a division by zero, an operand out of its domain, or an integer beyond 2^53)"
+.to_owned()
         }
         _ if value.is_infinite() => "not finite (a division by zero, or an overflow)".to_owned(),
         _ => value.to_string(),

@@ -35,8 +35,7 @@ pub fn load(path: &Path) -> Result<String, ReadError> {
 /// The encoding is that of the byte-order mark, else UTF-8, else that of an XML declaration, else
 /// Windows Latin-1.
 pub fn decode(bytes: &[u8], file: &str) -> Result<String, ReadError> {
-    if bytes.starts_with(b"\x1f\x8b") || bytes.starts_with(b"PK\x03\x04") {
-        let cause = "the file is compressed; unpack it first, or use `query` if --save wrote it";
+    if let Some(cause) = super::foreign::binary(bytes) {
         return Err(ReadError::in_file(file, cause));
     }
     let encoding = match (Encoding::for_bom(bytes), bytes) {

@@ -47,6 +47,8 @@ pub(super) fn collect<'a>(set: &mut FxHashSet<&'a str>, nodes: impl IntoIterator
 /// Definitions, each after those that it uses.
 pub(super) struct Definitions<'a> {
     ordered: Vec<&'a Definition>,
+    /// The position of each name in that order.
+    positions: FxHashMap<&'a str, usize>,
     given: FxHashMap<&'a str, Expr>,
 }
 
@@ -54,9 +56,15 @@ impl<'a> Definitions<'a> {
     /// Orders the definitions, and checks that the options complete them.
     pub fn new(definitions: &'a [Definition], options: &ReadOptions) -> Parsed<Self> {
         let constants = || definitions.iter().filter(|definition| definition.ty.is_some());
+        let ordered = order(definitions)?;
+        let positions: FxHashMap<_, _> = ordered.iter().map(|it| &*it.name).zip(0..).collect();
         let mut given = FxHashMap::default();
         for (name, text) in &options.constants {
-            let Some(constant) = constants().find(|constant| constant.name == *name) else {
+            let found = positions.get(&**name).map(|&position: &usize| ordered[position]);
+            if let Some(formula) = found.filter(|found| found.ty.is_none()) {
+                bail!(formula.at, "`{name}` is a formula; only a constant can be given a value");
+            }
+            let Some(constant) = found else {
                 return Err(unknown_constant(name, constants().map(|c| c.name.as_str()).collect()));
             };
             given.insert(constant.name.as_str(), given_value(constant, text)?);
@@ -70,23 +78,25 @@ impl<'a> Definitions<'a> {
             let example = open.iter().map(setting).collect::<Vec<_>>().join(",");
             bail!(first.at, "undefined constant: {names}; give a value with `-c {example}`");
         }
-        Ok(Self { ordered: order(definitions)?, given })
+        Ok(Self { ordered, positions, given })
     }
 
     /// Adds to a set of names all those that their definitions use.
     pub fn close(&self, names: &mut FxHashSet<&'a str>) {
-        for definition in self.ordered.iter().rev() {
-            let name = definition.name.as_str();
-            if names.contains(name) && !self.given.contains_key(name) {
-                collect(names, &definition.value);
+        let mut pending = Vec::from_iter(names.iter().copied());
+        while let Some(name) = pending.pop() {
+            let position = self.positions.get(name).filter(|_| !self.given.contains_key(name));
+            if let Some(value) = position.and_then(|&k| self.ordered[k].value.as_ref()) {
+                value.names(&mut |used| pending.extend(names.insert(used).then_some(used)));
             }
         }
     }
 
-    /// The formulas, each after those that it uses.
-    pub fn formulas(&self) -> impl Iterator<Item = (&'a str, &'a Node)> {
-        let formulas = self.ordered.iter().filter(|definition| definition.ty.is_none());
-        formulas.filter_map(|formula| Some((formula.name.as_str(), formula.value.as_ref()?)))
+    /// The position and the text of the formula of this name. It uses only earlier ones.
+    pub fn formula(&self, name: &str) -> Option<(usize, &'a Node)> {
+        let position = *self.positions.get(name)?;
+        let Definition { ty: None, value, .. } = self.ordered[position] else { return None };
+        Some((position, value.as_ref()?))
     }
 
     /// Declares them all. A constant that leaves the state space alone becomes a parameter, by
@@ -123,6 +133,9 @@ impl<'a> Definitions<'a> {
 pub(super) fn literal(value: &Expr, ty: Type) -> Result<Expr, String> {
     let number = value.value().ok_or("must not depend on the state")?;
     match (ty, value.ty()) {
+        _ if number.is_nan() => {
+            Err("is not finite: it divides by zero, or needs integers beyond 2^53".into())
+        }
         _ if !number.is_finite() => Err(format!("is not finite: {number}")),
         (Type::Bool, Type::Bool) => Ok((number != 0.0).into()),
         (Type::Bool, _) => Err(format!("must be true or false, not {number}")),
@@ -130,6 +143,9 @@ pub(super) fn literal(value: &Expr, ty: Type) -> Result<Expr, String> {
         (Type::Real, _) => Ok(number.into()),
         (Type::Int, _) => match exact_integer(number) {
             Some(integer) => Ok(integer.into()),
+            None if number.fract() == 0.0 => {
+                Err(format!("is {number:e}, but integers end at 2^53; make it a real number"))
+            }
             None => Err(format!("must be an integer, not {number:?}")),
         },
     }

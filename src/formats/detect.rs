@@ -36,8 +36,9 @@ const PRISM_STARTS: [&str; 16] = [
 ];
 
 pub(super) fn detect(text: &str, file: &str) -> Parsed<Format> {
-    let banner = text.trim_start().get(..14);
-    if banner.is_some_and(|banner| banner.eq_ignore_ascii_case("%%MatrixMarket")) {
+    let banner = text.trim_start().strip_prefix('%').map(|rest| rest.trim_start_matches('%'));
+    if banner.and_then(|it| it.get(..12)).is_some_and(|it| it.eq_ignore_ascii_case("MatrixMarket"))
+    {
         return Ok(Format::MatrixMarket);
     }
     let start = after_comments(text);
@@ -59,7 +60,7 @@ pub(super) fn detect(text: &str, file: &str) -> Parsed<Format> {
     }
 }
 
-fn after_comments(mut text: &str) -> &str {
+pub(super) fn after_comments(mut text: &str) -> &str {
     loop {
         text = text.trim_start();
         let end = match text.as_bytes() {

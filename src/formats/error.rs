@@ -3,6 +3,8 @@
 use std::cell::RefCell;
 use std::fmt;
 
+use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+
 use crate::network::Location;
 
 /// The number of characters shown on either side of the caret.
@@ -26,6 +28,7 @@ struct Position {
     line: usize,
     column: usize,
     excerpt: String,
+    /// A byte offset into the excerpt.
     caret: usize,
 }
 
@@ -37,7 +40,14 @@ impl ReadError {
 
     /// The place and the cause, on one line.
     pub(super) fn headline(&self) -> String {
-        self.to_string().lines().next().unwrap_or_default().to_owned()
+        let Details { file, message, position } = &*self.0;
+        match (file, position) {
+            (Some(file), Some(at)) => {
+                format!("{file}, line {}, column {}: {message}", at.line, at.column)
+            }
+            (Some(file), None) => format!("{file}: {message}"),
+            (None, _) => message.clone(),
+        }
     }
 
     /// The file, unless the text was a lone expression.
@@ -63,21 +73,15 @@ impl ReadError {
 
 impl fmt::Display for ReadError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Details { file, message, position } = &*self.0;
-        match (file, position) {
-            (Some(file), Some(at)) => {
-                write!(f, "{file}, line {}, column {}: ", at.line, at.column)?
-            }
-            (Some(file), None) => write!(f, "{file}: ")?,
-            (None, _) => {}
-        }
-        f.write_str(message)?;
-        if let Some(Position { line, excerpt, caret, .. }) = position {
-            let gutter = if file.is_some() { line.to_string() } else { String::new() };
-            let blank = " ".repeat(gutter.len());
-            write!(f, "\n {gutter} | {excerpt}\n {blank} | {}^", " ".repeat(*caret))?;
-        }
-        Ok(())
+        f.write_str(&self.headline())?;
+        let Some(Position { line, excerpt, caret, .. }) = &self.0.position else { return Ok(()) };
+        let snippet = Snippet::source(excerpt).line_start(*line).fold(false);
+        let snippet = snippet.line_numbering(self.0.file.is_some());
+        let snippet = snippet.annotation(AnnotationKind::Primary.span(*caret..*caret));
+        let group = Group::with_level(Level::ERROR).element(snippet);
+        // The first line is a blank margin.
+        let rendered = Renderer::plain().render(&[group]);
+        rendered.lines().skip(1).try_for_each(|line| write!(f, "\n {line}"))
     }
 }
 
@@ -94,14 +98,12 @@ impl Position {
         let head = before.rsplit('\n').next().unwrap_or_default();
         let tail = after.lines().next().unwrap_or_default();
         let width = head.chars().count();
-        let caret = width.min(EXCERPT_RADIUS);
-        let shown = head.chars().skip(width - caret).chain(tail.chars().take(EXCERPT_RADIUS));
-        Self {
-            line: before.bytes().filter(|&byte| byte == b'\n').count() + 1,
-            column: width + 1,
-            excerpt: shown.map(|c| if c.is_control() { ' ' } else { c }).collect(),
-            caret,
-        }
+        let shown = |c: char| if c.is_control() { ' ' } else { c };
+        let mut excerpt: String =
+            head.chars().skip(width.saturating_sub(EXCERPT_RADIUS)).map(shown).collect();
+        let caret = excerpt.len();
+        excerpt.extend(tail.chars().take(EXCERPT_RADIUS).map(shown));
+        Self { line: before.matches('\n').count() + 1, column: width + 1, excerpt, caret }
     }
 }
 

@@ -1,9 +1,15 @@
 //! Measures and conditions, read against a network.
 
-use super::error::{Fault, Parsed, ReadError, bail};
+use std::collections::BTreeSet;
+use std::ops::Bound::{Included, Unbounded};
+
+use rustc_hash::FxHashMap;
+
+use super::error::{Fault, Parsed, ReadError, bail, suggestion, with_warnings};
+use super::limits::NESTING;
 use super::resolve::Scope;
 use super::syntax::{Dialect, Kind, Node, Span};
-use crate::network::{Event, Expr, Network, Reward};
+use crate::network::{Event, Expr, Network, Reward, Type, Variable};
 
 /// Reads a measure in PRISM's expression syntax.
 ///
@@ -11,51 +17,128 @@ use crate::network::{Event, Expr, Network, Reward};
 /// reward, else a variable; `reward("name")` is always the reward. `throughput(t)` is the rate of
 /// the transition or action `t`. Backquotes hold any name of a variable: `` `in repair` > 0``.
 pub fn parse_measure(text: &str, network: &Network) -> Result<Expr, ReadError> {
-    parse(text, network, Measures::value)
+    Measures::new(network).read_measure(text)
 }
 
 /// Reads a condition on the state, in the syntax of [`parse_measure`].
 pub fn parse_condition(text: &str, network: &Network) -> Result<Expr, ReadError> {
-    parse(text, network, Measures::condition)
-}
-
-fn parse<'a>(
-    text: &str,
-    network: &'a Network,
-    resolve: impl Fn(&Measures<'a>, &Node) -> Parsed<Expr>,
-) -> Result<Expr, ReadError> {
-    let scope = Measures(network);
-    let attempt = |text: &str| resolve(&scope, &Span::new(text, 0).expression(Dialect::Prism)?);
-    attempt(text).or_else(|fault| {
-        attempt(&scope.with_backquotes(text)).map_err(|_| fault.locate(None, text))
-    })
+    Measures::new(network).read_condition(text)
 }
 
 /// The names that a network offers to measures.
-pub(super) struct Measures<'a>(pub &'a Network);
-
-fn find<'a, T>(items: &'a [(String, T)], name: &str) -> Option<&'a T> {
-    items.iter().find(|item| item.0 == name).map(|item| &item.1)
+pub(crate) struct Measures<'a> {
+    pub(super) network: &'a Network,
+    /// Variables, constants and formulas.
+    plain: FxHashMap<&'a str, Expr>,
+    labels: FxHashMap<&'a str, Expr>,
+    rewards: FxHashMap<&'a str, &'a Reward>,
+    events: BTreeSet<&'a str>,
 }
 
-fn keys<T>(items: &[(String, T)]) -> impl Iterator<Item = &str> {
-    items.iter().map(|item| item.0.as_str())
+/// The items by name. Of two with one name, the first counts.
+fn by_name<T>(items: &[(String, T)]) -> impl Iterator<Item = (&str, &T)> {
+    items.iter().rev().map(|(name, item)| (name.as_str(), item))
 }
 
-impl Measures<'_> {
-    fn plain(&self, name: &str) -> Option<Expr> {
-        let named = || find(self.0.parameters(), name).or_else(|| find(self.0.formulas(), name));
-        self.0.find_variable(name).map(Expr::from).or_else(|| named().cloned())
+impl<'a> Measures<'a> {
+    pub fn new(network: &'a Network) -> Self {
+        let copies = |items| by_name::<Expr>(items).map(|(name, expr)| (name, expr.clone()));
+        let variables = network.variables().iter().enumerate().rev();
+        let variables = variables.map(|(index, it)| (it.name.as_str(), network.var(index).into()));
+        let constants = copies(network.formulas()).chain(copies(network.parameters()));
+        let events = network.events().iter().map(|event| event.name.as_str());
+        let events = events.filter(|name| !name.is_empty()).collect();
+        let (labels, rewards) = (copies(network.labels()), by_name(network.rewards()));
+        let plain = constants.chain(variables).collect();
+        Self { network, plain, labels: labels.collect(), rewards: rewards.collect(), events }
+    }
+
+    /// As [`parse_measure`].
+    pub fn read_measure(&self, text: &str) -> Result<Expr, ReadError> {
+        self.read(text, Self::value).0
+    }
+
+    /// As [`parse_condition`].
+    pub fn read_condition(&self, text: &str) -> Result<Expr, ReadError> {
+        self.read(text, Self::condition).0
+    }
+
+    /// What may not be meant as it is read in a measure or a condition.
+    pub fn warnings(&self, text: &str) -> Vec<String> {
+        self.read(text, Self::value).1
+    }
+
+    fn read(
+        &self,
+        text: &str,
+        resolve: fn(&Self, &Node) -> Parsed<Expr>,
+    ) -> (Result<Expr, ReadError>, Vec<String>) {
+        let attempt = |text: &str| resolve(self, &Span::new(text, 0).expression(Dialect::Prism)?);
+        with_warnings(None, text, || {
+            let expr = attempt(text)
+                .or_else(|fault| attempt(&self.with_backquotes(text)).map_err(|_| fault));
+            expr.map(|expr| self.checked(expr)).map_err(|fault| fault.locate(None, text))
+        })
+    }
+
+    /// The expression, undefined where its integers would be rounded.
+    pub(super) fn checked(&self, expr: Expr) -> Expr {
+        // The model's own expressions have their checks. Walking a long chain of formulas again
+        // for each measure would take quadratic time.
+        if expr.shared_key().is_some() || expr.depth() > NESTING {
+            return expr;
+        }
+        self.network.with_integer_checks(vec![expr]).remove(0)
+    }
+
+    /// Why `name=text` looks like a condition, and not like a measure with a name.
+    pub fn misnamed(&self, name: &str, text: &str) -> Option<String> {
+        let value = self.read_measure(text).ok();
+        let constant = value.as_ref().is_none_or(|value| value.value().is_some());
+        let on_the_left = self.read_measure(name).ok().filter(|left| left.value().is_none());
+        let hint = match (on_the_left, value) {
+            _ if name == text || text.trim_matches('"') == name => return None,
+            (Some(left), Some(right)) => {
+                let (ours, theirs) = (left.variables(), right.variables());
+                let numbers = left.ty() != Type::Bool && right.ty() != Type::Bool;
+                let apart = !theirs.is_empty() && !ours.iter().any(|var| theirs.contains(var));
+                (numbers && apart && !self.rewards.contains_key(name))
+                    .then(|| format!("; for the condition, write `({name}={text})`"))?
+            }
+            (None, _) if constant => {
+                let changing = self.plain.iter().chain(&self.labels);
+                let changing = changing.filter(|(_, expr)| expr.value().is_none());
+                let known: Vec<&str> = changing.map(|(name, _)| *name).collect();
+                let words = name.split(|c: char| !c.is_alphanumeric() && c != '_');
+                let mut hints = words.filter(|word| !word.is_empty()).map(|word| {
+                    let home = |it: &&Variable| it.component.as_deref() == Some(word);
+                    match self.network.variables().iter().find(home) {
+                        Some(variable) => format!("; did you mean `{}`?", variable.name),
+                        None => suggestion(word, known.iter().copied()),
+                    }
+                });
+                hints.find(|hint| !hint.is_empty())?
+            }
+            _ => return None,
+        };
+        Some(format!("`{name}` is taken for the measure's name, and `{text}` for its value{hint}"))
+    }
+
+    pub(super) fn add_label(&mut self, name: &'a str, node: &Node) -> Parsed<()> {
+        if self.labels.insert(name, self.condition(node)?).is_some() {
+            bail!(node.at, "two labels are called \"{name}\"");
+        }
+        Ok(())
     }
 
     fn label_or_reward(&self, name: &str) -> Option<Expr> {
-        let reward = || find(self.0.rewards(), name).map(Reward::rate);
-        find(self.0.labels(), name).cloned().or_else(reward)
+        let reward = || self.rewards.get(name).map(|reward| reward.rate());
+        self.labels.get(name).cloned().or_else(reward)
     }
 
     /// PRISM's own labels.
     fn built_in(&self, name: &str) -> Option<Expr> {
-        let network = self.0;
+        let network = self.network;
         let enabled = |event: &Event| {
             Expr::all(event.parts.iter().map(|commands| {
                 Expr::any(commands.iter().map(|command| &command.guard & command.rate.gt(0)))
@@ -72,37 +155,35 @@ impl Measures<'_> {
     }
 
     fn known(&self) -> impl Iterator<Item = &str> {
-        let network = self.0;
-        let variables = network.variables().iter().map(|variable| variable.name.as_str());
-        let named = [network.parameters(), network.formulas(), network.labels()];
-        variables.chain(named.into_iter().flat_map(keys)).chain(keys(network.rewards()))
-    }
-
-    fn event_names(&self) -> impl Iterator<Item = &str> {
-        self.0.events().iter().map(|event| event.name.as_str()).filter(|name| !name.is_empty())
+        self.plain.keys().chain(self.labels.keys()).chain(self.rewards.keys()).copied()
     }
 
     fn unknown(&self, what: &str, name: &str, at: usize) -> Fault {
-        if self.event_names().any(|event| event == name) {
+        if self.events.contains(name) {
             return Fault::new(at, format!("`{name}` is a transition; write `throughput({name})`"));
+        }
+        if ["init", "deadlock"].contains(&name) {
+            return Fault::new(at, format!("`{name}` is a label; in a shell, write '\"{name}\"'"));
         }
         Fault::unknown(at, what, name, self.known())
     }
 
     pub(super) fn reward(&self, name: &str, at: usize) -> Parsed<&Reward> {
-        let rewards = self.0.rewards();
-        find(rewards, name).ok_or_else(|| Fault::unknown(at, "reward", name, keys(rewards)))
+        let unknown = || Fault::unknown(at, "reward", name, self.rewards.keys().copied());
+        self.rewards.get(name).copied().ok_or_else(unknown)
     }
 
     /// The throughput of a transition; of a coloured one, that of all its modes together.
     pub(super) fn throughput(&self, name: &str, at: usize) -> Parsed<Expr> {
-        if self.event_names().any(|event| event == name) {
+        if self.events.contains(name) {
             return Ok(Expr::throughput(name));
         }
         let prefix = format!("{name}[");
-        let modes: Vec<_> = self.event_names().filter(|event| event.starts_with(&prefix)).collect();
+        let later = self.events.range::<str, _>((Included(&*prefix), Unbounded)).copied();
+        let modes: Vec<_> = later.take_while(|event| event.starts_with(&prefix)).collect();
         if modes.is_empty() {
-            return Err(Fault::unknown(at, "transition or action", name, self.event_names()));
+            let known = self.events.iter().copied();
+            return Err(Fault::unknown(at, "transition or action", name, known));
         }
         Ok(Expr::sum(modes.into_iter().map(Expr::throughput)))
     }
@@ -114,7 +195,8 @@ impl Measures<'_> {
             let numeric = name.starts_with(char::is_numeric) && name.parse::<f64>().is_err();
             (numeric || !name.chars().all(in_word)) && text.contains(*name)
         };
-        let names: Vec<&str> = self.known().chain(self.event_names()).filter(odd).collect();
+        let names: Vec<&str> =
+            self.known().chain(self.events.iter().copied()).filter(odd).collect();
         let (mut result, mut rest, mut quoted) = (String::new(), text, false);
         while let Some(next) = rest.chars().next() {
             let here =
@@ -135,12 +217,12 @@ impl Measures<'_> {
 
 impl Scope for Measures<'_> {
     fn name(&self, name: &str, at: usize) -> Parsed<Expr> {
-        let found = self.plain(name).or_else(|| self.label_or_reward(name));
+        let found = self.plain.get(name).cloned().or_else(|| self.label_or_reward(name));
         found.ok_or_else(|| self.unknown("name", name, at))
     }
 
     fn quoted(&self, name: &str, at: usize) -> Parsed<Expr> {
-        let found = self.label_or_reward(name).or_else(|| self.plain(name));
+        let found = self.label_or_reward(name).or_else(|| self.plain.get(name).cloned());
         found
             .or_else(|| self.built_in(name))
             .ok_or_else(|| self.unknown("label or reward", name, at))

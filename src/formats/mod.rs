@@ -20,6 +20,7 @@ mod definitions;
 mod detect;
 mod error;
 mod export;
+mod foreign;
 mod limits;
 mod matrix;
 mod measure;
@@ -36,6 +37,7 @@ pub use self::decode::{decode, load};
 use self::detect::Format;
 pub use self::error::ReadError;
 pub use self::export::{ExportError, write_apnn, write_descriptor, write_matrix_market};
+pub(crate) use self::measure::Measures;
 pub use self::measure::{parse_condition, parse_measure};
 pub use self::options::ReadOptions;
 pub use self::prism::property::{Interval, Property, PropertyFile, Query};
@@ -62,7 +64,10 @@ pub fn read_str(text: &str, file: &str, options: &ReadOptions) -> Result<Network
         Format::MatrixMarket => matrix::market::read(text, file, options),
     };
     let (network, warnings) = error::with_warnings(Some(file), text, read);
-    Ok(network.map_err(|fault| fault.locate(Some(file), text))?.with_warnings(warnings))
+    let located = |fault| foreign::text(text, file).unwrap_or(fault).locate(Some(file), text);
+    let mut network = network.map_err(located)?;
+    network.check_integers();
+    Ok(network.with_warnings(warnings))
 }
 
 /// The name of a model that has none of its own.

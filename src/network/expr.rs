@@ -98,6 +98,9 @@ impl Expr {
     /// Applies an operator to the right number of operands.
     pub(crate) fn build(op: Op, mut operands: Vec<Expr>) -> Self {
         let ty = op.result(operands.iter().map(Expr::ty));
+        if let Some(exact) = super::integers::constant(op, &operands) {
+            return Self::new(Head::Constant(exact), ty, Vec::new());
+        }
         // Extending a sum that nobody shares keeps `a + b + c + ...` flat.
         if let [first, second] = &mut operands[..]
             && op.is_associative()

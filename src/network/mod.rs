@@ -14,6 +14,7 @@
 mod derivative;
 mod event;
 mod expr;
+mod integers;
 mod op;
 mod stored;
 mod sugar;

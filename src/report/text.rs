@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use comfy_table::{CellAlignment, presets};
+
 use super::{Cell, Report, Table};
 
 impl fmt::Display for Report {
@@ -21,10 +23,8 @@ impl fmt::Display for Report {
 
 impl Report {
     fn fact_list(&self) -> String {
-        let known = || self.facts.iter().filter(|(_, cell)| *cell != Cell::Empty);
-        let width = known().map(|(key, _)| key.len()).max().unwrap_or(0);
-        let line = |(key, cell): &(&str, Cell)| format!("{:width$}  {}", heading(key), shown(cell));
-        known().map(line).collect::<Vec<_>>().join("\n")
+        let known = self.facts.iter().filter(|(_, cell)| *cell != Cell::Empty);
+        columns(known.map(|(key, cell)| vec![heading(key), shown(cell)]), |_| false)
     }
 
     /// The size of the model and the work done, in a line.
@@ -65,18 +65,20 @@ pub(super) fn shown(cell: &Cell) -> String {
 }
 
 fn aligned(table: &Table) -> String {
-    let mut lines = vec![table.columns.iter().map(|name| heading(name)).collect::<Vec<_>>()];
-    lines.extend(table.rows.iter().map(|row| row.iter().map(shown).collect()));
-    for column in 0..table.columns.len() {
-        let width = lines.iter().map(|line| line[column].chars().count()).max().unwrap_or(0);
-        let right = table.is_numeric(column);
-        for line in &mut lines {
-            let text = &line[column];
-            line[column] = if right { format!("{text:>width$}") } else { format!("{text:width$}") };
-        }
+    let headings = table.columns.iter().map(|name| heading(name)).collect();
+    let rows = table.rows.iter().map(|row| row.iter().map(shown).collect());
+    columns(std::iter::once(headings).chain(rows), |column| table.is_numeric(column))
+}
+
+/// Rows in columns without borders, of which those with numbers are flush right.
+fn columns(rows: impl Iterator<Item = Vec<String>>, numeric: impl Fn(usize) -> bool) -> String {
+    let mut table = comfy_table::Table::new();
+    table.load_style(presets::NOTHING).add_rows(rows);
+    for column in table.column_iter_mut() {
+        let side = if numeric(column.index) { CellAlignment::Right } else { CellAlignment::Left };
+        column.set_padding((0, 2)).set_cell_alignment(side);
     }
-    let lines = lines.iter().map(|line| line.join("  ").trim_end().to_owned());
-    lines.collect::<Vec<_>>().join("\n")
+    table.trim_fmt()
 }
 
 impl Table {

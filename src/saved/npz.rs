@@ -6,9 +6,13 @@ use std::path::Path;
 
 use ndarray::{Array, ArrayView, Dimension};
 use ndarray_npy::npy::header::Header;
-use ndarray_npy::{ReadNpyExt, ReadableElement, WritableElement, WriteNpyExt};
+use ndarray_npy::{ReadNpyError, ReadNpyExt, ReadableElement, WritableElement, WriteNpyExt};
+use zip::result::ZipError;
 use zip::write::{SimpleFileOptions, ZipWriter};
 use zip::{CompressionMethod, ZipArchive};
+
+/// The greatest factor by which the method of `numpy.savez_compressed` shrinks anything.
+const DEFLATION: u64 = 1032;
 
 pub(super) struct Writer<W: Write + Seek>(ZipWriter<W>);
 
@@ -61,14 +65,28 @@ impl Reader {
         let damaged = |cause: &dyn std::fmt::Display| format!("`{name}` is damaged ({cause})");
         let member = format!("{name}.npy");
         // The shape is checked first, since reading allocates whatever it claims.
-        let mut entry = self.archive.by_name(&member).map_err(|error| damaged(&error))?;
+        let mut entry = self.archive.by_name(&member).map_err(|error| match error {
+            ZipError::FileNotFound => format!("`{name}` is missing"),
+            ZipError::CompressionMethodNotSupported(_) | ZipError::UnsupportedArchive(_) => {
+                format!("`{name}` is packed in a way that NumPy does not write ({error})")
+            }
+            _ => damaged(&error),
+        })?;
+        let stored = entry.compression() == CompressionMethod::Stored;
+        let most = entry.size().min(self.length.saturating_mul(if stored { 1 } else { DEFLATION }));
         let shape = Header::from_reader(&mut entry).map_err(|error| damaged(&error))?.shape;
         drop(entry);
         let bytes = shape.iter().fold(size_of::<T>() as u64, |n, &m| n.saturating_mul(m as u64));
-        if bytes > self.length {
+        if bytes > most {
             return Err(damaged(&"it claims to be larger than the file"));
         }
         let entry = self.archive.by_name(&member).map_err(|error| damaged(&error))?;
-        Array::read_npy(entry).map_err(|error| damaged(&error))
+        Array::read_npy(entry).map_err(|error| match error {
+            ReadNpyError::WrongDescriptor(found) => {
+                let wanted = std::any::type_name::<T>();
+                format!("`{name}` has the NumPy type {found}, but --save writes it as {wanted}")
+            }
+            _ => damaged(&error),
+        })
     }
 }

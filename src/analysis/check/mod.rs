@@ -7,6 +7,7 @@ use tuckov_solvers::{Estimate, Failure, Method, Path, Solution, StateFunction, S
 
 use super::Analysis;
 use super::chain::{Chain, Declared};
+use super::hints::States;
 use super::measures::Request;
 use super::problem::{Horizon, Needs, Problem};
 use crate::formats::{Property, Query};
@@ -26,7 +27,7 @@ impl Analysis<'_> {
         let mut seen = FxHashSet::default();
         let properties: Vec<_> = properties.iter().filter(|it| seen.insert(&it.name)).collect();
         let (mut declared, mut requests) = (Declared::default(), Vec::new());
-        for Property { name, query } in &properties {
+        for Property { name, query, .. } in &properties {
             declared.conditions.extend(conditions(query).into_iter().cloned());
             declared.self_loops |= matches!(query, Query::Next { .. });
             requests
@@ -35,6 +36,7 @@ impl Analysis<'_> {
         let probabilities = properties.iter().filter(|it| is_probability(&it.query));
         declared.probabilities = Some(probabilities.map(|it| it.name.clone()).collect());
         Self { requests, ..self.clone() }.run_with("Properties", declared, |chain, report| {
+            self.hint_at_properties(chain, &properties, report);
             let mut found = vec![None; properties.len()];
             // Time bounds cost the most, and must not use up a limit before the others have run.
             let mut order: Vec<_> = properties.iter().enumerate().collect();
@@ -64,6 +66,22 @@ impl Analysis<'_> {
         })
     }
 
+    fn hint_at_properties(&self, chain: &Chain, properties: &[&Property], report: &mut Report) {
+        let network = self.model.network();
+        report.warnings.extend_from_slice(&properties[0].warnings);
+        let states = States::new(chain, network);
+        for Property { name, query, .. } in properties {
+            let what = format!("a condition of `{name}`");
+            report.warnings.extend(conditions(query).iter().find_map(|it| states.hint(&what, it)));
+        }
+        let several = chain.compiled.initial_states().count() > 1_u8.into();
+        let timed = properties.iter().any(|it| !matches!(it.query, Query::Steady(_)));
+        if several && timed && network.initial_condition().is_some() {
+            let text = "each value is the mean over the initial states; PRISM gives their range";
+            report.warnings.push(text.into());
+        }
+    }
+
     /// The values of properties that share a solve.
     fn solve(
         &self,
@@ -71,7 +89,7 @@ impl Analysis<'_> {
         group: &[&Property],
         report: &mut Report,
     ) -> Result<Vec<Estimate>, Error> {
-        let (Property { name, query }, monitor) = (group[0], &chain.monitor);
+        let (Property { name, query, .. }, monitor) = (group[0], &chain.monitor);
         let mut needs = Needs::default();
         for property in group {
             let function =

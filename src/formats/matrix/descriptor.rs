@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use tuckov_htd::Sparse;
@@ -97,8 +98,10 @@ pub(in crate::formats) fn read(text: &str, file: &str, options: &ReadOptions) ->
         reader.component(component).map_err(|fault| reader.blame(&component.name, &fault))?;
     }
     reader.constants(&descriptor.constants, options)?;
+    let components = descriptor.components.iter().enumerate();
+    let components = components.map(|(index, it)| (it.name.as_str(), (index, it.size))).collect();
     for (term, number) in descriptor.events.iter().zip(1..) {
-        let command = reader.command(term, &descriptor.components).map_err(|fault| {
+        let command = reader.command(term, &components).map_err(|fault| {
             let at = text.match_indices("\"factors\"").nth(number - 1).map_or(0, |(at, _)| at);
             Fault::new(at, format!("event {number}: {}", fault.message()))
         })?;
@@ -180,11 +183,11 @@ impl Reader<'_> {
 
     /// A constant that is `null` is left to the options.
     fn constants(&mut self, constants: &Map<String, Value>, options: &ReadOptions) -> Parsed<()> {
-        let mut definitions = Vec::new();
+        let (mut definitions, mut at) = (Vec::new(), self.find("constants"));
         for (name, value) in constants {
             let value = (!value.is_null()).then(|| expression(value)).transpose();
             let mut value = value.map_err(|fault| self.blame(name, &fault))?;
-            let at = self.find(name);
+            at += self.text[at..].find(&format!("\"{name}\"")).unwrap_or(0);
             value.iter_mut().for_each(|node| move_to(node, at));
             definitions.push(Definition::constant(Span::new(name, at), Type::Real, value));
         }
@@ -192,16 +195,19 @@ impl Reader<'_> {
         definitions.declare(Uses::default(), &mut self.names, &mut self.network)
     }
 
-    fn command(&self, term: &Term, components: &[Component]) -> Parsed<Command> {
+    /// `components` has the position and the size of each.
+    fn command(
+        &self,
+        term: &Term,
+        components: &FxHashMap<&str, (usize, usize)>,
+    ) -> Parsed<Command> {
         let rate = term.rate.as_ref().map_or(Ok(Node::integer(0, 1)), expression)?;
         let mut command = Command::new(self.names.rate(&rate, "the rate")?);
         for (name, factor) in &term.factors {
-            let Some(index) = components.iter().position(|component| component.name == *name)
-            else {
-                let known = components.iter().map(|component| component.name.as_str());
-                return Err(Fault::unknown(0, "component", name, known));
+            let Some(&(index, size)) = components.get(&**name) else {
+                return Err(Fault::unknown(0, "component", name, components.keys().copied()));
             };
-            let matrix = self.factor(factor, components[index].size);
+            let matrix = self.factor(factor, size);
             let matrix =
                 matrix.map_err(|cause| Fault::unplaced(format!("factor `{name}`: {cause}")))?;
             command = command.matrix(self.network.var(index), matrix);
@@ -257,8 +263,11 @@ impl Reader<'_> {
             let condition = expression(value).and_then(|node| self.names.condition(&node));
             self.network.add_label(name, condition.map_err(|fault| self.blame(name, &fault))?);
         }
-        for (name, value) in &descriptor.rewards {
-            let reward = self.reward(value).map_err(|fault| self.blame(name, &fault))?;
+        let events = Measures::new(&self.network);
+        let reward = |(name, value): (&String, _)| {
+            Ok((name.clone(), self.reward(value, &events).map_err(|f| self.blame(name, &f))?))
+        };
+        for (name, reward) in descriptor.rewards.iter().map(reward).collect::<Parsed<Vec<_>>>()? {
             self.network.add_reward(name, reward);
         }
         // The tables are the variables whose means a user expects, not the local states.
@@ -272,7 +281,7 @@ impl Reader<'_> {
     }
 
     /// An expression, or `{"states": expression, "events": {name: expression}}`.
-    fn reward(&self, value: &Value) -> Parsed<Reward> {
+    fn reward(&self, value: &Value, known: &Measures<'_>) -> Parsed<Reward> {
         let number = |value| self.names.value(&expression(value)?);
         let Some(parts) = value.as_object() else {
             return Ok(Reward::new().in_states(number(value)?));
@@ -284,7 +293,7 @@ impl Reader<'_> {
                 ("events", Value::Object(events)) => {
                     for (event, value) in events {
                         if !event.is_empty() {
-                            Measures(&self.network).throughput(event, 0)?;
+                            known.throughput(event, 0)?;
                         }
                         reward = reward.on_event(event, number(value)?);
                     }

@@ -48,8 +48,14 @@ pub(in crate::formats) fn read(text: &str, file: &str, options: &ReadOptions) ->
 /// The constant `initial`, which is 0 unless a comment or the options say otherwise.
 fn initial_state(text: &str, size: usize, options: &ReadOptions) -> Parsed<i64> {
     let mut comments = Span::new(text, 0).split("\n").take_while(|line| is_remark(line.text));
-    let stated = comments.find(|line| line.text.starts_with(INITIAL));
-    let value = stated.map_or(Span::new("0", 0), |line| line.skip(INITIAL.len()));
+    // SciPy writes no blank after the percent sign.
+    let words = INITIAL.trim_start_matches(['%', ' ']);
+    let stated = comments.find_map(|line| {
+        let (before, value) = line.split_once(":")?;
+        let before = format!("{}:", before.text.trim_start_matches(['%', ' ']));
+        before.eq_ignore_ascii_case(words).then_some(value)
+    });
+    let value = stated.unwrap_or(Span::new("0", 0));
     let name = Span::new("initial", value.at);
     let constant = [Definition::constant(name, Type::Int, Some(value.expression(Dialect::Plain)?))];
     let mut names = Names::default();
@@ -103,34 +109,37 @@ fn is_remark(line: &str) -> bool {
 
 struct Banner {
     dense: bool,
-    pattern: bool,
-    symmetric: bool,
+    /// The numbers of a value: none for a pattern, and two if it is complex.
+    width: usize,
+    /// The factor from an entry to its mirror image, if only one triangle is listed.
+    mirror: Option<f64>,
 }
 
 fn banner(line: Span<'_>) -> Parsed<Banner> {
     let lowercase = line.text.to_lowercase();
-    match lowercase.split_whitespace().collect::<Vec<_>>()[..] {
-        [
-            "%%matrixmarket",
-            "matrix",
-            layout @ ("coordinate" | "array"),
-            field @ ("real" | "double" | "integer" | "pattern"),
-            symmetry @ ("general" | "symmetric"),
-        ] => Ok(Banner {
-            dense: layout == "array",
-            pattern: field == "pattern" && layout != "array",
-            symmetric: symmetry == "symmetric",
-        }),
-        _ => bail!(
-            line.at,
-            "expected `%%MatrixMarket matrix coordinate|array real|integer|pattern general|symmetric`"
-        ),
-    }
+    let words: Vec<_> = lowercase.trim_start_matches('%').split_whitespace().collect();
+    let ["matrixmarket", "matrix", layout @ ("coordinate" | "array"), field, symmetry] = words[..]
+    else {
+        bail!(line.at, "expected `%%MatrixMarket matrix coordinate|array FIELD SYMMETRY`");
+    };
+    let width = match field {
+        "pattern" if layout != "array" => 0,
+        "real" | "double" | "integer" | "unsigned-integer" | "pattern" => 1,
+        "complex" => 2,
+        _ => bail!(line.at, "unknown field `{field}`; expected `real`, `integer` or `pattern`"),
+    };
+    let mirror = match symmetry {
+        "general" => None,
+        "symmetric" | "hermitian" => Some(1.0),
+        "skew-symmetric" => Some(-1.0),
+        _ => bail!(line.at, "unknown symmetry `{symmetry}`; expected `general` or `symmetric`"),
+    };
+    Ok(Banner { dense: layout == "array", width, mirror })
 }
 
-/// The numbers of a line, of which there must be `count`, up to three.
-fn numbers(line: Span<'_>, count: usize) -> Parsed<[f64; 3]> {
-    let mut values = [1.0; 3];
+/// The numbers of a line, of which there must be `count`, up to four.
+fn numbers(line: Span<'_>, count: usize) -> Parsed<[f64; 4]> {
+    let mut values = [0.0; 4];
     let mut fields = line.text.split_whitespace();
     let wrong_count = || Fault::new(line.at, format!("expected {count} number(s) on this line"));
     for value in &mut values[..count] {
@@ -155,43 +164,62 @@ pub(super) fn parse(text: &str) -> Parsed<Matrix> {
     let banner = banner(lines.next().ok_or_else(|| cut_off("its header"))?)?;
     let mut lines = lines.filter(|line| !is_remark(line.text));
     let header = lines.next().ok_or_else(|| cut_off("the size of the matrix"))?;
-    let [rows, columns, stated] = numbers(header, if banner.dense { 2 } else { 3 })?;
+    let [rows, columns, stated, _] = numbers(header, if banner.dense { 2 } else { 3 })?;
     if rows != columns {
         bail!(header.at, "the matrix is {rows} by {columns}, but must be square");
     }
     let size = index(rows, MATRIX_ROWS, "the number of rows", header.at)? + 1;
-    let count = match (banner.dense, banner.symmetric) {
-        (true, true) => size * (size + 1) / 2,
-        (true, false) => size * size,
-        _ => stated as usize,
+    // A skew-symmetric array leaves out its diagonal.
+    let lowest = |column| banner.mirror.map_or(0, |sign| column + usize::from(sign < 0.0));
+    let count = match banner.dense {
+        true => (0..size).map(|column| size - lowest(column)).sum(),
+        false => stated as usize,
     };
-    let lowest = |column| if banner.symmetric { column } else { 0 };
     let mut positions =
         (0..size).flat_map(|column| (lowest(column)..size).map(move |row| (row, column)));
-    let mut entries = Vec::new();
+    let (mut entries, mut upper) = (Vec::new(), None);
     for number in 1..=count {
         let line = lines.next().ok_or_else(|| cut_off(&format!("entry {number} of {count}")))?;
         let at = line.at;
-        let ((row, column), value) = if banner.dense {
-            (positions.next().unwrap_or_default(), numbers(line, 1)?[0])
+        let ((row, column), value, imaginary) = if banner.dense {
+            let [value, imaginary, ..] = numbers(line, banner.width)?;
+            (positions.next().unwrap_or_default(), value, imaginary)
         } else {
-            let [row, column, value] = numbers(line, if banner.pattern { 2 } else { 3 })?;
-            ((index(row, size, "the row", at)?, index(column, size, "the column", at)?), value)
+            let [row, column, value, imaginary] = numbers(line, 2 + banner.width)?;
+            if row == 0.0 || column == 0.0 {
+                bail!(at, "rows and columns count from 1 to {size}, not from 0");
+            }
+            let place = (index(row, size, "the row", at)?, index(column, size, "the column", at)?);
+            (place, if banner.width == 0 { 1.0 } else { value }, imaginary)
         };
-        if banner.symmetric && row < column {
-            bail!(at, "a symmetric matrix lists no entries above its diagonal");
+        if imaginary != 0.0 {
+            bail!(at, "a rate is a real number, but this one is complex");
+        }
+        let mirror = banner.mirror.filter(|_| row != column);
+        if mirror.is_some() && *upper.get_or_insert(row < column) != (row < column) {
+            bail!(at, "a symmetric matrix lists its entries on one side of the diagonal only");
         }
         if value != 0.0 {
             entries.push(Entry { row, column, value, at });
-            if banner.symmetric && row != column {
-                entries.push(Entry { row: column, column: row, value, at });
-            }
+            let image = |sign: f64| Entry { row: column, column: row, value: sign * value, at };
+            entries.extend(mirror.map(image));
         }
     }
     match lines.next() {
         Some(line) => bail!(line.at, "more entries than the {count} that the header states"),
-        None => Ok(Matrix { size, entries }),
+        None => Ok(Matrix { size, entries: summed(entries) }),
     }
+}
+
+/// Adds up the entries at one place, which SciPy's coordinate matrices keep apart.
+fn summed(mut entries: Vec<Entry>) -> Vec<Entry> {
+    entries.sort_by_key(|entry| (entry.row, entry.column));
+    entries.dedup_by(|next, kept| {
+        let same = (next.row, next.column) == (kept.row, kept.column);
+        kept.value += if same { next.value } else { 0.0 };
+        same
+    });
+    entries
 }
 
 /// Turns a number from 1 to `most` into an index from 0.

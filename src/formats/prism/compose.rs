@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use rustc_hash::FxHashMap;
 
 use super::model::{Model, Process, Step};
-use crate::formats::error::{Fault, Parsed, bail};
+use crate::formats::error::{Fault, Parsed, bail, suggestion, warn};
 use crate::formats::limits::{NESTING, UNFOLDED};
 use crate::formats::syntax::Span;
 use crate::network::{Command, Event};
@@ -18,12 +18,20 @@ type Behaviour<'a> = BTreeMap<&'a str, Vec<Vec<usize>>>;
 
 /// The events of the modules, composed by the `system` block or else on all common actions.
 pub(super) fn events<'a>(model: &Model<'a>, modules: Vec<Commands<'a>>) -> Parsed<Vec<Event>> {
-    let mut composer = Composer { model, groups: Vec::new(), unused: FxHashMap::default() };
+    let (first, at) = (model.systems.first().map(|system| &system.1), model.modules[0].0.at);
+    let mut composer = Composer { at, ..Composer::default() };
+    for (name, process) in model.systems.iter().rev() {
+        if composer.systems.insert(name.map(|name| name.text), process).is_some() {
+            let cause = "two `system` blocks have the same name, or none; the first one counts";
+            warn(process.at(), cause);
+        }
+    }
     for ((name, _), commands) in model.modules.iter().zip(modules) {
         composer.add_module(name.text, commands);
     }
     let mut behaviour = Behaviour::new();
-    if let Some((_, process)) = model.systems.first() {
+    // The main block is the one without a name, and the first if all have names.
+    if let Some(process) = composer.systems.get(&None).copied().or(first) {
         behaviour = composer.process(process, 0)?;
     }
     for (name, _) in &model.modules {
@@ -42,8 +50,11 @@ pub(super) fn events<'a>(model: &Model<'a>, modules: Vec<Commands<'a>>) -> Parse
     Ok(ways.into_iter().map(|(way, action)| Event::synchronized(*action, parts(way))).collect())
 }
 
+#[derive(Default)]
 struct Composer<'a, 'm> {
-    model: &'m Model<'a>,
+    /// The offset of the first module.
+    at: usize,
+    systems: FxHashMap<Option<&'a str>, &'m Process<'a>>,
     /// The commands of one module for one action; a command without an action is on its own.
     groups: Vec<Vec<Command>>,
     unused: FxHashMap<&'a str, Behaviour<'a>>,
@@ -71,14 +82,14 @@ impl<'a> Composer<'a, '_> {
                 let known = self.unused.keys().copied();
                 Fault::unknown(name.at, "or repeated module", name.text, known)
             }),
-            Process::Reference(name) => {
-                let mut systems = self.model.systems.iter();
-                match systems.find(|(n, _)| n.is_some_and(|n| n.text == name.text)) {
-                    _ if depth > NESTING => bail!(name.at, "`system` blocks refer to each other"),
-                    Some((_, inner)) => self.process(inner, depth + 1),
-                    None => bail!(name.at, "unknown system \"{}\"", name.text),
+            Process::Reference(name) => match self.systems.get(&Some(name.text)) {
+                _ if depth > NESTING => bail!(name.at, "`system` blocks refer to each other"),
+                Some(inner) => self.process(inner, depth + 1),
+                None => {
+                    let known = self.systems.keys().flatten().copied();
+                    Err(Fault::unknown(name.at, "system", name.text, known))
                 }
-            }
+            },
             Process::Steps(first, steps) => {
                 let mut behaviour = self.process(first, depth + 1)?;
                 for step in steps {
@@ -93,19 +104,31 @@ impl<'a> Composer<'a, '_> {
         match step {
             Step::Parallel(actions, other) => {
                 let other = self.process(other, depth)?;
-                return join(behaviour, other, actions.as_deref(), self.model.modules[0].0.at);
+                return join(behaviour, other, actions.as_deref(), self.at);
             }
-            Step::Hide(actions) => relabel(behaviour, actions.iter().map(|old| (old.text, ""))),
-            Step::Rename(pairs) => relabel(behaviour, pairs.iter().map(|(a, b)| (a.text, b.text))),
+            Step::Hide(actions) => relabel(behaviour, actions.iter().map(|old| (*old, ""))),
+            Step::Rename(pairs) => relabel(behaviour, pairs.iter().map(|(a, b)| (*a, b.text))),
         }
         Ok(())
     }
 }
 
+/// Warns of an action that the operands of a step do not have.
+fn idle(action: Span<'_>, operands: &[&Behaviour<'_>]) {
+    let known = operands.iter().flat_map(|behaviour| behaviour.keys().copied());
+    let (name, hint) = (action.text, suggestion(action.text, known));
+    warn(action.at, format!("no module here has the action `{name}`, so it has no effect{hint}"));
+}
+
 /// Renames actions, all at once.
-fn relabel<'a>(behaviour: &mut Behaviour<'a>, pairs: impl Iterator<Item = (&'a str, &'a str)>) {
-    let moved: Vec<_> =
-        pairs.filter_map(|(old, new)| Some((new, behaviour.remove(old)?))).collect();
+fn relabel<'a>(behaviour: &mut Behaviour<'a>, pairs: impl Iterator<Item = (Span<'a>, &'a str)>) {
+    let mut moved = Vec::new();
+    for (old, new) in pairs {
+        match behaviour.remove(old.text) {
+            Some(ways) => moved.push((new, ways)),
+            None => idle(old, &[behaviour]),
+        }
+    }
     for (action, ways) in moved {
         behaviour.entry(action).or_default().extend(ways);
     }
@@ -120,8 +143,12 @@ fn join<'a>(
 ) -> Parsed<()> {
     // A listed action that one side lacks is blocked.
     for action in listed.unwrap_or_default() {
-        left.entry(action.text).or_default();
-        right.entry(action.text).or_default();
+        if left.contains_key(action.text) || right.contains_key(action.text) {
+            left.entry(action.text).or_default();
+            right.entry(action.text).or_default();
+        } else {
+            idle(*action, &[left, &right]);
+        }
     }
     for (action, theirs) in right {
         let synchronized = match listed {

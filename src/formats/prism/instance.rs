@@ -1,15 +1,16 @@
 //! Modules after renaming.
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
-use super::model::{Body, Domain, Model, Module};
+use super::model::{Body, Domain, Model, Module, is_function};
 use crate::formats::definitions::{Definitions, Uses, collect};
 use crate::formats::error::{Fault, Parsed, bail};
 use crate::formats::resolve::{Names, Scope};
-use crate::formats::syntax::Span;
+use crate::formats::syntax::{Kind, Node, Span};
 use crate::network::Expr;
 
 /// A module's text, and the names to read differently in it.
+#[derive(Clone)]
 pub(super) struct Instance<'a> {
     pub name: Span<'a>,
     pub body: &'a Body<'a>,
@@ -24,40 +25,54 @@ impl<'a> Instance<'a> {
     /// All modules of a model, in its order.
     pub fn all(model: &'a Model<'a>, definitions: &Definitions<'a>) -> Parsed<Vec<Self>> {
         let mut by_name = FxHashMap::default();
-        for (name, module) in &model.modules {
-            if by_name.insert(name.text, module).is_some() {
+        for ((name, module), position) in model.modules.iter().zip(0..) {
+            if by_name.insert(name.text, (module, position)).is_some() {
                 bail!(name.at, "two modules are called `{}`", name.text);
             }
         }
-        let formulas: FxHashSet<&str> = definitions.formulas().map(|(name, _)| name).collect();
-        let instance = |(name, module): &'a (Span<'a>, Module<'a>)| match module {
-            Module::Written(body) => Ok(Self::plain(*name, body)),
-            Module::Renamed(base, pairs) => match by_name.get(base.text) {
-                Some(Module::Written(body)) => Self::plain(*name, body).renamed(pairs, &formulas),
-                Some(_) => bail!(base.at, "`{}` is itself a copy; rename its original", base.text),
-                None => Err(Fault::unknown(base.at, "module", base.text, by_name.keys().copied())),
-            },
-        };
-        model.modules.iter().map(instance).collect()
+        let mut all: Vec<Self> = Vec::new();
+        for (name, module) in &model.modules {
+            all.push(match module {
+                Module::Written(body) => Self::plain(*name, body),
+                Module::Renamed(base, pairs) => match by_name.get(base.text) {
+                    Some((Module::Written(body), _)) => Self::plain(*name, body),
+                    Some(&(_, position)) if position < all.len() => {
+                        Self { name: *name, ..all[position].clone() }
+                    }
+                    Some(_) => bail!(base.at, "`{}` is itself a copy, so put it first", base.text),
+                    None => {
+                        let known = by_name.keys().copied();
+                        return Err(Fault::unknown(base.at, "module", base.text, known));
+                    }
+                }
+                .renamed(pairs, definitions)?,
+            });
+        }
+        Ok(all)
     }
 
+    /// Applies a renaming after the one that it has.
     fn renamed(
         mut self,
         pairs: &[(Span<'a>, Span<'a>)],
-        formulas: &FxHashSet<&str>,
+        definitions: &Definitions<'a>,
     ) -> Parsed<Self> {
+        let mut renaming = FxHashMap::default();
         for (old, new) in pairs {
-            if formulas.contains(old.text) {
+            if definitions.formula(old.text).is_some() {
                 bail!(old.at, "formula `{}` cannot be renamed; rename the names in it", old.text);
             }
-            if self.renaming.insert(old.text, *new).is_some() {
+            if renaming.insert(old.text, *new).is_some() {
                 bail!(old.at, "`{}` is renamed twice", old.text);
             }
         }
-        let mut variables = self.body.variables.iter().map(|variable| variable.name.text);
-        if let Some(kept) = variables.find(|name| !self.renaming.contains_key(name)) {
+        let mut variables = self.body.variables.iter().map(|it| self.new_name(it.name.text));
+        if let Some(kept) = variables.find(|name| !renaming.contains_key(name)) {
             bail!(self.name.at, "module `{}` must rename the variable `{kept}`", self.name.text);
         }
+        let again = |(old, new): (_, Span<'a>)| (old, *renaming.get(new.text).unwrap_or(&new));
+        let earlier: Vec<_> = self.renaming.drain().map(again).collect();
+        self.renaming = renaming.into_iter().chain(earlier).collect();
         Ok(self)
     }
 
@@ -103,10 +118,12 @@ impl<'a> Instance<'a> {
         let mut scope = Inside { instance: self, names, formulas: FxHashMap::default() };
         if !self.renaming.is_empty() {
             let uses = self.written_uses(definitions);
-            for (name, node) in definitions.formulas() {
-                if uses.structure.contains(name) || uses.rates.contains(name) {
-                    scope.formulas.insert(name, scope.value(node)?);
-                }
+            let used = uses.structure.union(&uses.rates);
+            let mut used: Vec<_> =
+                used.filter_map(|&name| Some((definitions.formula(name)?, name))).collect();
+            used.sort_by_key(|((position, _), _)| *position);
+            for ((_, node), name) in used {
+                scope.formulas.insert(name, scope.value(node)?);
             }
         }
         Ok(scope)
@@ -126,6 +143,18 @@ impl Scope for Inside<'_> {
         }
         let name = self.instance.rename(Span::new(name, at));
         self.names.name(name.text, name.at)
+    }
+
+    /// A renaming such as `min=max` applies to functions too.
+    fn call(&self, function: &str, arguments: &[Node], at: usize) -> Parsed<Option<Expr>> {
+        let (function, arguments) = match (function, arguments) {
+            ("func", [Node { kind: Kind::Name(inner), .. }, rest @ ..]) => (inner.as_str(), rest),
+            plain => plain,
+        };
+        let new = self.instance.renaming.get(function).filter(|new| is_function(new.text));
+        // Functions are known in any letter case, and in capitals this one is not renamed again.
+        let call = new.map(|new| Node::call(at, &new.text.to_uppercase(), arguments.to_vec()));
+        call.filter(|_| is_function(function)).map(|call| self.value(&call)).transpose()
     }
 
     fn quoted(&self, name: &str, at: usize) -> Parsed<Expr> {

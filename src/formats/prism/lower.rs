@@ -1,16 +1,20 @@
 //! From a PRISM model to a network.
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::compose::{self, Commands};
 use super::instance::{Inside, Instance};
 use super::model::{Body, Declaration, Domain, Model, RewardBlock};
+use super::slips;
 use crate::formats::ReadOptions;
 use crate::formats::definitions::{Definitions, Uses, collect, literal};
 use crate::formats::error::{Fault, Lines, Parsed, bail};
 use crate::formats::resolve::{Names, Scope};
 use crate::formats::syntax::{Node, Span};
 use crate::network::{Command, Expr, Network, Reward, Type, Var, Variable, View};
+
+/// For each action, whether it still occurs, and is not hidden, renamed or blocked.
+type Actions = FxHashMap<String, bool>;
 
 pub(super) fn lower(
     mut model: Model<'_>,
@@ -42,11 +46,12 @@ pub(super) fn lower(
         }
         modules.push(commands(&scope, [own, &variables[0]], lines)?);
     }
+    slips::check(&model, &instances, &names);
     let modules = modules.split_off(1);
-    let actions = modules.iter().flatten().map(|(action, _)| action.to_string());
-    let mut actions: FxHashSet<String> = actions.collect();
+    let actions = modules.iter().flatten().map(|(action, _)| *action).chain([""]);
+    let mut actions: Actions = actions.map(|action| (action.to_owned(), false)).collect();
     for event in compose::events(&model, modules)? {
-        actions.insert(event.name.clone());
+        actions.insert(event.name.clone(), true);
         network.add_event(event);
     }
     if let Some(node) = &model.initial {
@@ -168,7 +173,7 @@ fn update(
 fn add_measures(
     model: &Model<'_>,
     names: &Names,
-    actions: &FxHashSet<String>,
+    actions: &Actions,
     network: &mut Network,
 ) -> Parsed<()> {
     let mut seen = FxHashSet::default();
@@ -178,37 +183,31 @@ fn add_measures(
         }
         network.add_label(name.text, names.condition(node)?);
     }
-    let mut seen = FxHashSet::default();
+    let mut named = FxHashSet::default();
+    if let Some(block) = model.rewards.iter().find(|it| it.name.is_some_and(|n| !named.insert(n))) {
+        bail!(block.at, "two rewards are called \"{}\"", block.name.unwrap_or_default());
+    }
     for (block, number) in model.rewards.iter().zip(1..) {
-        let name = block.name.map_or_else(|| format!("reward{number}"), str::to_owned);
-        if !seen.insert(name.clone()) {
-            bail!(block.at, "two rewards are called \"{name}\"");
+        let mut name = block.name.map_or_else(|| format!("reward{number}"), str::to_owned);
+        while block.name.is_none() && named.contains(&*name) {
+            name.push('_');
         }
-        let reward = reward(block, names, actions, network)?;
-        network.add_reward(name, reward);
+        network.add_reward(name, reward(block, names, actions)?);
     }
     Ok(())
 }
 
-fn reward(
-    block: &RewardBlock<'_>,
-    names: &Names,
-    actions: &FxHashSet<String>,
-    network: &Network,
-) -> Parsed<Reward> {
+fn reward(block: &RewardBlock<'_>, names: &Names, actions: &Actions) -> Parsed<Reward> {
     let mut reward = Reward::new();
     for item in &block.items {
         let (guard, value) = (names.condition(&item.guard)?, names.number(&item.value)?);
         let value = if guard.value() == Some(1.0) { value } else { guard.ite(value, 0) };
-        reward = match item.action {
+        reward = match item.action.map(|action| (action, actions.get(action.text))) {
             None => reward.in_states(value),
-            Some(action) if network.events().iter().any(|event| event.name == action.text) => {
-                reward.on_event(action.text, value)
-            }
-            // The action is hidden or blocked, and earns nothing.
-            Some(action) if action.text.is_empty() || actions.contains(action.text) => reward,
-            Some(action) => {
-                let known = actions.iter().map(String::as_str);
+            Some((action, Some(true))) => reward.on_event(action.text, value),
+            Some((_, Some(false))) => reward,
+            Some((action, None)) => {
+                let known = actions.keys().map(String::as_str).filter(|name| !name.is_empty());
                 return Err(Fault::unknown(action.at, "action", action.text, known));
             }
         };

@@ -7,6 +7,7 @@ mod model;
 mod parse;
 pub(super) mod property;
 mod query;
+mod slips;
 
 use super::ReadOptions;
 use super::error::{Lines, Parsed};

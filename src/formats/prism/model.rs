@@ -3,6 +3,11 @@
 use crate::formats::definitions::Definition;
 use crate::formats::syntax::{Node, Span};
 
+/// Whether PRISM has a function of this name.
+pub(super) fn is_function(name: &str) -> bool {
+    ["min", "max", "pow", "floor", "ceil", "round", "mod", "log"].contains(&name)
+}
+
 #[derive(Default)]
 pub(super) struct Model<'a> {
     pub definitions: Vec<Definition>,
@@ -72,6 +77,15 @@ pub(super) enum Process<'a> {
     Reference(Span<'a>),
     /// Steps applied from left to right.
     Steps(Box<Process<'a>>, Vec<Step<'a>>),
+}
+
+impl Process<'_> {
+    pub fn at(&self) -> usize {
+        match self {
+            Self::Module(name) | Self::Reference(name) => name.at,
+            Self::Steps(first, _) => first.at(),
+        }
+    }
 }
 
 pub(super) enum Step<'a> {

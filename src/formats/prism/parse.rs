@@ -71,6 +71,9 @@ pub(super) fn constant(tokens: &mut Tokens<'_>, keyword: &str) -> Parsed<Definit
     let default = if keyword == "const" { Type::Int } else { Type::Real };
     let ty = stated.iter().find(|(word, _)| tokens.eat(word)).map_or(default, |(_, ty)| *ty);
     let name = tokens.word("a constant's name")?;
+    if matches!(tokens.peek(), Token::Word(_)) && tokens.sees_at(1, "=") {
+        bail!(name.at, "unknown type `{}`; a constant is `int`, `double` or `bool`", name.text);
+    }
     let value = tokens.eat("=").then(|| tokens.expression()).transpose()?;
     terminator(tokens)?;
     Ok(Definition::constant(name, ty, value))
@@ -161,6 +164,9 @@ fn command<'a>(tokens: &mut Tokens<'a>) -> Parsed<GuardedCommand<'a>> {
         let cause = "this branch of a sum has no rate, so it fires by itself at rate 1";
         warn(at, format!("{cause}; to make updates together, join them with `&` and not `+`"));
     }
+    if tokens.sees_at(3, "'") && tokens.sees_at(1, "(") && !tokens.sees(";") {
+        return Err(tokens.unexpected("`&` between updates that are made together"));
+    }
     terminator(tokens)?;
     Ok(GuardedCommand { at, action, guard, branches })
 }
@@ -170,7 +176,15 @@ fn branch<'a>(tokens: &mut Tokens<'a>) -> Parsed<(Branch<'a>, Option<usize>)> {
     let (mut rate, mut unrated) = (Node::integer(tokens.at(), 1), Some(tokens.at()));
     let assignment = tokens.sees("(") && tokens.sees_at(2, "'");
     if !assignment && (!tokens.sees("true") || tokens.sees_at(1, "?")) {
-        (rate, unrated) = (tokens.expression()?, None);
+        let at = tokens.at();
+        let written = tokens.expression();
+        if tokens.sees("'") {
+            bail!(at, "a branch is written `RATE : (x'=VALUE)`, with the colon and the brackets");
+        }
+        (rate, unrated) = (written?, None);
+        if tokens.sees(";") {
+            bail!(at, "expected an update such as `(x'=x+1)`, with a prime, or `RATE : UPDATE`");
+        }
         tokens.expect(":")?;
     }
     let updates = if tokens.eat("true") { Vec::new() } else { tokens.separated("&", update)? };
@@ -213,37 +227,44 @@ fn system<'a>(tokens: &mut Tokens<'a>) -> Parsed<(Option<Span<'a>>, Process<'a>)
     Ok((name, process))
 }
 
-/// `||` binds loosest, then `|||`, then `|[a]|`.
+/// The parallel operators, from the loosest. The manual gives no order; this is PRISM's parser's.
+const PARALLEL: [&str; 3] = ["|||", "||", "|[...]|"];
+
 fn process<'a>(tokens: &mut Tokens<'a>) -> Parsed<Process<'a>> {
-    let first = interleaved(tokens)?;
-    let mut steps = Vec::new();
-    while tokens.eat("||") {
-        steps.push(Step::Parallel(None, interleaved(tokens)?));
+    let (at, mut used) = (tokens.at(), [false; 3]);
+    let process = parallel(tokens, 0, &mut used)?;
+    let used: Vec<_> = PARALLEL.iter().zip(used).filter(|(_, used)| *used).collect();
+    if let [(loose, _), (tight, _), ..] = used[..] {
+        warn(
+            at,
+            format!("`{tight}` binds tighter than `{loose}` here; brackets would make it plain"),
+        );
     }
-    Ok(with_steps(first, steps))
+    Ok(process)
 }
 
-fn interleaved<'a>(tokens: &mut Tokens<'a>) -> Parsed<Process<'a>> {
-    let first = restricted(tokens)?;
-    let mut steps = Vec::new();
-    while tokens.sees_at(1, "|") && tokens.eat("||") {
-        tokens.advance();
-        steps.push(Step::Parallel(Some(Vec::new()), restricted(tokens)?));
+/// Operands joined by the operator of a level of [`PARALLEL`], which is then marked as `used`.
+fn parallel<'a>(tokens: &mut Tokens<'a>, level: usize, used: &mut [bool]) -> Parsed<Process<'a>> {
+    if level == PARALLEL.len() {
+        return relabelled(tokens);
     }
-    Ok(with_steps(first, steps))
-}
-
-fn restricted<'a>(tokens: &mut Tokens<'a>) -> Parsed<Process<'a>> {
-    let first = relabelled(tokens)?;
+    let first = parallel(tokens, level + 1, used)?;
     let mut steps = Vec::new();
-    while tokens.eat("|") {
-        tokens.expect("[")?;
-        let actions = tokens.separated(",", |tokens| tokens.word("an action"))?;
-        tokens.expect("]")?;
-        tokens.expect("|")?;
-        steps.push(Step::Parallel(Some(actions), relabelled(tokens)?));
+    loop {
+        let actions = match (level, tokens.sees_at(1, "|")) {
+            (0, true) if tokens.eat("||") && tokens.eat("|") => Some(Vec::new()),
+            (1, false) if tokens.eat("||") => None,
+            (2, _) if tokens.eat("|") => {
+                tokens.expect("[")?;
+                let actions = tokens.separated(",", |tokens| tokens.word("an action"))?;
+                ["]", "|"].into_iter().try_for_each(|symbol| tokens.expect(symbol))?;
+                Some(actions)
+            }
+            _ => return Ok(with_steps(first, steps)),
+        };
+        used[level] = true;
+        steps.push(Step::Parallel(actions, parallel(tokens, level + 1, used)?));
     }
-    Ok(with_steps(first, steps))
 }
 
 fn relabelled<'a>(tokens: &mut Tokens<'a>) -> Parsed<Process<'a>> {

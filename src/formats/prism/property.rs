@@ -1,15 +1,18 @@
 //! PRISM property files.
 
 use std::path::Path as FilePath;
+use std::sync::Arc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::parse;
 use super::query::{self, Bounds, Horizon, Path, Question};
 use crate::formats::decode::normalize;
 use crate::formats::definitions::{Definition, Definitions, Uses};
-use crate::formats::error::{Parsed, bail};
+use crate::formats::error::{Parsed, bail, with_warnings};
 use crate::formats::measure::Measures;
 use crate::formats::resolve::{Names, Scope};
-use crate::formats::syntax::{Dialect, Kind, Node, Span, Tokens};
+use crate::formats::syntax::{Dialect, Kind, Node, Span, Token, Tokens};
 use crate::formats::{ReadError, ReadOptions, load};
 use crate::network::{Expr, Network, Reward};
 
@@ -31,11 +34,14 @@ pub struct PropertyFile {
     file: String,
     text: String,
     contents: Contents,
+    warnings: Vec<String>,
 }
 
 #[derive(Clone, Debug, Default)]
 struct Contents {
     definitions: Vec<Definition>,
+    /// The open constants that nothing uses. As in PRISM, they need no value.
+    idle: FxHashSet<String>,
     labels: Vec<(String, Node)>,
     /// Each with its name and offset.
     questions: Vec<(String, usize, Question)>,
@@ -49,6 +55,8 @@ pub struct Property {
     pub name: String,
     /// What it asks for.
     pub query: Query,
+    /// Those of its file.
+    pub(crate) warnings: Arc<[String]>,
 }
 
 /// What a property asks for. Each `hold` and `goal` is a condition.
@@ -111,8 +119,9 @@ impl PropertyFile {
     /// Reads a text; `file` names it in errors.
     pub fn parse(text: &str, file: &str) -> Result<Self, ReadError> {
         let text = normalize(text).into_owned();
-        let contents = contents(&text).map_err(|fault| fault.locate(Some(file), &text))?;
-        Ok(Self { file: file.to_owned(), text, contents })
+        let (contents, warnings) = with_warnings(Some(file), &text, || contents(&text));
+        let contents = contents.map_err(|fault| fault.locate(Some(file), &text))?;
+        Ok(Self { file: file.to_owned(), text, contents, warnings })
     }
 
     /// Whether a constant is this file's, and so not the model's.
@@ -135,17 +144,33 @@ impl PropertyFile {
     ) -> Result<Vec<Property>, ReadError> {
         let mut options = options.clone();
         options.constants.retain(|(name, _)| self.declares(name));
-        let properties = self.contents.resolve(model.clone(), &options);
-        properties.map_err(|fault| fault.locate(Some(&self.file), &self.text))
+        let resolve = || self.contents.resolve(model.clone(), &options);
+        let (queries, warnings) = with_warnings(Some(&self.file), &self.text, resolve);
+        let queries = queries.map_err(|fault| fault.locate(Some(&self.file), &self.text))?;
+        let warnings: Arc<[_]> = self.warnings.iter().cloned().chain(warnings).collect();
+        let named = self.contents.questions.iter().map(|question| question.0.clone()).zip(queries);
+        Ok(named
+            .map(|(name, query)| Property { name, query, warnings: warnings.clone() })
+            .collect())
     }
 }
 
 fn contents(text: &str) -> Parsed<Contents> {
     let tokens = &mut Tokens::new(Span::new(text, 0), Dialect::Prism)?;
     let mut contents = Contents::default();
+    let (mut mentions, mut names) = (FxHashMap::default(), FxHashSet::default());
+    for token in (0..).map(|ahead| tokens.peek_at(ahead)).take_while(|it| *it != Token::End) {
+        if let Token::Word(name) | Token::Verbatim(name) | Token::Quoted(name) = token {
+            *mentions.entry(name).or_insert(0) += 1;
+        }
+    }
     while !tokens.at_end() {
-        if tokens.eat("const") {
-            contents.definitions.push(parse::constant(tokens, "const")?);
+        if let Some(keyword) = ["const", "rate", "prob"].into_iter().find(|it| tokens.eat(it)) {
+            let constant = parse::constant(tokens, keyword)?;
+            if constant.value.is_none() && mentions.get(&*constant.name) == Some(&1) {
+                contents.idle.insert(constant.name.clone());
+            }
+            contents.definitions.push(constant);
         } else if tokens.eat("formula") {
             contents.definitions.push(parse::formula(tokens)?);
         } else if tokens.eat("label") {
@@ -155,7 +180,7 @@ fn contents(text: &str) -> Parsed<Contents> {
             let at = tokens.at();
             let name = tokens.sees_at(1, ":").then(|| tokens.quoted()).flatten();
             if let Some(name) = name {
-                if contents.questions.iter().any(|(known, ..)| known == name.text) {
+                if !names.insert(name.text) {
                     bail!(at, "two properties are called \"{}\"", name.text);
                 }
                 tokens.advance();
@@ -173,32 +198,29 @@ fn contents(text: &str) -> Parsed<Contents> {
 
 impl Contents {
     /// The file's definitions are added to a copy of the model, in which the names are looked up.
-    fn resolve(&self, mut model: Network, options: &ReadOptions) -> Parsed<Vec<Property>> {
+    fn resolve(&self, mut model: Network, options: &ReadOptions) -> Parsed<Vec<Query>> {
         let mut names = Names::default();
         let variables =
             model.variables().iter().zip(0..).map(|(v, i)| (&v.name, model.var(i).into()));
         let named = model.parameters().iter().chain(model.formulas()).map(|(n, e)| (n, e.clone()));
         variables.chain(named).try_for_each(|(name, value)| names.declare(name, value, 0))?;
+        let mut definitions = self.definitions.clone();
+        definitions.retain(|definition| !self.idle.contains(&definition.name));
+        let mut options = options.clone();
+        options.constants.retain(|(name, _)| !self.idle.contains(name));
         let mut uses = Uses::default();
-        uses.structure.extend(self.definitions.iter().map(|definition| definition.name.as_str()));
-        Definitions::new(&self.definitions, options)?.declare(uses, &mut names, &mut model)?;
+        uses.structure.extend(definitions.iter().map(|definition| definition.name.as_str()));
+        Definitions::new(&definitions, &options)?.declare(uses, &mut names, &mut model)?;
+        let mut scope = Measures::new(&model);
         for (name, node) in &self.labels {
-            if model.labels().iter().any(|(known, _)| known == name) {
-                bail!(node.at, "two labels are called \"{name}\"");
-            }
-            let condition = Measures(&model).condition(node)?;
-            model.add_label(name, condition);
+            scope.add_label(name, node)?;
         }
-        let scope = Measures(&model);
-        let property = |(name, at, question): &(String, usize, Question)| {
-            Ok(Property { name: name.clone(), query: query(&scope, question, *at)? })
-        };
-        self.questions.iter().map(property).collect()
+        self.questions.iter().map(|(_, at, question)| query(&scope, question, *at)).collect()
     }
 }
 
 fn query(scope: &Measures<'_>, question: &Question, at: usize) -> Parsed<Query> {
-    let state = |node| scope.condition(node);
+    let state = |node| scope.condition(node).map(|condition| scope.checked(condition));
     Ok(match question {
         Question::Steady(condition) => Query::Steady(state(condition)?),
         Question::Path(path, bounds) => {
@@ -248,7 +270,7 @@ fn reward<'a>(scope: &'a Measures<'_>, which: Option<&Node>, at: usize) -> Parse
         Some(node) => scope.count(node, "the number of a reward")? as usize,
         None => 1,
     };
-    match number.checked_sub(1).and_then(|index| scope.0.rewards().get(index)) {
+    match number.checked_sub(1).and_then(|index| scope.network.rewards().get(index)) {
         Some((_, reward)) => Ok(reward),
         None => bail!(at, "the model has no reward number {number}"),
     }

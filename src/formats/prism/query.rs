@@ -1,5 +1,6 @@
 //! The grammar of PRISM properties, as far as they ask for one number in the initial state.
 
+use super::model::is_function;
 use crate::formats::error::{Parsed, bail};
 use crate::formats::syntax::{Kind, Node, Token, Tokens};
 
@@ -37,6 +38,10 @@ const READ: &str = "only `S=?`, `P=?` and `R=?` are checked";
 
 pub(super) fn question(tokens: &mut Tokens<'_>) -> Parsed<Question> {
     let at = tokens.at();
+    if tokens.eat("(") {
+        let inner = tokens.nested(question)?;
+        return tokens.expect(")").and_then(|()| alone(tokens)).map(|()| inner);
+    }
     let operator = match tokens.advance() {
         // A chain has no choices, so that minimum and maximum are the value itself.
         Token::Word(word @ ("S" | "P" | "Pmin" | "Pmax" | "R" | "Rmin" | "Rmax")) => &word[..1],
@@ -46,6 +51,9 @@ pub(super) fn question(tokens: &mut Tokens<'_>) -> Parsed<Question> {
         Token::Word("multi") => bail!(at, "`multi` (several objectives) is not supported; {READ}"),
         Token::Word(word @ ("E" | "A")) => {
             bail!(at, "the quantifier `{word}` is not supported; {READ}")
+        }
+        Token::Word("ctmc" | "stochastic" | "module") | Token::Symbol("<" | "{" | "%") => {
+            bail!(at, "this is a model; the model comes first, and then the property file")
         }
         _ => bail!(at, "an expression as a property, or around one, is not supported; {READ}"),
     };
@@ -59,63 +67,120 @@ pub(super) fn question(tokens: &mut Tokens<'_>) -> Parsed<Question> {
         bail!(tokens.at(), "a bound on `{operator}` is not supported; ask for `{operator}=?`");
     }
     ["=", "?", "["].into_iter().try_for_each(|symbol| tokens.expect(symbol))?;
-    refuse_nested_operators(tokens)?;
+    let inside = Inside::scan(tokens)?;
+    // Names such as `F` are allowed in a net, so such a word is blamed only if the reading fails.
+    let own = operator == "P" || operator == "R" && tokens.sees("F");
+    let nested = inside.temporal.len() > usize::from(own)
+        || inside.temporal.iter().any(|&(ahead, word)| word != "U" && ahead > inside.brackets)
+        || inside.temporal.iter().any(|&(ahead, _)| inside.depths[ahead] > inside.brackets);
+    let at = tokens.at();
+    let question = match body(tokens, operator, reward, inside.brackets) {
+        Err(fault) if nested && fault.message().starts_with("expected") => bail!(at, "{LTL}"),
+        other => other?,
+    };
+    alone(tokens).map(|()| question)
+}
+
+fn alone(tokens: &Tokens<'_>) -> Parsed<()> {
+    if matches!(tokens.peek(), Token::Symbol(symbol) if !";()".contains(symbol)) {
+        bail!(tokens.at(), "an expression around a property is not supported; {READ}");
+    }
+    Ok(())
+}
+
+const LTL: &str = "a path operator inside another operator (LTL) is not supported; a path is \
+    `F c`, `G c`, `X c` or `a U b`, where a, b and c are conditions on one state";
+
+/// What stands between the square brackets, within so many round ones.
+fn body(
+    tokens: &mut Tokens<'_>,
+    operator: &str,
+    reward: Option<Node>,
+    brackets: usize,
+) -> Parsed<Question> {
+    (0..brackets).try_for_each(|_| tokens.expect("("))?;
     let question = match operator {
         "S" => Question::Steady(state(tokens)?),
         "P" => path(tokens)?,
         _ => Question::Reward(reward, horizon(tokens)?),
     };
-    match tokens.peek() {
-        Token::Symbol("{") => {
-            bail!(tokens.at(), "a filter is not supported; {READ}, in the initial state")
-        }
-        Token::Word("U" | "W" | "R") => bail!(tokens.at(), "{LTL}"),
-        _ => tokens.expect("]")?,
+    if tokens.sees("{") {
+        bail!(tokens.at(), "a filter is not supported; {READ}, in the initial state");
     }
-    if matches!(tokens.peek(), Token::Symbol(symbol) if symbol != ";") {
-        bail!(tokens.at(), "an expression around a property is not supported; {READ}");
-    }
-    Ok(question)
+    (0..brackets).try_for_each(|_| tokens.expect(")"))?;
+    tokens.expect("]").map(|()| question)
 }
-
-const LTL: &str = "nested temporal operators (LTL) are not supported";
 
 fn sees_comparison(tokens: &Tokens<'_>, ahead: usize) -> bool {
     ["<", "<=", ">", ">="].iter().any(|symbol| tokens.sees_at(ahead, symbol))
 }
 
-/// Looks for another `P`, `S` or `R` before the closing bracket.
-fn refuse_nested_operators(tokens: &Tokens<'_>) -> Parsed<()> {
-    let mut depth = 0_usize;
-    for ahead in 0.. {
-        let then = |distance, symbol| tokens.sees_at(ahead + distance, symbol);
-        match tokens.peek_at(ahead) {
-            Token::Symbol("[") => depth += 1,
-            Token::Symbol("]") if depth > 0 => depth -= 1,
-            Token::Symbol("]") | Token::End => break,
-            Token::Word(word @ ("P" | "S" | "R"))
-                if then(2, "?")
-                    || then(1, "{")
-                    || sees_comparison(tokens, ahead + 1) && then(3, "[") =>
-            {
-                bail!(tokens.at(), "a nested `{word}` operator is not supported")
+/// A look ahead to the closing square bracket.
+#[derive(Default)]
+struct Inside<'a> {
+    /// The words that may be path operators, by their distance.
+    temporal: Vec<(usize, &'a str)>,
+    /// For each token, the round brackets that are open after it.
+    depths: Vec<usize>,
+    /// The pairs of round brackets around the whole.
+    brackets: usize,
+}
+
+impl<'a> Inside<'a> {
+    /// Fails at another operator with square brackets of its own.
+    fn scan(tokens: &Tokens<'a>) -> Parsed<Self> {
+        let (mut inside, mut depth) = (Self::default(), 0_usize);
+        let (mut operator, mut in_interval) = (None, false);
+        for ahead in 0.. {
+            let bounded = inside.temporal.last().is_some_and(|last| last.0 + 1 == ahead);
+            match (tokens.peek_at(ahead), operator) {
+                (Token::Symbol("("), _) => depth += 1,
+                (Token::Symbol(")"), _) => depth = depth.saturating_sub(1),
+                (Token::Symbol("["), Some(word)) if !bounded => {
+                    bail!(tokens.at(), "a nested `{word}` operator is not supported")
+                }
+                (Token::Symbol("["), _) => in_interval = true,
+                (Token::Symbol("]"), _) if in_interval => in_interval = false,
+                (Token::Symbol("]" | ";") | Token::End, _) => break,
+                (Token::Word("filter"), _) if tokens.sees_at(ahead + 1, "(") => {
+                    bail!(tokens.at(), "a nested `filter` is not supported")
+                }
+                (Token::Word(word), _) => {
+                    if ["F", "G", "X", "U", "W", "R"].contains(&word) {
+                        inside.temporal.push((ahead, word));
+                    }
+                    if ["P", "Pmin", "Pmax", "S", "R", "Rmin", "Rmax", "E", "A"].contains(&word) {
+                        operator = Some(word);
+                    }
+                }
+                _ => {}
             }
-            _ => {}
+            inside.depths.push(depth);
         }
+        let length = inside.depths.len();
+        let pair = |&k: &usize| tokens.sees_at(k, "(") && tokens.sees_at(length - 1 - k, ")");
+        let pairs = (0..length / 2).take_while(pair).count();
+        let between = &inside.depths[pairs.saturating_sub(1)..length - pairs];
+        inside.brackets = between.iter().copied().fold(pairs, usize::min);
+        Ok(inside)
     }
-    Ok(())
 }
 
 /// A condition on one state.
 fn state(tokens: &mut Tokens<'_>) -> Parsed<Node> {
-    let first = (0..).find(|&ahead| !tokens.sees_at(ahead, "(") && !tokens.sees_at(ahead, "!"));
-    let first = first.unwrap_or_default();
-    let operand =
-        !matches!(tokens.peek_at(first + 1), Token::Symbol(symbol) if !"(![".contains(symbol));
-    if operand && ["F", "G", "X"].iter().any(|word| tokens.sees_at(first, word)) {
-        bail!(tokens.at(), "{LTL}");
+    /// `G (c)` reads as a call.
+    fn path_operator(node: &Node) -> Option<usize> {
+        let called =
+            matches!(&node.kind, Kind::Call(name, _) if ["F", "G", "X"].contains(&&**name));
+        let mut found = called.then_some(node.at);
+        node.operands(|operand| found = found.or_else(|| path_operator(operand)));
+        found
     }
-    tokens.expression()
+    let node = tokens.expression()?;
+    match path_operator(&node) {
+        Some(at) => bail!(at, "{LTL}"),
+        None => Ok(node),
+    }
 }
 
 fn path(tokens: &mut Tokens<'_>) -> Parsed<Question> {
@@ -126,7 +191,8 @@ fn path(tokens: &mut Tokens<'_>) -> Parsed<Question> {
         _ if prefix.is_some() => {}
         Token::Word("W") => bail!(tokens.at(), "weak until (`W`) is not supported"),
         Token::Word("R") => bail!(tokens.at(), "release (`R`) is not supported"),
-        _ => tokens.expect("U")?,
+        _ if tokens.eat("U") => {}
+        _ => return Err(tokens.unexpected("`U`, or else `F`, `G` or `X` before the condition")),
     }
     let (bounds, last) = (bounds(tokens)?, state(tokens)?);
     let path = match prefix {
@@ -158,9 +224,8 @@ fn bounds(tokens: &mut Tokens<'_>) -> Parsed<Bounds> {
 
 /// In `F<=T (x=1)`, the bracket starts the condition and is no call of `T`.
 fn time(tokens: &mut Tokens<'_>) -> Parsed<Node> {
-    let function = ["min", "max", "pow", "floor", "ceil", "round", "mod", "log", "func"];
     match tokens.peek() {
-        Token::Word(name) if tokens.sees_at(1, "(") && !function.contains(&name) => {
+        Token::Word(name) if tokens.sees_at(1, "(") && !is_function(name) && name != "func" => {
             tokens.word("a time").map(|name| Node::name(name.at, name.text))
         }
         _ => tokens.arithmetic(),

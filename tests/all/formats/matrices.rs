@@ -14,6 +14,11 @@ fn matrix_market_has_several_layouts() {
         ("coordinate integer general\n2 2 2\n1 2 1\n2 1 3", 0.25),
         ("coordinate real general\n2 2 3\n1 2 1\n2 1 1.5D0\n2 1 1.5", 0.25),
         ("coordinate pattern symmetric\n3 3 2\n2 1\n3 2", 1.0),
+        ("coordinate unsigned-integer general\n%\n2 2 2\n1 2 2\n2 1 3", 0.4),
+        ("coordinate complex general\n2 2 2\n1 2 2 0\n2 1 3 -0", 0.4),
+        ("array complex hermitian\n2 2\n-1 0\n1 0\n-1 0", 0.5),
+        ("coordinate pattern symmetric\n3 3 2\n1 2\n2 3", 1.0),
+        ("coordinate real general\n2 2 5\n1 1 1\n1 2 1\n2 1 3\n2 2 -3\n1 1 -2", 0.25),
         ("array real symmetric\n2 2\n-1\n1\n-1", 0.5),
     ] {
         assert_close(Solved::text(&format!("%%MatrixMarket matrix {body}")).mean("state"), mean);
@@ -24,6 +29,7 @@ fn matrix_market_has_several_layouts() {
 fn the_initial_state_of_a_matrix_is_a_constant() {
     let stated = edit(MARKET, "% a queue", "% initial state: 2");
     assert_eq!(read(&stated).variables()[0].initial, Some(2));
+    assert_eq!(read(&edit(&stated, "% initial", "%Initial")).variables()[0].initial, Some(2));
     let network = read_with(&stated, &ReadOptions::new().constant("initial", 1));
     assert_eq!(network.variables()[0].initial, Some(1));
 }
@@ -45,7 +51,8 @@ fn factors_multiply_and_may_stand_in_files_of_their_own() {
 #[test]
 fn faults_name_their_line_and_cause() {
     for (text, old, new, line, cause) in [
-        (MARKET, "real", "complex", 1, "expected `%%MatrixMarket"),
+        (MARKET, "real", "rational", 1, "unknown field"),
+        (MARKET, "coordinate", "", 1, "expected `%%MatrixMarket"),
         (MARKET, "4 4 10", "4 5 10", 3, "square"),
         (MARKET, "4 4 10", "4 4 11", 13, "cut off"),
         (MARKET, "4 4 10", "4 4 9", 13, "more entries"),
@@ -68,6 +75,13 @@ fn faults_name_their_line_and_cause() {
         (DESCRIPTOR, "room = 0", "rom = 0", 9, "did you mean `room`?"),
     ] {
         refused(&edit(text, old, new), line, cause);
+    }
+    for (body, line, cause) in [
+        ("array real skew-symmetric\n2 2\n1", 3, "negative"),
+        ("coordinate complex general\n2 2 1\n1 2 2 1", 3, "complex"),
+        ("coordinate real symmetric\n2 2 2\n1 2 2\n2 1 2", 4, "one side"),
+    ] {
+        refused(&format!("%%MatrixMarket matrix {body}"), line, cause);
     }
     refused("%%MatrixMarket matrix array real general\n2 2\n-1\n1\n3\n-3", 3, "transpose");
 }

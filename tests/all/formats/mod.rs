@@ -4,6 +4,7 @@ mod apnn;
 mod corpus;
 mod encodings;
 mod export;
+mod foreign;
 mod fuzz;
 mod limits;
 mod matrices;

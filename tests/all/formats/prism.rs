@@ -144,3 +144,93 @@ fn faults_name_their_line_and_cause() {
         refused(&edit(text, old, new), line, cause);
     }
 }
+
+/// Three modules that go up at the rates 2, 3 and 5 by the action `go`, and down at 1.
+fn three(rest: &str) -> String {
+    format!(
+        "ctmc const a = 2; const b = 3; const c = 5;
+        module A x : [0..1]; [go] x=0 -> a : (x'=1); [] x=1 -> 1 : (x'=0); endmodule
+        module B = A [x=y, a=b] endmodule module C = B [y=z, b=c] endmodule {rest}"
+    )
+}
+
+#[test]
+fn the_main_system_block_is_the_one_without_a_name() {
+    let solved = Solved::text(&three(
+        r#"system "together" A || B || C endsystem system A ||| B ||| C endsystem"#,
+    ));
+    assert_close(solved.mean("x"), 2.0 / 3.0);
+    assert_close(solved.mean("z"), 5.0 / 6.0);
+}
+
+#[test]
+fn interleaving_binds_loosest_and_a_mixture_is_warned_of() {
+    for (process, alone, mean, warnings) in [
+        ("A ||| B || C", "x", 2.0 / 3.0, 1),
+        ("A ||| B |[go]| C", "x", 2.0 / 3.0, 1),
+        ("A || B ||| C", "z", 5.0 / 6.0, 1),
+        ("A ||| (B || C)", "x", 2.0 / 3.0, 0),
+        // An action that neither side has stays out of their alphabet.
+        ("(A/{go} |[go]| B/{go}) || C", "z", 5.0 / 6.0, 1),
+    ] {
+        let network = read(&three(&format!("system {process} endsystem")));
+        assert_eq!(network.warnings().len(), warnings, "{process}");
+        assert_close(Solved::new(&network).mean(alone), mean);
+    }
+}
+
+#[test]
+fn renaming_applies_to_functions() {
+    let solved = Solved::text(
+        "ctmc module A x : [0..1]; [] x=0 -> min(2,3) : (x'=1); [] x=1 -> func(max,1,4) : (x'=0);
+        endmodule module B = A [x=y, min=max, max=min] endmodule",
+    );
+    assert_close(solved.mean("x"), 1.0 / 3.0);
+    assert_close(solved.mean("y"), 3.0 / 4.0);
+}
+
+#[test]
+fn a_reward_without_a_name_makes_way_for_a_named_one() {
+    let rewards = r#"rewards x=1 : 3; endrewards rewards "reward1" x=0 : 12; endrewards"#;
+    let solved = Solved::text(&three(&format!("system A ||| B ||| C endsystem {rewards}")));
+    assert_close(solved.mean("reward1_"), 2.0);
+    assert_close(solved.mean("reward1"), 4.0);
+}
+
+/// A chain that flips between two states if a condition holds at x=0.
+fn flip(condition: &str) -> String {
+    format!(
+        "ctmc const int odd = 1000000007; module m x : [0..1];
+        [] x=0 & {condition} -> 1 : (x'=1); [] x=1 -> 1 : (x'=0); endmodule"
+    )
+}
+
+#[test]
+fn constant_integers_are_exact_beyond_doubles() {
+    for condition in [
+        "mod(odd*odd, 2) = 1",
+        "mod(pow(3, 100), 4) = 1",
+        "odd*odd != odd*odd + 1",
+        "odd*odd + 1 > odd*odd",
+        "odd*odd - (odd-1)*(odd+1) = 1",
+        "(x+1)*odd*odd > 5",
+        "(x+2)*odd*odd > odd*odd",
+        "(x+1)*odd*odd - 1 > 5",
+    ] {
+        assert_close(Solved::text(&flip(condition)).mean("x"), 0.5);
+    }
+}
+
+#[test]
+fn integers_of_the_state_that_rounding_would_change_are_refused() {
+    for condition in [
+        "mod((x+1)*odd*odd, 2) = 1",
+        "(x+odd)*(x+odd) != odd*odd + 1",
+        "(x+odd)*odd - (odd-1)*(odd+1) = 1",
+        "mod(9007199254740993, 2) = 1",
+    ] {
+        let monitor = Monitor::new(Limits::default());
+        let error = compile(&read(&flip(condition)), &CompileOptions::new(), &monitor);
+        assert!(error.expect_err(condition).to_string().contains("2^53"), "{condition}");
+    }
+}

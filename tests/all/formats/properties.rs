@@ -53,6 +53,17 @@ fn anything_else_is_refused_by_name() {
         ("P=? [ F S=? [ true ] > 0 ]", "nested `S`"),
         ("P=? [ G F \"full\" ]", "LTL"),
         ("P=? [ F (G \"full\") ]", "LTL"),
+        ("P=? [ F<=3 (state=2 & F<=1 state=0) ]", "LTL"),
+        ("P=? [ state=1 & F state=2 ]", "LTL"),
+        ("P=? [ !(true U \"full\") ]", "LTL"),
+        ("P=? [ (F state=1) & (G state<3) ]", "LTL"),
+        ("P=? [ F G (state=1) ]", "LTL"),
+        ("R=? [ F X state=1 ]", "LTL"),
+        ("P=? [ F Pmax>1-0.1 [ X true ] ]", "nested `Pmax`"),
+        ("S=? [ E [ F true ] ]", "nested `E`"),
+        ("P=? [ F (state=1 ]", "expected `)`"),
+        ("P=? [ state=1 ]", "or else `F`"),
+        ("ctmc module m endmodule", "this is a model"),
         ("P=? [ true U true U true ]", "LTL"),
         ("P=? [ true W \"full\" ]", "weak until"),
         ("P=? [ true R \"full\" ]", "release"),
@@ -66,11 +77,23 @@ fn anything_else_is_refused_by_name() {
         ("R{2}=? [ S ]", "no reward number 2"),
         ("P=? [ F[2,1] true ]", "is empty"),
         ("P=? [ F<=state true ]", "must not depend on the state"),
-        ("const double U0; S=? [ true ]", "undefined constant: U0"),
+        ("const double U0; P=? [ F<=U0 true ]", "undefined constant: U0"),
         ("// nothing", "no property"),
     ] {
         let error = resolve(text).expect_err(text);
         assert!(error.message().contains(cause), "{text}: {error}");
         assert_eq!(error.line(), Some(1));
+    }
+}
+
+#[test]
+fn brackets_old_keywords_and_unused_constants_are_read() {
+    let text = "const double unused; rate t = 2;
+        (P=? [ ((F<=t (state=1))) ]); P=? [ ((state<2) U<=t (state=1)) ]; P=? [ (((true))) U[0,t] state=1 ]";
+    let properties = resolve(text).unwrap();
+    assert_eq!(properties.len(), 3);
+    for Property { query, .. } in properties {
+        let Query::Until { goal, time, .. } = query else { panic!("{query:?}") };
+        assert_eq!((goal.evaluate(&[1]), goal.evaluate(&[0]), time.upper), (1.0, 0.0, 2.0));
     }
 }
