@@ -198,7 +198,7 @@ fn named<T>(target: &Path, make: impl FnMut(&Path) -> io::Result<T>) -> io::Resu
 
 /// A second handle on an open file, which shares its position. Opening it anew would not.
 #[allow(unsafe_code)]
-pub(crate) fn duplicate(descriptor: i32) -> io::Result<File> {
+fn duplicate(descriptor: i32) -> io::Result<File> {
     #[cfg(unix)]
     // SAFETY: the descriptor is only duplicated, which fails if it is not open.
     return Ok(unsafe { std::os::fd::BorrowedFd::borrow_raw(descriptor) }

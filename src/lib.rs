@@ -8,11 +8,9 @@ pub mod cli;
 pub mod compile;
 mod error;
 mod examples;
-#[allow(dead_code)]
 mod files;
 pub mod formats;
 mod lumping;
-#[allow(dead_code)]
 mod memory;
 mod model;
 pub mod network;

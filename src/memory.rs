@@ -1,7 +1,7 @@
 //! How much memory this process has, and how much more it can get.
 
-use std::fs;
 use std::path::Path;
+use std::{fmt, fs};
 
 /// The limit where the system does not tell what is available.
 const FALLBACK: u64 = 4 << 30;
@@ -27,11 +27,19 @@ pub(crate) fn limit(asked: Option<usize>) -> usize {
 }
 
 /// A bound past which the system refuses memory to this process, even if it is never used.
+#[derive(Clone, Copy)]
 pub(crate) struct Granted {
     /// The shell command that sets it.
-    pub setting: &'static str,
-    pub bytes: u64,
+    setting: &'static str,
+    bytes: u64,
     pub left: u64,
+}
+
+impl fmt::Display for Granted {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { setting, bytes, .. } = self;
+        write!(f, "`{setting}` allows this process only {} MiB, so raise that first", bytes >> 20)
+    }
 }
 
 /// The tighter of the bounds on address space and on data, if there is any.

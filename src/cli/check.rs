@@ -30,7 +30,7 @@ pub(super) struct Args {
 
 impl Args {
     pub fn run(self) -> Exit {
-        self.solve.output.check([&self.model.path, &self.properties])?;
+        self.solve.begin([&self.model.path, &self.properties])?;
         let file = PropertyFile::open(&self.properties)?;
         self.solve.ask(&self.model, Some(&file), &|analysis, options| {
             analysis.check(&file.resolve(analysis.model.network(), options)?)

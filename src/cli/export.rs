@@ -4,8 +4,8 @@ use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use super::options::{Configure, ModelArgs};
-use super::{Exit, output};
+use super::options::{BoundArgs, Configure, ModelArgs};
+use super::{Exit, output, watch};
 use crate::formats::{self, ExportError};
 use crate::{Analysis, Error, files};
 
@@ -25,6 +25,8 @@ pub(super) struct Args {
     target: Target,
     #[command(flatten)]
     model: ModelArgs,
+    #[command(flatten)]
+    bounds: BoundArgs,
 }
 
 /// Where and how a model is written.
@@ -53,8 +55,10 @@ pub(super) enum Format {
 impl Args {
     pub fn run(self) -> Exit {
         self.target.check(&self.model.path)?;
+        self.bounds.enforce();
         let model = self.model.load()?;
-        self.target.write(self.model.configure(model.analyse()))?;
+        self.target.write(watch::limited(self.model.configure(model.analyse())))?;
+        output::take_over();
         Ok(ExitCode::SUCCESS)
     }
 }
@@ -71,22 +75,13 @@ impl Target {
             clap::ValueEnum::from_str(extension, true).ok()
         };
         let format = self.format.or_else(by_extension).unwrap_or(Format::Descriptor);
-        let (model, compiled) = (analysis.model, || analysis.compiled());
-        match format {
-            Format::Apnn => {
-                // A net would hide some faults: it blocks where a variable leaves its range.
-                compiled()?;
-                self.emit(|mut out| formats::write_apnn(model.network(), &mut out))
-            }
-            Format::Descriptor => {
-                let compiled = compiled()?;
-                self.emit(|mut out| formats::write_descriptor(&compiled, &mut out))
-            }
-            Format::MatrixMarket => {
-                let compiled = compiled()?;
-                self.emit(|mut out| formats::write_matrix_market(&compiled, &mut out))
-            }
-        }
+        // A net is compiled too, as it would hide faults: it blocks where a variable leaves its range.
+        let compiled = analysis.compiled()?;
+        self.emit(|mut out| match format {
+            Format::Apnn => formats::write_apnn(analysis.model.network(), &mut out),
+            Format::Descriptor => formats::write_descriptor(&compiled, &mut out),
+            Format::MatrixMarket => formats::write_matrix_market(&compiled, &mut out),
+        })
     }
 
     /// Runs a writer, which returns its warnings, on the file or on standard output.

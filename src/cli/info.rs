@@ -23,7 +23,7 @@ pub(super) struct Args {
 
 impl Args {
     pub fn run(self) -> Exit {
-        self.solve.output.check([&self.model.path])?;
+        self.solve.begin([&self.model.path])?;
         let model = self.model.load()?;
         self.solve.answer(self.model.configure(model.analyse()), |it| it.info())
     }

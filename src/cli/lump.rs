@@ -1,10 +1,9 @@
 //! `tuckov lump`
 
-use super::Exit;
 use super::export::Target;
-use super::options::{Configure, LimitArgs, LumpArgs, MeasureArgs, ModelArgs};
+use super::options::{LimitArgs, LumpArgs, MeasureArgs, ModelArgs, configured};
 use super::output::{self, OutputArgs};
-use super::solve;
+use super::{Exit, solve, watch};
 
 const EXAMPLES: &str = "\
 What can be lumped depends on the measures. `optimal states` is what ordinary lumping of the
@@ -39,20 +38,20 @@ pub(super) struct Args {
 impl Args {
     pub fn run(self) -> Exit {
         self.target.check(&self.model.path)?;
-        self.report.check([&self.model.path].into_iter().chain(&self.target.output))?;
+        let files = [&self.model.path].into_iter().chain(&self.target.output);
+        solve::begin(&self.limits, &self.report, files)?;
         if self.target.format.is_some() && self.target.output.is_none() {
             return Err(crate::Error::usage("--format needs --output, as the sizes are printed"));
         }
         let model = self.model.load()?;
-        let groups: [&dyn Configure; 3] = [&self.model, &self.measures, &self.lump];
-        let analysis = groups.iter().fold(model.analyse(), |analysis, it| it.configure(analysis));
+        let analysis = configured(model.analyse(), &[&self.model, &self.measures, &self.lump]);
         solve::answer(analysis, &self.limits, &self.report, |analysis| {
             if self.target.output.is_none() {
                 return analysis.lump();
             }
             let (report, lumped) = analysis.lump_to_model()?;
             if let Some((model, faithful)) = lumped {
-                self.target.write(model.analyse())?;
+                self.target.write(watch::limited(model.analyse()))?;
                 if !faithful {
                     output::remark("warning", UNEVEN_START);
                 }

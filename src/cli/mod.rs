@@ -1,5 +1,6 @@
 //! The command line: parse, call the library, print. Each subcommand has a file.
 
+mod abandon;
 mod check;
 mod compare;
 mod example;
@@ -10,12 +11,14 @@ mod manual;
 mod mttf;
 mod options;
 mod output;
+mod progress;
 mod query;
 mod range;
 mod sensitivity;
 mod solve;
 mod steady;
 mod study;
+mod system;
 mod transient;
 mod values;
 mod watch;
@@ -27,6 +30,9 @@ use std::time::Instant;
 use clap::{Parser, Subcommand};
 
 use crate::Error;
+pub use abandon::Allocator;
+#[cfg(target_os = "linux")]
+pub use system::hide_cores;
 
 /// The exit status for bad usage or bad input.
 const BAD_INPUT: u8 = 2;
@@ -79,8 +85,7 @@ static STARTED: LazyLock<Instant> = LazyLock::new(Instant::now);
 /// Runs the command that the process was started with.
 pub fn main() -> ExitCode {
     LazyLock::force(&STARTED);
-    tuckov_htd::dense::stop_blas_threads();
-    tuckov_htd::dense::reuse_freed_memory();
+    system::prepare();
     let exit = match Cli::parse().command {
         Command::Steady(args) => args.run(),
         Command::Transient(args) => args.run(),
@@ -96,6 +101,7 @@ pub fn main() -> ExitCode {
         Command::Completions(args) => args.run(),
         Command::Man(args) => args.run(),
     };
+    output::take_over();
     exit.unwrap_or_else(|error| {
         output::remark("error", &error);
         ExitCode::from(if matches!(error, Error::Unfinished(_)) { NO_ANSWER } else { BAD_INPUT })

@@ -33,7 +33,7 @@ pub(super) struct Args {
 
 impl Args {
     pub fn run(self) -> Exit {
-        self.solve.output.check([&self.model.path])?;
+        self.solve.begin([&self.model.path])?;
         self.solve.ask(&self.model, None, &|analysis, _| {
             let names = Measures::new(analysis.model.network());
             let modes = self.mode.iter().map(|mode| values::rejoined(mode, &names));

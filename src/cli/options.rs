@@ -11,13 +11,18 @@ use tuckov_solvers::{
     Stop, TruncationRule, UnknownChoice, Vectors,
 };
 
-use super::values;
+use super::{values, watch};
 use crate::formats::{self, Measures, ReadOptions};
 use crate::{Analysis, Error, Model};
 
 /// A group of options that describes part of an analysis.
 pub(super) trait Configure {
     fn configure<'m>(&self, analysis: Analysis<'m>) -> Analysis<'m>;
+}
+
+/// Applies several groups of options.
+pub(super) fn configured<'m>(analysis: Analysis<'m>, groups: &[&dyn Configure]) -> Analysis<'m> {
+    groups.iter().fold(analysis, |analysis, group| group.configure(analysis))
 }
 
 /// Parses one of the solvers' named alternatives, and lists them in help and completions.
@@ -260,23 +265,35 @@ pub(super) struct LimitArgs {
     /// The largest rank of a compact vector
     #[arg(long, value_name = "N", value_parser = values::count)]
     max_rank: Option<usize>,
-    /// Stop after so many seconds (or 10min, 2h)
-    #[arg(long, value_name = "SECONDS", value_parser = values::duration)]
-    pub time_limit: Option<Duration>,
-    /// Stop before holding more, as in 500M or 4G [default: 3/4 of what is available]
-    #[arg(long, value_name = "SIZE", value_parser = values::bytes)]
-    pub memory_limit: Option<usize>,
+    #[command(flatten)]
+    pub bounds: BoundArgs,
     /// The number of threads [default: one per core]
     #[arg(long, value_name = "N", value_parser = values::count)]
     pub threads: Option<usize>,
 }
 
+#[derive(clap::Args)]
+#[command(next_help_heading = "Limits")]
+pub(super) struct BoundArgs {
+    /// Stop after so many seconds (or 10min, 2h)
+    #[arg(long, value_name = "SECONDS", value_parser = values::duration)]
+    pub time_limit: Option<Duration>,
+    /// Stop before holding more, as in 500M or 4G [default: 3/4 of what is available]
+    #[arg(long, value_name = "SIZE", value_parser = values::bytes)]
+    memory_limit: Option<usize>,
+}
+
+impl BoundArgs {
+    /// Holds the whole command to these limits, from before its first byte of input.
+    pub fn enforce(&self) {
+        watch::start(self.time_limit, self.memory_limit);
+    }
+}
+
 impl Configure for LimitArgs {
     fn configure<'m>(&self, analysis: Analysis<'m>) -> Analysis<'m> {
-        let analysis = analysis.settings(|settings| settings.max_rank(self.max_rank));
+        let analysis = watch::limited(analysis).settings(|it| it.max_rank(self.max_rank));
         let analysis = self.max_iterations.into_iter().fold(analysis, Analysis::max_iterations);
-        let analysis = self.time_limit.into_iter().fold(analysis, Analysis::time_limit);
-        let analysis = self.memory_limit.into_iter().fold(analysis, Analysis::memory_limit);
         self.threads.into_iter().fold(analysis, Analysis::threads)
     }
 }

@@ -7,10 +7,12 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::sync::Mutex;
 
-use super::{Exit, NO_ANSWER};
+use super::watch::{self, Stage};
+use super::{Exit, NO_ANSWER, abandon, progress};
+use crate::report::Form;
 use crate::{Error, Report, files};
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Clone)]
 #[command(next_help_heading = "Output")]
 pub(super) struct OutputArgs {
     /// Print one JSON object
@@ -30,28 +32,60 @@ pub(super) struct OutputArgs {
 impl OutputArgs {
     /// Prints a report, writes its page, and turns its status into the exit status.
     pub fn deliver(&self, report: &Report) -> Exit {
+        progress::clear();
         report.warnings().iter().for_each(warn);
         for note in report.notes().iter().filter(|_| !self.quiet) {
             remark("note", note);
         }
-        let printed = print(&match (self.json, self.csv) {
-            (true, _) => report.to_json() + "\n",
-            (_, true) => report.to_csv(),
-            _ => report.to_string(),
+        let text = self.render(report);
+        let printed = watch::printing(|| {
+            abandon::set_last_words(None);
+            print(&text)
         });
-        if let Some(path) = &self.report {
-            files::write(path, |file| file.write_all(report.to_html().as_bytes()))?;
-        }
+        self.write_page(|| report.to_html())?;
+        take_over();
         printed?;
         let Some(reason) = report.reason() else { return Ok(ExitCode::SUCCESS) };
         remark("no trustworthy answer", reason);
         Ok(ExitCode::from(NO_ANSWER))
     }
 
-    /// Finds out before the work whether the page can be written, and would replace no input.
-    pub fn check<'a>(&self, others: impl IntoIterator<Item = &'a PathBuf>) -> Result<(), Error> {
-        self.report.as_ref().map_or(Ok(()), |path| check_target(path, others))
+    /// Has a run that must be abandoned print its report in this form.
+    pub fn set_last_words(&self) {
+        let output = self.clone();
+        abandon::set_last_words(Some(Box::new(move |report| {
+            let _ = print(&output.render(&report));
+            let _ = output.write_page(|| report.to_html());
+        })));
     }
+
+    pub fn form(&self) -> Form {
+        match (self.json, self.csv) {
+            (true, _) => Form::Json,
+            (_, true) => Form::Csv,
+            _ => Form::Text,
+        }
+    }
+
+    fn render(&self, report: &Report) -> String {
+        match self.form() {
+            Form::Json => report.to_json() + "\n",
+            Form::Csv => report.to_csv(),
+            Form::Text => report.to_string(),
+        }
+    }
+
+    pub fn write_page(&self, page: impl FnOnce() -> String) -> Result<(), Error> {
+        let Some(path) = &self.report else { return Ok(()) };
+        files::write(path, |file| file.write_all(page().as_bytes()))
+    }
+}
+
+/// Ends the watch over time and memory: the outcome is known, and only has to be told.
+pub(super) fn take_over() {
+    watch::enter(Stage::Printing);
+    abandon::set_last_words(None);
+    progress::clear();
 }
 
 /// Fails if `path` cannot be written, or is one of the `others` that the command uses.
@@ -90,5 +124,6 @@ pub(super) fn warn(message: impl Display) {
 
 /// Writes a line to standard error, if that can be written to.
 pub(super) fn remark(kind: &str, message: impl Display) {
-    let _ = writeln!(io::stderr(), "{kind}: {message}");
+    let line = format!("{kind}: {message}\n");
+    let _ = progress::suspend(|| io::stderr().write_all(line.as_bytes()));
 }

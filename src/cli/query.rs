@@ -31,7 +31,7 @@ pub(super) struct Args {
 
 impl Args {
     pub fn run(self) -> Exit {
-        self.solve.output.check([&self.path].into_iter().chain(&self.keep.save))?;
+        self.solve.begin([&self.path].into_iter().chain(&self.keep.save))?;
         let model = Model::from_saved(&self.path)?;
         self.solve.answer(self.keep.configure(model.analyse().resume(&self.path)), |it| it.steady())
     }

@@ -32,7 +32,7 @@ pub(super) struct Args {
 
 impl Args {
     pub fn run(self) -> Exit {
-        self.solve.output.check([&self.model.path])?;
+        self.solve.begin([&self.model.path])?;
         // The name of a coloured transition has commas of its own.
         let names =
             self.wrt.iter().flat_map(|names| names.split(|c| c == ',' && !names.contains('[')));

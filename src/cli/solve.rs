@@ -1,13 +1,13 @@
 //! What every subcommand that analyses a model does: configure, watch, deliver.
 
-use tuckov_solvers::Status;
+use std::path::PathBuf;
 
-use super::Exit;
 use super::options::{
-    AccuracyArgs, Configure, LimitArgs, LumpArgs, MeasureArgs, MethodArgs, TuningArgs,
+    AccuracyArgs, Configure, LimitArgs, LumpArgs, MeasureArgs, MethodArgs, TuningArgs, configured,
 };
-use super::output::OutputArgs;
-use super::watch::{self, ProgressLine, Watch};
+use super::output::{self, OutputArgs};
+use super::watch::{self, Stage};
+use super::{Exit, progress};
 use crate::report::Cell;
 use crate::{Analysis, Error, Report, memory};
 
@@ -37,13 +37,19 @@ pub(super) fn without(names: &'static [&str]) -> impl FnMut(clap::Arg) -> clap::
 
 impl Configure for SolveArgs {
     fn configure<'m>(&self, analysis: Analysis<'m>) -> Analysis<'m> {
-        let groups: [&dyn Configure; 5] =
-            [&self.measures, &self.accuracy, &self.method, &self.lump, &self.tuning];
-        groups.iter().fold(analysis, |analysis, group| group.configure(analysis))
+        configured(
+            analysis,
+            &[&self.measures, &self.accuracy, &self.method, &self.lump, &self.tuning],
+        )
     }
 }
 
 impl SolveArgs {
+    /// See [`begin`].
+    pub fn begin<'a>(&self, files: impl IntoIterator<Item = &'a PathBuf>) -> Result<(), Error> {
+        begin(&self.limits, &self.output, files)
+    }
+
     /// Asks `question` of the analysis with these options added, and prints the answer.
     pub fn answer(
         &self,
@@ -52,6 +58,21 @@ impl SolveArgs {
     ) -> Exit {
         answer(self.configure(analysis), &self.limits, &self.output, question)
     }
+}
+
+/// The first step of a command, before it reads anything: checks that its page can be written and is
+/// none of the other `files` that it uses, and puts the limits in force.
+pub(super) fn begin<'a>(
+    limits: &LimitArgs,
+    output: &OutputArgs,
+    files: impl IntoIterator<Item = &'a PathBuf>,
+) -> Result<(), Error> {
+    if let Some(page) = &output.report {
+        output::check_target(page, files)?;
+    }
+    output.set_last_words();
+    limits.bounds.enforce();
+    Ok(())
 }
 
 /// Asks `question` under the limits, with Ctrl-C and the progress line, and prints the answer.
@@ -79,23 +100,11 @@ pub(super) fn watched(
     output: &OutputArgs,
     work: impl FnOnce(&Analysis) -> Result<Report, Error>,
 ) -> Result<Report, Error> {
-    let line = ProgressLine::new(output.quiet);
-    let shown = line.clone();
-    let memory = memory::limit(limits.memory_limit);
-    let analysis = limits
-        .configure(analysis)
-        .memory_limit(memory)
-        .interrupt(watch::interrupt().clone())
-        .on_progress(move |progress| shown.show(progress));
-    let abandon = |status| {
-        let _ = output.deliver(&Report { status: Some(status), ..Report::new("Abandoned", "") });
-    };
-    let watch = Watch { time: limits.time_limit, memory, line: &line, abandon: &abandon };
-    let (result, short_of_memory) = watch.run(|| work(&analysis));
-    result.map(|report| match report.status {
-        Some(Status::Interrupted) if short_of_memory => {
-            Report { status: Some(Status::MemoryLimit), reason: None, ..report }
-        }
-        _ => report,
-    })
+    progress::start(output.quiet);
+    let mut report = work(&limits.configure(analysis).on_progress(|step| {
+        watch::enter(Stage::Solving);
+        progress::show(step);
+    }))?;
+    watch::explain(&mut report);
+    Ok(report)
 }

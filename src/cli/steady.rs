@@ -50,7 +50,7 @@ impl Configure for SaveArgs {
 impl Args {
     pub fn run(self) -> Exit {
         let files = [&self.model.path].into_iter().chain(&self.keep.save).chain(&self.resume);
-        self.solve.output.check(files)?;
+        self.solve.begin(files)?;
         if (self.keep.save.is_some() || self.resume.is_some()) && self.model.study()?.is_some() {
             return Err(Error::usage(
                 "a study over ranges of constants cannot be saved or resumed",

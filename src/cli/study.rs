@@ -1,16 +1,18 @@
 //! A question asked of a model: once, or at each point of the ranges that `--const` gives.
 
-use std::io::{ErrorKind, Write};
+use std::io::{self, ErrorKind, Write};
 use std::ops::ControlFlow;
 use std::process::ExitCode;
+use std::sync::{Arc, Mutex, PoisonError};
 
-use super::options::{Configure, ModelArgs};
+use super::options::{Configure, ModelArgs, configured};
+use super::output::{self, OutputArgs};
 use super::solve::SolveArgs;
-use super::watch::{self, ProgressLine, Watch};
-use super::{BAD_INPUT, Exit, NO_ANSWER, output, range};
+use super::watch::{self, Stage};
+use super::{BAD_INPUT, Exit, NO_ANSWER, abandon, progress, range};
 use crate::formats::{PropertyFile, ReadOptions};
-use crate::report::{Cell, Form, Rows};
-use crate::{Analysis, Error, Point, Report, Study, files, memory};
+use crate::report::{Cell, Rows};
+use crate::{Analysis, Error, Point, Report, Study};
 
 /// The last call of an analysis. It gets the options with all constants.
 pub(super) type Question<'a> =
@@ -51,59 +53,76 @@ impl SolveArgs {
             let read = read(&options)?;
             return self.answer(model.configure(read.analyse()), |it| question(it, &options));
         };
-        let memory = memory::limit(self.limits.memory_limit);
-        let at = |point: &Point| {
-            let read = read(point.options())?;
-            let analysis = self.limits.configure(self.configure(model.configure(read.analyse())));
-            let analysis = analysis.memory_limit(memory).interrupt(watch::interrupt().clone());
-            question(&point.prepare(analysis), point.options())
-        };
         let study = self.limits.threads.into_iter().fold(study, Study::threads);
-        let line = ProgressLine::new(self.output.quiet);
-        let abandon = |_| output::remark("no trustworthy answer", "the study was abandoned");
-        let form = match (self.output.json, self.output.csv) {
-            (true, _) => Form::Json,
-            (_, true) => Form::Csv,
-            _ => Form::Text,
+        let shared = Arc::new(Mutex::new(Stream::new(&self.output, model, study.points())));
+        let stream = || shared.lock().unwrap_or_else(PoisonError::into_inner);
+        let abandoned = shared.clone();
+        abandon::set_last_words(Some(Box::new(move |report| {
+            let _ = abandoned.try_lock().map(|mut stream| stream.abandon(report));
+        })));
+        progress::start(self.output.quiet);
+        let at = |point: &Point| {
+            stream().begin(point);
+            watch::restart_clock(self.limits.bounds.time_limit);
+            watch::enter(Stage::Building);
+            let read = read(point.options())?;
+            let analysis = configured(read.analyse(), &[model, self, &self.limits]);
+            let analysis = analysis.on_progress(|_| watch::enter(Stage::Solving));
+            let mut report = question(&point.prepare(analysis), point.options())?;
+            watch::explain(&mut report);
+            Ok(report)
         };
-        let rows = Rows::new(form, self.output.report.is_some());
-        let mut stream = Stream::new(rows, &line, study.points());
-        let watch = Watch { time: None, memory, line: &line, abandon: &abandon };
-        watch.run(|| study.run(at, |point, outcome| stream.deliver(point, outcome)));
-        let rest = stream.rows.flush();
-        let _ = stream.print(rest);
-        if let Some(path) = &self.output.report {
-            let mut page = stream.rows.report(&model.path.display().to_string());
-            page.set("seconds", Cell::Seconds(super::STARTED.elapsed().as_secs_f64()));
-            files::write(path, |file| file.write_all(page.to_html().as_bytes()))?;
-        }
-        stream.exit()
+        study.run(at, |point, outcome| watch::printing(|| stream().deliver(point, outcome)));
+        // The rows are worth a second Ctrl-C, but a page that cannot be written has no more time.
+        watch::restart_clock(self.limits.bounds.time_limit);
+        watch::enter(Stage::Solving);
+        stream().finish()
     }
 }
 
 /// Prints the points of a study as they come, and counts how they ended.
-struct Stream<'a> {
+struct Stream {
+    output: OutputArgs,
+    model: String,
     rows: Rows,
-    line: &'a ProgressLine,
+    /// The constants of the points that have begun and have no row yet.
+    running: Vec<Vec<(String, String)>>,
     total: usize,
     done: usize,
     converged: usize,
     refused: usize,
-    written: std::io::Result<()>,
+    written: io::Result<()>,
 }
 
-impl<'a> Stream<'a> {
-    fn new(rows: Rows, line: &'a ProgressLine, total: usize) -> Self {
-        Self { rows, line, total, done: 0, converged: 0, refused: 0, written: Ok(()) }
+impl Stream {
+    fn new(output: &OutputArgs, model: &ModelArgs, total: usize) -> Self {
+        Self {
+            output: output.clone(),
+            model: model.path.display().to_string(),
+            rows: Rows::new(output.form(), output.report.is_some()),
+            running: Vec::new(),
+            total,
+            done: 0,
+            converged: 0,
+            refused: 0,
+            written: Ok(()),
+        }
     }
 
+    fn begin(&mut self, point: &Point) {
+        if !self.running.iter().any(|running| running == point.constants()) {
+            self.running.push(point.constants().to_vec());
+        }
+    }
+
+    /// A reader that has gone away ends the study.
     fn deliver(&mut self, point: &Point, outcome: Result<Report, Error>) -> ControlFlow<()> {
+        self.running.retain(|running| running != point.constants());
         let place: Vec<_> =
             point.constants().iter().map(|(name, value)| format!("{name}={value}")).collect();
-        let remark = |kind, cause: &str| {
-            self.line.suspend(|| output::remark(kind, format!("{}: {cause}", place.join(","))));
-        };
-        self.line.suspend(|| outcome.iter().flat_map(Report::warnings).for_each(output::warn));
+        let remark =
+            |kind, cause: &str| output::remark(kind, format!("{}: {cause}", place.join(",")));
+        outcome.iter().flat_map(Report::warnings).for_each(output::warn);
         match outcome.as_ref().map(Report::reason) {
             Ok(None) => self.converged += 1,
             Ok(Some(reason)) => remark("no trustworthy answer", reason),
@@ -113,24 +132,39 @@ impl<'a> Stream<'a> {
             }
         }
         self.done += 1;
-        self.line.say(format!("{} of {} points", self.done, self.total));
+        progress::say(|| format!("{} of {} points", self.done, self.total));
         let text = self.rows.add(point.constants(), &outcome);
-        self.print(text)
+        progress::suspend(|| self.print(&text));
+        let goes_on = self.written.is_ok() && !watch::is_interrupted();
+        if goes_on { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     }
 
-    /// A reader that has gone away ends the study.
-    fn print(&mut self, text: String) -> ControlFlow<()> {
-        if self.written.is_ok() {
-            let mut out = std::io::stdout().lock();
-            self.written =
-                self.line.suspend(|| out.write_all(text.as_bytes()).and_then(|()| out.flush()));
+    /// Gives the report of the abandoned run to each point that was running.
+    fn abandon(&mut self, report: Report) -> Exit {
+        for constants in std::mem::take(&mut self.running) {
+            let text = self.rows.add(&constants, &Ok(report.clone()));
+            self.print(&text);
         }
-        if self.written.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        self.finish()
     }
 
-    fn exit(self) -> Exit {
+    fn print(&mut self, text: &str) {
+        if self.written.is_ok() {
+            let mut out = io::stdout().lock();
+            self.written = out.write_all(text.as_bytes()).and_then(|()| out.flush());
+        }
+    }
+
+    fn finish(&mut self) -> Exit {
+        let rest = self.rows.flush();
+        self.print(&rest);
+        self.output.write_page(|| {
+            let mut page = self.rows.report(&self.model);
+            page.set("seconds", Cell::Seconds(super::STARTED.elapsed().as_secs_f64()));
+            page.to_html()
+        })?;
         let unread = matches!(&self.written, Err(error) if error.kind() == ErrorKind::BrokenPipe);
-        output::printed(self.written)?;
+        output::printed(std::mem::replace(&mut self.written, Ok(())))?;
         Ok(if self.converged == if unread { self.done } else { self.total } {
             ExitCode::SUCCESS
         } else {

@@ -27,7 +27,7 @@ pub(super) struct Args {
 
 impl Args {
     pub fn run(self) -> Exit {
-        self.solve.output.check([&self.model.path])?;
+        self.solve.begin([&self.model.path])?;
         let times = || self.time.iter().flat_map(|times| times.0.iter().copied());
         self.solve.ask(&self.model, None, &|analysis, _| analysis.transient(times()))
     }

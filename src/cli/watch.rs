@@ -1,124 +1,165 @@
-//! Ctrl-C, the progress line, and the last defence of the limits.
+//! The thread that holds the whole command to its limits, and takes Ctrl-C.
 //!
-//! The library stops by itself between steps. A single step can be long or greedy, so a thread
-//! watches the clock and the real memory, and ends the process if asking to stop is not enough.
+//! The library stops by itself between steps. But reading has no steps, and a step can be long or
+//! greedy. So this thread watches the clock and the real memory, and abandons the run if asking it
+//! to stop is not enough.
 
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::sync::{OnceLock, mpsc};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{LazyLock, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
-use indicatif::{HumanBytes, ProgressBar, ProgressStyle};
-use tuckov_solvers::{Interrupt, Progress, Status};
+use tuckov_solvers::{Interrupt, Status};
 
-use crate::memory;
+use super::{abandon, progress, system};
+use crate::memory::{self, Granted};
+use crate::{Analysis, Report};
 
 const POLL: Duration = Duration::from_millis(20);
 /// Memory for code, stacks and buffers, which a small limit is not meant to count.
 const OVERHEAD: usize = 64 << 20;
+/// Signals this close together are one request: `timeout` and a closing terminal both send two.
+const ECHO: Duration = Duration::from_millis(100);
+/// The time that a step gets to end by itself. After a time limit it gets a quarter of that too.
+const GRACE: Duration = Duration::from_secs(1);
+/// Reading cannot stop by itself, so only a small file that is nearly read is worth waiting for.
+const READING_GRACE: Duration = Duration::from_millis(250);
 
-static SIGNALS: AtomicUsize = AtomicUsize::new(0);
-
-/// The flag that Ctrl-C and a termination signal raise.
-pub(super) fn interrupt() -> &'static Interrupt {
-    static FLAG: OnceLock<Interrupt> = OnceLock::new();
-    FLAG.get_or_init(|| {
-        let flag = Interrupt::default();
-        let raised = flag.clone();
-        // Without a handler the signal ends the process, which is no reason not to run.
-        let _ = ctrlc::set_handler(move || {
-            SIGNALS.fetch_add(1, Ordering::Relaxed);
-            raised.raise();
-        });
-        flag
-    })
+/// What the command is doing, which decides how long it is worth waiting for.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Stage {
+    Reading,
+    /// It can stop by itself, but has no values yet.
+    Building,
+    /// It has values that would be lost.
+    Solving,
+    /// The answer waits for its reader, which may take its time.
+    Printing,
 }
 
-/// The line on a terminal that shows what is going on. Elsewhere it is silent.
-#[derive(Clone)]
-pub(super) struct ProgressLine(ProgressBar);
+#[derive(Clone, Copy)]
+struct State {
+    stage: Stage,
+    entered: Instant,
+    /// What the time limit counts from, and the limit.
+    clock: (Instant, Option<Duration>),
+}
 
-impl ProgressLine {
-    pub fn new(quiet: bool) -> Self {
-        let bar = if quiet { ProgressBar::hidden() } else { ProgressBar::new_spinner() };
-        let style = ProgressStyle::with_template("{spinner} {elapsed} {wide_msg}");
-        Self(bar.with_style(style.expect("a valid template")).with_message("building the chain"))
+static STATE: LazyLock<Mutex<State>> = LazyLock::new(|| {
+    let now = *super::STARTED;
+    Mutex::new(State { stage: Stage::Reading, entered: now, clock: (now, None) })
+});
+/// The memory limit, and the system's bound if that is what decides it.
+static MEMORY: OnceLock<(usize, Option<Granted>)> = OnceLock::new();
+static INTERRUPT: LazyLock<Interrupt> = LazyLock::new(Interrupt::default);
+static SIGNALLED: AtomicBool = AtomicBool::new(false);
+static SHORT_OF_MEMORY: AtomicBool = AtomicBool::new(false);
+
+fn state() -> MutexGuard<'static, State> {
+    STATE.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Watches the command from here to its end.
+pub(super) fn start(time: Option<Duration>, memory: Option<usize>) {
+    extern "C" fn signalled(_: std::ffi::c_int) {
+        SIGNALLED.store(true, Relaxed);
+        INTERRUPT.raise();
     }
-
-    pub fn show(&self, progress: &Progress) {
-        if self.0.is_hidden() {
-            return;
-        }
-        let Progress { method, iteration, error, .. } = progress;
-        let rank = progress.max_rank.map(|rank| format!(", rank {rank}")).unwrap_or_default();
-        let held = HumanBytes(memory::resident().unwrap_or(progress.doubles * 8) as u64);
-        self.say(format!("{method}: iteration {iteration}, error {error:.1e}{rank}, {held}"));
-    }
-
-    pub fn say(&self, message: String) {
-        self.0.set_message(message);
-    }
-
-    /// Takes the line away while something else is printed.
-    pub fn suspend<T>(&self, print: impl FnOnce() -> T) -> T {
-        self.0.suspend(print)
-    }
-
-    pub fn clear(&self) {
-        self.0.finish_and_clear();
+    LazyLock::force(&INTERRUPT);
+    state().clock.1 = time;
+    abandon::prepare();
+    memory::granted().inspect(|granted| system::spare_address_space(granted.left));
+    let (granted, limit) = (memory::granted(), memory::limit(memory));
+    MEMORY.get_or_init(|| (limit, granted.filter(|it| limit as u64 > it.left / 2)));
+    match std::thread::Builder::new().spawn(move || patrol(limit)) {
+        Ok(_) => system::on_stop_signals(signalled),
+        Err(_) if granted.is_some() => abandon::out_of_memory(),
+        // The library's own checks remain, and a signal ends the process in the usual way.
+        Err(_) => {}
     }
 }
 
-/// The limits that are enforced from outside the work.
-pub(super) struct Watch<'a> {
-    pub time: Option<Duration>,
-    pub memory: usize,
-    pub line: &'a ProgressLine,
-    /// Prints what there is to say when the work has to be abandoned.
-    pub abandon: &'a (dyn Fn(Status) + Sync),
+pub(super) fn enter(stage: Stage) {
+    let mut state = state();
+    (state.stage, state.entered) = (stage, Instant::now());
 }
 
-impl Watch<'_> {
-    /// Runs `work`, and tells whether it was asked to stop for want of memory.
-    pub fn run<T>(&self, work: impl FnOnce() -> T) -> (T, bool) {
-        let (done, finished) = mpsc::channel::<()>();
-        let short_of_memory = &AtomicBool::new(false);
-        let started = Instant::now();
-        let result = std::thread::scope(|scope| {
-            scope.spawn(move || {
-                while finished.recv_timeout(POLL) == Err(mpsc::RecvTimeoutError::Timeout) {
-                    self.line.0.tick();
-                    if let Some(status) = self.overrun(started.elapsed(), short_of_memory) {
-                        self.line.clear();
-                        (self.abandon)(status);
-                        std::process::exit(super::NO_ANSWER.into());
-                    }
-                }
-            });
-            let _done = done;
-            work()
-        });
-        self.line.clear();
-        (result, short_of_memory.load(Ordering::Relaxed))
-    }
+/// Lets a time limit count from now, in place of the earlier one.
+pub(super) fn restart_clock(limit: Option<Duration>) {
+    state().clock = (Instant::now(), limit);
+}
 
-    /// Asks to stop at the memory limit, and returns a status when waiting no longer helps.
-    fn overrun(&self, elapsed: Duration, short_of_memory: &AtomicBool) -> Option<Status> {
+/// Runs `print` with the clock stopped.
+pub(super) fn printing<T>(print: impl FnOnce() -> T) -> T {
+    let (before, started) = (state().stage, Instant::now());
+    enter(Stage::Printing);
+    let printed = print();
+    state().clock.0 += started.elapsed();
+    enter(before);
+    printed
+}
+
+pub(super) fn is_interrupted() -> bool {
+    INTERRUPT.is_raised()
+}
+
+/// Gives an analysis the memory limit, the time that is left, and the flag that Ctrl-C raises.
+pub(super) fn limited(analysis: Analysis) -> Analysis {
+    enter(Stage::Building);
+    let (started, limit) = state().clock;
+    let left = limit.map(|limit| limit.saturating_sub(started.elapsed()));
+    let analysis = left.into_iter().fold(analysis, Analysis::time_limit);
+    let analysis = MEMORY.get().map(|it| it.0).into_iter().fold(analysis, Analysis::memory_limit);
+    analysis.interrupt(INTERRUPT.clone())
+}
+
+/// Adds to a report what only the watch knows about its end.
+pub(super) fn explain(report: &mut Report) {
+    if report.status() == Status::Interrupted && SHORT_OF_MEMORY.load(Relaxed) {
+        (report.status, report.reason) = (Some(Status::MemoryLimit), None);
+    }
+    if let (Status::MemoryLimit, Some((_, Some(granted)))) = (report.status(), MEMORY.get()) {
+        report.reason = report.reason().map(|reason| format!("{reason}; {granted}"));
+    }
+}
+
+fn patrol(memory: usize) {
+    let mut first_signal: Option<Instant> = None;
+    loop {
+        std::thread::sleep(POLL);
         let held = memory::resident().unwrap_or(0).saturating_sub(OVERHEAD);
-        if held > self.memory {
-            short_of_memory.store(true, Ordering::Relaxed);
-            interrupt().raise();
+        // The lock is kept, so that the command cannot begin to print while it is abandoned.
+        let state = state();
+        let State { stage, entered, clock: (started, limit) } = *state;
+        let is_reading = stage == Stage::Reading;
+        let grace = if is_reading { READING_GRACE } else { GRACE };
+
+        let signalled = SIGNALLED.swap(false, Relaxed);
+        if let Some(first) = first_signal {
+            let is_stuck = stage != Stage::Solving && first.max(entered).elapsed() > grace;
+            if is_stuck || (signalled && first.elapsed() > ECHO) {
+                abandon::now(Status::Interrupted, || None);
+            }
+        } else if signalled {
+            first_signal = Some(Instant::now());
         }
-        let signals = SIGNALS.load(Ordering::Relaxed);
-        if signals == 1 {
-            self.line.say("stopping; Ctrl-C again to quit without the values".into());
+        if stage == Stage::Printing {
+            continue;
         }
-        let grace = |limit: Duration| limit + (limit / 2).max(Duration::from_secs(10));
-        if held > self.memory.saturating_add(self.memory / 5) {
-            Some(Status::MemoryLimit)
-        } else if self.time.is_some_and(|limit| elapsed > grace(limit)) {
-            Some(Status::TimeLimit)
-        } else {
-            (signals > 1).then_some(Status::Interrupted)
+        if first_signal.is_some() {
+            progress::say(|| "stopping; Ctrl-C again to quit without the values".into());
+        }
+
+        let overrun = |limit: Duration| if is_reading { grace } else { grace + limit / 4 };
+        if limit.is_some_and(|limit| started.elapsed() > limit.saturating_add(overrun(limit))) {
+            let reason = "the time limit came while the input was read; raise --time-limit";
+            abandon::now(Status::TimeLimit, || is_reading.then(|| reason.into()));
+        }
+
+        if held > memory.saturating_add(memory / 5) {
+            abandon::now(Status::MemoryLimit, || None);
+        } else if held > memory && !is_reading {
+            SHORT_OF_MEMORY.store(true, Relaxed);
+            INTERRUPT.raise();
         }
     }
 }

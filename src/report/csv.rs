@@ -20,6 +20,9 @@ impl Report {
         let derivatives = self.derivative_table();
         let mut table =
             if derivatives.rows.is_empty() { self.measure_table() } else { derivatives };
+        if table.rows.is_empty() {
+            table.rows.push(vec![Cell::Empty; table.columns.len()]);
+        }
         table.columns.push("status".into());
         table.rows.iter_mut().for_each(|row| row.push(status_name(status).into()));
         table

@@ -233,13 +233,16 @@ impl Report {
         tables.filter(|table| !table.rows.is_empty()).collect()
     }
 
+    fn has_values(&self) -> bool {
+        self.measures.iter().flat_map(|measure| &measure.values).any(|it| !it.value.is_nan())
+    }
+
     /// The line that marks values which are not results.
     fn warning(&self) -> Option<String> {
         let status = self.status();
         (status != Status::Converged).then(|| {
             let cause = status_name(status).replace('_', " ");
-            let values = self.measures.iter().flat_map(|measure| &measure.values);
-            if values.clone().any(|estimate| !estimate.value.is_nan()) {
+            if self.has_values() {
                 format!("NOT CONVERGED ({cause}): these are only the best values so far")
             } else {
                 format!("NOT CONVERGED ({cause}): the run ended before it had any value")

@@ -4,7 +4,7 @@ use serde_json::{Map, Value, json};
 use tuckov_solvers::Status;
 
 use super::text::{heading, shown};
-use super::{Cell, Curves, Report, Table, status_name};
+use super::{Cell, Curves, Report, Table};
 use crate::Error;
 
 /// The status of a point that has no report.
@@ -58,18 +58,13 @@ impl Rows {
     ) -> String {
         let status = outcome.as_ref().map_or(Status::Stagnated, Report::status);
         self.status = if self.status == Status::Converged { status } else { self.status };
-        let table = outcome.as_ref().map(Report::csv_table).ok().filter(|it| !it.rows.is_empty());
-        let table = table.unwrap_or_else(|| {
-            let name = if outcome.is_ok() { status_name(status) } else { FAILED };
-            let row = vec![Cell::Empty, Cell::Empty, Cell::Empty, name.into()];
-            Table {
-                rows: vec![row],
-                ..Table::new(Table::RUNS, &["measure", "value", "error", "status"])
-            }
-        });
+        let failed = |_| Table {
+            rows: vec![vec![Cell::Empty, Cell::Empty, Cell::Empty, FAILED.into()]],
+            ..Table::new(Table::RUNS, &["measure", "value", "error", "status"])
+        };
+        let table = outcome.as_ref().map_or_else(failed, Report::csv_table);
         self.waiting.push((constants.to_vec(), table));
-        let values = outcome.iter().flat_map(|it| &it.measures).flat_map(|it| &it.values);
-        let has_values = values.clone().any(|estimate| !estimate.value.is_nan());
+        let has_values = outcome.as_ref().is_ok_and(Report::has_values);
         if let (Some(Kept { reports, .. }), Ok(report)) = (&mut self.kept, outcome) {
             reports.push((constants.to_vec(), Report { charts: Vec::new(), ..report.clone() }));
         }

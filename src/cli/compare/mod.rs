@@ -14,10 +14,11 @@ use tuckov_solvers::{Method, Reciprocal, Start, Stop, TruncationRule, Vectors};
 
 use super::options::{
     AccuracyArgs, Configure, LimitArgs, MeasureArgs, MethodArgs, ModelArgs, TuningArgs, choice,
+    configured,
 };
 use super::output::OutputArgs;
-use super::watch::{self, ProgressLine, Watch};
-use super::{Exit, solve};
+use super::watch::{self, Stage};
+use super::{Exit, progress, solve};
 use crate::{Analysis, Error};
 use summary::{Outcome, summarize};
 
@@ -104,26 +105,28 @@ impl Choices {
 
 impl Args {
     pub fn run(mut self) -> Exit {
-        self.limits.time_limit.get_or_insert(DEFAULT_TIME_LIMIT);
+        self.limits.bounds.time_limit.get_or_insert(DEFAULT_TIME_LIMIT);
         let runs = self.choices.runs();
         if runs.len() == 1 {
             return Err(Error::usage("none of these methods runs on these vectors"));
         }
         let own_run = std::env::var(RUN).ok().and_then(|number| number.parse::<usize>().ok());
-        self.output.check([&self.model.path])?;
+        if own_run.is_some() {
+            self.output = OutputArgs { json: true, csv: false, report: None, quiet: true };
+        }
+        solve::begin(&self.limits, &self.output, [&self.model.path])?;
         let text = if own_run.is_some() { self.model.piped_text()? } else { self.model.text()? };
         let model = self.model.parse(&text, &self.model.read_options()?)?;
-        let groups: [&dyn Configure; 4] =
-            [&self.model, &self.measures, &self.accuracy, &self.tuning];
         let unlumped = model.analyse().lumping(crate::Lump::Off);
-        let analysis = groups.iter().fold(unlumped, |analysis, it| it.configure(analysis));
+        let analysis =
+            configured(unlumped, &[&self.model, &self.measures, &self.accuracy, &self.tuning]);
         if let Some((number, (_, choices))) = own_run.and_then(|at| Some((at, runs.get(at)?))) {
             return self.run_one(choices.configure(analysis), number == 0);
         }
         let mut report = solve::watched(analysis, &self.limits, &self.output, |analysis| {
             analysis.run("Comparison", |chain, _| chain.functions().map(drop))
         })?;
-        let outcomes = self.run_all(&runs, &text);
+        let outcomes = run_all(&runs, &text);
         summarize(&outcomes, &mut report);
         self.output.deliver(&report)
     }
@@ -136,27 +139,21 @@ impl Args {
                 settings.tol(tighter).stop(Stop::Error).start(Start::Auto)
             });
         }
-        let output = OutputArgs { json: true, csv: false, report: None, quiet: true };
-        solve::answer(analysis, &self.limits, &output, |it| it.steady())
+        solve::answer(analysis, &self.limits, &self.output, |it| it.steady())
     }
+}
 
-    fn run_all(&self, runs: &[(String, MethodArgs)], text: &str) -> Vec<Outcome> {
-        let line = ProgressLine::new(self.output.quiet);
-        let watch = Watch { time: None, memory: usize::MAX, line: &line, abandon: &|_| () };
-        let (outcomes, _) = watch.run(|| {
-            let wanted = runs.iter().enumerate().take_while(|_| !watch::interrupt().is_raised());
-            let outcome = |(number, (name, choices)): (usize, &(String, MethodArgs))| {
-                line.say(format!("run {} of {}: {name}", number + 1, runs.len()));
-                let (json, failure) = match child(number, text) {
-                    Ok(json) => (json, None),
-                    Err(failure) => (Value::Null, Some(failure)),
-                };
-                Outcome { name: name.clone(), choices: *choices, json, failure }
-            };
-            wanted.map(outcome).collect()
-        });
-        outcomes
-    }
+fn run_all(runs: &[(String, MethodArgs)], text: &str) -> Vec<Outcome> {
+    // Each child watches its own time.
+    watch::restart_clock(None);
+    watch::enter(Stage::Solving);
+    let outcome = |(number, (name, choices)): (usize, &(String, MethodArgs))| {
+        progress::say(|| format!("run {} of {}: {name}", number + 1, runs.len()));
+        let (json, failure) =
+            child(number, text).map_or_else(|why| (Value::Null, Some(why)), |json| (json, None));
+        Outcome { name: name.clone(), choices: *choices, json, failure }
+    };
+    runs.iter().enumerate().take_while(|_| !watch::is_interrupted()).map(outcome).collect()
 }
 
 /// The JSON that run `number` prints, or why there is none.
@@ -181,7 +178,7 @@ fn capture(number: usize, text: &str) -> io::Result<(ExitStatus, String, String)
         .stderr(err.try_clone()?)
         .spawn()?;
     while child.try_wait()?.is_none() {
-        if watch::interrupt().is_raised() {
+        if watch::is_interrupted() {
             child.kill()?;
         }
         std::thread::sleep(POLL);

@@ -98,7 +98,7 @@ pub(super) fn summarize(outcomes: &[Outcome], report: &mut Report) {
     let limits = [Status::TimeLimit, Status::MemoryLimit, Status::IterationLimit];
     let reached = |limit: &Status| outcomes.iter().any(|run| run.status() == status_name(*limit));
     report.status = Some(match best.filter(converged) {
-        _ if watch::interrupt().is_raised() => Status::Interrupted,
+        _ if watch::is_interrupted() => Status::Interrupted,
         Some(_) => Status::Converged,
         None => limits.into_iter().find(reached).unwrap_or(Status::Stagnated),
     });

@@ -1,0 +1,105 @@
+//! What the command asks of the operating system before it works. The library asks none of it.
+
+#![allow(unsafe_code)]
+
+use std::ffi::c_int;
+use std::hint::black_box;
+
+use crate::memory;
+
+#[cfg(target_os = "linux")]
+static CORES: std::sync::OnceLock<libc::cpu_set_t> = std::sync::OnceLock::new();
+
+/// Confines the process to one core until [`prepare`], and runs before the libraries are set up.
+///
+/// OpenBLAS then starts no threads. Each would take 128 MiB of address space, and would spin for
+/// ever where that is refused. Its variables of the environment cannot be set this early.
+#[cfg(target_os = "linux")]
+pub extern "C" fn hide_cores() {
+    // SAFETY: both sets are plain bits of the stated size, and the core's number lies within them.
+    unsafe {
+        let [mut all, mut one]: [libc::cpu_set_t; 2] = std::mem::zeroed();
+        if libc::sched_getaffinity(0, size_of_val(&all), &mut all) == 0
+            && let Ok(current) = usize::try_from(libc::sched_getcpu())
+        {
+            CORES.get_or_init(|| all);
+            libc::CPU_SET(current, &mut one);
+            libc::sched_setaffinity(0, size_of_val(&one), &one);
+        }
+    }
+}
+
+/// For the start of `main`.
+pub(super) fn prepare() {
+    #[cfg(target_os = "linux")]
+    if let Some(all) = CORES.get() {
+        // SAFETY: the set has the stated size.
+        unsafe { libc::sched_setaffinity(0, size_of_val(all), all) };
+    }
+    // A file that outgrows `ulimit -f` is then an error like a full disk, and no signal.
+    #[cfg(unix)]
+    // SAFETY: no handler is installed.
+    unsafe {
+        libc::signal(libc::SIGXFSZ, libc::SIG_IGN)
+    };
+    tuckov_htd::dense::stop_blas_threads();
+    tuckov_htd::dense::reuse_freed_memory();
+}
+
+/// Prepares for a limit on address space, which counts memory that is reserved and never used.
+pub(super) fn spare_address_space(left: u64) {
+    // Otherwise glibc reserves 64 MiB for each thread.
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: the call only sets a counter.
+    unsafe {
+        libc::mallopt(libc::M_ARENA_MAX, 1)
+    };
+    // The main thread's stack grows on demand, and a refusal would be a segmentation fault. So it
+    // grows now, while there is room.
+    let bytes = memory::main_stack().unwrap_or(usize::MAX).min(memory::STACK) / 2;
+    grow_stack(bytes.min(left as usize / 2));
+}
+
+#[inline(never)]
+fn grow_stack(bytes: usize) {
+    let frame = [0_u8; 32 << 10];
+    if bytes > frame.len() {
+        grow_stack(bytes - frame.len());
+    }
+    black_box(&frame);
+}
+
+/// Lets `handler` take the signals that ask to stop, except those that the caller had ignored, as
+/// `nohup` does. It may do no more than set atomic flags.
+pub(super) fn on_stop_signals(handler: extern "C" fn(c_int)) {
+    let signals = [
+        libc::SIGINT,
+        libc::SIGTERM,
+        #[cfg(unix)]
+        libc::SIGHUP,
+    ];
+    for signal in signals {
+        // SAFETY: the handler only sets atomic flags.
+        unsafe {
+            if libc::signal(signal, libc::SIG_IGN) != libc::SIG_IGN {
+                libc::signal(signal, handler as libc::sighandler_t);
+            }
+        }
+    }
+}
+
+/// Ends the process at once, without the libraries' clean-up, which other threads may be using.
+pub(super) extern "C" fn exit_without_answer(_signal: c_int) -> ! {
+    // SAFETY: the call is allowed anywhere, even in a signal handler.
+    unsafe { libc::_exit(super::NO_ANSWER.into()) }
+}
+
+/// Ends the process in a second, whatever it then waits for.
+pub(super) fn exit_soon() {
+    #[cfg(unix)]
+    // SAFETY: the handler only ends the process.
+    unsafe {
+        libc::signal(libc::SIGALRM, exit_without_answer as *const () as libc::sighandler_t);
+        libc::alarm(1);
+    }
+}
