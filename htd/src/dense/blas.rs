@@ -1,47 +1,12 @@
-//! The matrix product, and the threads of OpenBLAS.
+//! The matrix product.
 
 use std::ffi::c_int;
-use std::sync::Once;
 
 use cblas_sys::{CBLAS_TRANSPOSE, CblasNoTrans, CblasRowMajor, CblasTrans, cblas_dgemm};
 
 use super::matrix::Layout;
+use super::openblas::Turn;
 use super::{Matrix, View, ViewMut};
-
-unsafe extern "C" {
-    fn openblas_set_num_threads(threads: c_int);
-}
-
-/// Sets OpenBLAS to one thread: rayon runs above it, and two pools would fight for the cores.
-pub(super) fn use_one_thread() {
-    static ONCE: Once = Once::new();
-    // SAFETY: the call only sets a counter.
-    ONCE.call_once(|| unsafe { openblas_set_num_threads(1) });
-}
-
-/// Ends the pool that OpenBLAS starts when it is loaded, whose threads spin before they sleep.
-///
-/// For the start of `main`: no other thread may be inside a threaded BLAS call.
-pub fn stop_blas_threads() {
-    use_one_thread();
-    #[cfg(target_os = "linux")]
-    {
-        use std::ffi::{c_char, c_void};
-        unsafe extern "C" {
-            fn dlsym(
-                library: *mut c_void,
-                name: *const c_char,
-            ) -> Option<unsafe extern "C" fn() -> c_int>;
-        }
-        // SAFETY: only threaded builds export the function, so it is looked up. It takes no
-        // arguments, and OpenBLAS calls it the same way before a fork.
-        unsafe {
-            if let Some(shutdown) = dlsym(std::ptr::null_mut(), c"blas_thread_shutdown_".as_ptr()) {
-                shutdown();
-            }
-        }
-    }
-}
 
 /// `c = alpha a b + beta c`, without allocation. With `beta` zero, `c` is not read.
 #[inline]
@@ -79,7 +44,7 @@ pub fn gemm_blas(alpha: f64, a: View, b: View, beta: f64, c: ViewMut) {
     let (m, n, k) = (a.rows(), b.columns(), a.columns());
     match (describe(a.layout), describe(b.layout), describe(c.layout)) {
         (Some((a_form, a_stride)), Some((b_form, b_stride)), Some((CblasNoTrans, c_stride))) => {
-            use_one_thread();
+            let _turn = Turn::take();
             // SAFETY: `describe` checked sizes and strides, and views lie in their data.
             unsafe {
                 cblas_dgemm(

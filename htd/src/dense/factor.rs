@@ -1,6 +1,6 @@
 //! Factorizations by LAPACK, which reads a row-major matrix as its transpose.
 
-use super::blas::use_one_thread;
+use super::openblas::Turn;
 use super::{Matrix, View, max_abs, product, qr, qr_r};
 use crate::Error;
 
@@ -17,7 +17,6 @@ pub struct Svd {
 
 /// A copy for LAPACK to overwrite. It may loop for ever on values that are not finite.
 fn checked_copy(a: View) -> Result<Matrix, Error> {
-    use_one_thread();
     let copy = a.to_matrix();
     assert!(i32::try_from(copy.data().len()).is_ok(), "too large for LAPACK");
     if max_abs(copy.data()).is_finite() { Ok(copy) } else { Err(Error::NotFinite) }
@@ -34,6 +33,7 @@ fn with_work(
     mut routine: impl FnMut(&mut [f64], i32, &mut i32),
 ) -> Result<(), Error> {
     let (mut size, mut info) = ([0.0], 0);
+    let _turn = Turn::take();
     routine(&mut size, -1, &mut info);
     let length = (size[0] as i32).max(1);
     routine(&mut vec![0.0; length as usize], length, &mut info);
@@ -115,6 +115,7 @@ impl Lu {
     pub fn new(a: View) -> Result<Self, Error> {
         let (size, n) = square_size(a);
         let (mut factors, mut pivots, mut info) = (checked_copy(a.t())?, vec![0; size], 0);
+        let _turn = Turn::take();
         unsafe { lapack::dgetrf(n, n, factors.data_mut(), n.max(1), &mut pivots, &mut info) };
         if info == 0 { Ok(Self { factors, pivots }) } else { Err(Error::Singular) }
     }
@@ -135,6 +136,7 @@ impl Lu {
         if !b.is_empty() {
             let (n, count) = (size as i32, (b.len() / size) as i32);
             let factors = self.factors.data();
+            let _turn = Turn::take();
             unsafe { lapack::dgetrs(form, n, count, factors, n, &self.pivots, b, n, &mut 0) };
         }
     }
