@@ -49,6 +49,13 @@ impl Folder {
         command
     }
 
+    /// Runs a bash script in which `$TUCKOV` is the command.
+    pub fn shell(&self, script: &str) -> Run {
+        let mut bash = Command::new("bash");
+        bash.current_dir(self.0.path()).env("TUCKOV", env!("CARGO_BIN_EXE_tuckov"));
+        bash.args(["-c", script]).output().unwrap().into()
+    }
+
     pub fn run(&self, line: &str) -> Run {
         self.run_with(line, &[])
     }
