@@ -85,7 +85,8 @@ fn one_signal_ends_a_run_that_waits_for_input() {
     for signal in ["INT", "TERM", "HUP"] {
         // Opening the pipe for writing returns once the command has opened it for reading.
         let script = format!(
-            "mkfifo pipe; (exec 3>pipe; kill -{signal} $$; exec tail --pid=$$ -s 0.05 -f /dev/null) &
+            "mkfifo pipe
+            (exec 3>pipe; kill -{signal} $$; while kill -0 $$; do sleep 0.05; done) &>/dev/null &
             exec env --default-signal \"$TUCKOV\" steady pipe --json --time-limit 60"
         );
         assert_ends(&two_states().shell(&script), "interrupted", "interrupted");

@@ -97,13 +97,17 @@ fn a_failed_save_keeps_the_old_file_and_the_answer() {
 
 #[test]
 fn an_export_that_is_ended_leaves_the_whole_file_or_nothing() {
-    let folder = Folder::with_example("kanban", 5);
+    let folder = Folder::with_example("availability", 5);
     // The signal comes once the command has written some of the file.
-    let script = "mkdir to; \"$TUCKOV\" export model -o to/chain.mtx &
-        while grep -qE 'wchar: [0-9]{1,4}$' /proc/$!/io; do sleep 0.02; done
-        kill -TERM $!; wait $! && rm to/chain.mtx; ls -A to";
-    let run = folder.shell(script);
-    assert!(run.out.is_empty() && !run.err.contains("No such"), "{run:#?}");
+    for signal in ["TERM", "KILL"] {
+        let script = format!(
+            "mkdir -p to; \"$TUCKOV\" export model -o to/chain.mtx &
+            while grep -q 'wchar: 0' /proc/$!/io; do sleep 0.02; done
+            kill -{signal} $!; wait $! && rm to/chain.mtx; ls -A to"
+        );
+        let run = folder.shell(&script);
+        assert!(run.out.is_empty() && !run.err.contains("cannot remove"), "{run:#?}");
+    }
 }
 
 #[test]
