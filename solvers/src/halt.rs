@@ -38,6 +38,10 @@ pub(crate) enum Halt {
     Outrun,
     /// The forecast of the work that is left, in multiplications, is hours.
     Endless(f64),
+    /// A simulated path stays in states that the answer has overlooked.
+    Wells,
+    /// The means of simulated paths are far from the answer.
+    Contradicted,
     /// A derivative cancels to less than its error.
     Cancellation,
     /// This part of a reduction misses the accuracy that the whole needs.

@@ -25,7 +25,7 @@ pub(super) fn cause(halt: Halt) -> String {
         Halt::Stalled => "the method makes no more progress",
         Halt::Breakdown => "the method broke down on a singular matrix or a number out of range",
         Halt::Rounding => "rounding errors keep this method from the tolerance on this chain",
-        Halt::Precision => "the tolerance is below what double precision can give",
+        Halt::Precision => "the tolerance is below the accuracy that double precision can attain",
         Halt::Underflow => {
             "the answer depends on probabilities below 1e-290, which double precision cannot weigh"
         }
@@ -43,6 +43,11 @@ pub(super) fn cause(halt: Halt) -> String {
             let hours = flops / FLOPS_PER_SECOND / 3600.0;
             return format!("the ranks grow so fast that this tolerance is {hours:.0} hours away");
         }
+        Halt::Wells => {
+            "the chain has wells (sets of states that it very seldom leaves), and a simulation \
+             found one that the compact solution lacks"
+        }
+        Halt::Contradicted => "a simulation contradicts the compact solution",
         Halt::Cancellation => {
             "a derivative cannot be found to the tolerance, as happens where it is a small \
              difference of large flows"
@@ -85,6 +90,8 @@ pub(super) fn explain(halt: Halt, question: &Question, answer: &Answer) -> Strin
         Halt::Truncation => &[loosen, other_method],
         Halt::RankLimit => &[Some("raise --max-rank"), Some("loosen --tol")],
         Halt::Endless(_) => &[Some("loosen --tol"), Some("give a --time-limit to go on")],
+        Halt::Wells => &[full, when(!fits, "ask about a finite time, or make the model smaller")],
+        Halt::Contradicted => &[full, Some("try --method simulation")],
         Halt::Cancellation => &[loosen, Some("ask for fewer with --wrt")],
     };
     let remedies: Vec<_> = remedies.iter().flatten().copied().collect();

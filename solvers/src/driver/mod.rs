@@ -2,13 +2,16 @@
 
 mod advice;
 mod plan;
+mod probe;
 mod solution;
 
 pub use plan::{Plan, plan};
 pub use solution::Solution;
 
+use std::time::Instant;
+
 use crate::engines::{full::Full, sweep::Sweep, truncated::Truncated};
-use crate::question::{Answer, Bid, Engine, Question};
+use crate::question::{Answer, Bid, Engine, Kind, Question};
 use crate::{Halt, Vectors};
 
 const ENGINES: [&dyn Engine; 3] = [&Sweep, &Truncated, &Full];
@@ -58,7 +61,7 @@ pub(crate) fn ask(question: Question) -> Answer {
         return blank(&question).halted(Halt::Refused(bid.drawback));
     }
     let budget = fallback.map_or(f64::INFINITY, |(_, bid)| bid.flops);
-    let mut answer = engine.answer(Question { budget, ..question });
+    let mut answer = checked(engine, Question { budget, ..question });
     if question.settings.vectors == Vectors::Auto {
         answer.notes.insert(0, bids.reason(&question));
     }
@@ -71,6 +74,23 @@ pub(crate) fn ask(question: Question) -> Answer {
     let mut answer = next.answer(question);
     answer.notes.splice(0..0, notes);
     answer.peak_doubles = answer.peak_doubles.max(peak_doubles);
+    answer
+}
+
+/// An engine's answer. If it is compact, its errors stand only once the probe has passed it.
+fn checked(engine: &dyn Engine, question: Question) -> Answer {
+    let started = Instant::now();
+    let mut answer = engine.answer(question);
+    if engine.vectors() == Vectors::Htd {
+        if answer.errors_mut().any(|error| error.is_finite())
+            && let Err(halt) = probe::check(&question, &answer, started.elapsed())
+        {
+            answer.errors_mut().for_each(|error| *error = f64::INFINITY);
+            answer.halt = answer.halt.filter(|own| own.is_final()).or(Some(halt));
+        }
+        // The shares of time before an end were only kept for the probe.
+        answer.distribution.take_if(|_| matches!(question.kind, Kind::Absorption | Kind::Ends(_)));
+    }
     answer
 }
 

@@ -98,6 +98,12 @@ impl Answer {
         self.values.iter_mut().chain(&mut self.integrals).flatten()
     }
 
+    pub(crate) fn errors_mut(&mut self) -> impl Iterator<Item = &mut f64> {
+        let tables = self.slopes.iter_mut().chain(&mut self.values).chain(&mut self.integrals);
+        let estimates = self.estimates.iter_mut().chain(tables.flatten());
+        estimates.map(|estimate| &mut estimate.error).chain([&mut self.distribution_error])
+    }
+
     /// Adds to each error of the series a multiple of the distance from an independent answer.
     pub(crate) fn compare(&mut self, other: &Self, factor: f64) {
         let others = other.values.iter().chain(&other.integrals).flatten();

@@ -37,7 +37,7 @@ fn regenerate(question: Question) -> Result<Answer, Halt> {
     let goal = Quantities::Quotients(Tolerance { relative, absolute: absolute / mass });
     let (mut answer, best) = solve(Question { measures, ..question }, Some(&start), goal);
     if let Some((setup, iterate)) = best {
-        iterate.report_residuals(&setup, monitor, &mut answer);
+        iterate.report(&setup, monitor, &mut answer);
     }
     let frequency = answer.estimates.pop().expect("the loss was added");
     let cycle = mass / frequency.value;

@@ -1,0 +1,223 @@
+//! A check of compact answers that owes nothing to the method that found them.
+//!
+//! A *well* is a set of states that a chain leaves only very rarely. An iterate that lacks one has
+//! a residual as small as the rate of entering it, so no error estimate sees the gap. Simulated
+//! paths do: they start in the initial state and in dispersed states, and one that stays where the
+//! solution has next to no probability has found such a well. Values at times depend on no well
+//! that the chain does not reach by then, so they are compared with the paths' means instead.
+
+mod typical;
+mod walker;
+
+use std::time::{Duration, Instant};
+
+use fastrand::Rng;
+use tuckov_htd::Htd;
+
+use crate::chain::extremes::upper_bound;
+use crate::question::{Answer, Kind, Question};
+use crate::{Distribution, Halt, Monitor, Source, StateSet};
+use typical::{Typical, extreme};
+use walker::Walker;
+
+/// The share of the solve's time that the paths get, within two bounds. Only a path that seems to
+/// be in a well is followed for longer.
+const TIME_SHARE: f64 = 0.1;
+const TIME: (Duration, Duration) = (Duration::from_millis(8), Duration::from_millis(500));
+/// The logarithm of the probability below which a solution has overlooked a state.
+const OVERLOOKED: f64 = -12.0;
+/// The events of a path's first stretch, per component. Each stretch is twice as long as the last.
+const FIRST_STRETCH: usize = 8;
+/// The states of a stretch that are looked at.
+const SAMPLES: usize = 8;
+/// A stretch that lessens the distance to the usual states by this factor is on its way there.
+const APPROACH: f64 = 0.9;
+/// A path is in a well if it stays for this many events. Slow drifts show before.
+const TRAPPED: usize = 1_000_000;
+/// The events between two tries of a slow move.
+const KICK_EVERY: usize = 16;
+/// A local state whose surprise passes the least by this much is unusual.
+const UNUSUAL: f64 = 2.0;
+/// More paths than this would find few more faults in values at times.
+const MOST_PATHS: f64 = 4e3;
+/// The logarithm of one over the probability that chance alone makes means disagree.
+const CONFIDENCE: f64 = 25.0;
+
+/// Fails if paths contradict a compact answer, which took `spent` to find.
+pub(super) fn check(question: &Question, answer: &Answer, spent: Duration) -> Result<(), Halt> {
+    let (generator, time) = (question.generator, spent.mul_f64(TIME_SHARE).clamp(TIME.0, TIME.1));
+    let states = match question.kind {
+        Kind::Transient { .. } => return compare_means(question, answer, time),
+        Kind::Ends(found) => &found.transient,
+        Kind::Derivatives { classes, .. } => &classes.classes[0],
+        Kind::LongRun | Kind::Absorption => generator.states(),
+    };
+    let Some(Distribution::Htd(vector)) = &answer.distribution else { return Ok(()) };
+    let leaks = matches!(question.kind, Kind::Absorption | Kind::Ends(_));
+    look_for_wells(question, vector, states, leaks, time)
+}
+
+fn look_for_wells(
+    question: &Question,
+    vector: &Htd,
+    states: &StateSet,
+    leaks: bool,
+    time: Duration,
+) -> Result<(), Halt> {
+    let typical = Typical::new(vector);
+    let directions = typical.directions(&mut Rng::with_seed(0));
+    let initial = question.source.support(states);
+    let initial = (!initial.is_empty()).then(|| extreme(&initial, &directions[0]));
+    let starts = initial.into_iter().chain(directions.iter().map(|it| extreme(states, it)));
+    let (walker, within) = (Walker::new(question.generator), leaks.then_some(states));
+    let mut path = Path { walker, typical: &typical, within, monitor: question.monitor };
+    for start in starts {
+        path.walker.place(&start);
+        path.follow(Instant::now() + time / directions.len() as u32)?;
+    }
+    Ok(())
+}
+
+struct Path<'a> {
+    walker: Walker<'a>,
+    typical: &'a Typical<'a>,
+    /// The states outside which the path has ended, if it can end.
+    within: Option<&'a StateSet>,
+    monitor: &'a Monitor,
+}
+
+impl Path<'_> {
+    /// Goes on until the path is in states that the solution knows. After the deadline, it is enough
+    /// that the path approaches them.
+    fn follow(&mut self, deadline: Instant) -> Result<(), Halt> {
+        let mut events = FIRST_STRETCH * self.walker.state().len();
+        let (mut duration, mut closest, mut stayed) = (0.0, f64::INFINITY, 0);
+        while stayed < TRAPPED {
+            let (slow, mut distance, mut known) = (1.0 / duration, 0.0, 0);
+            duration = 0.0;
+            for sample in 0..SAMPLES {
+                let Some(time) = self.walk(events / SAMPLES, slow) else { return Ok(()) };
+                duration += time;
+                distance += self.typical.distance(self.walker.state());
+                // Only the last three are asked about, since each takes a pass over the solution.
+                let is_asked = sample + 3 >= SAMPLES;
+                known += usize::from(
+                    is_asked && self.typical.log_tail(self.walker.state()) > OVERLOOKED,
+                );
+                if known == 2 {
+                    return Ok(());
+                }
+            }
+            if distance >= APPROACH * closest {
+                stayed += events;
+            } else if closest.is_finite() && Instant::now() > deadline {
+                return Ok(());
+            } else {
+                (closest, stayed) = (distance, 0);
+            }
+            if Instant::now() > deadline + TIME.1 {
+                self.monitor.check()?;
+            }
+            events *= 2;
+        }
+        Err(Halt::Wells)
+    }
+
+    /// The time that some events take, unless the path ends.
+    fn walk(&mut self, events: usize, slow: f64) -> Option<f64> {
+        let mut time = 0.0;
+        for event in 1..=events {
+            time += 1.0 / self.walker.exit_rate();
+            if time.is_infinite() {
+                return None;
+            } else if event % KICK_EVERY == 0 {
+                self.kick(slow);
+            } else {
+                self.walker.step();
+            }
+            if self.within.is_some_and(|states| !states.contains(self.walker.state())) {
+                return None;
+            }
+        }
+        Some(time)
+    }
+
+    /// Tries a move that is too slow to happen by itself, and keeps it by Metropolis' rule. So
+    /// components that are merely slow come to their usual states, while a well holds.
+    fn kick(&mut self, slow: f64) {
+        let Self { walker, typical, .. } = self;
+        let (term, rate) = walker.any_term();
+        if rate >= slow {
+            return;
+        }
+        walker.fire(term);
+        let (mut relief, mut was_unusual) = (0.0, false);
+        for &(component, before) in walker.last_move() {
+            let surprise = typical.local_surprise(component, before);
+            relief += surprise - typical.local_surprise(component, walker.state()[component]);
+            was_unusual |= surprise > typical.least_surprise(component) + UNUSUAL;
+        }
+        let back = walker.rate_back();
+        walker.undo();
+        let odds = match back > 0.0 {
+            true => walker.rate_back() / back,
+            // The way back from an unusual state may lead through one that is rarer still.
+            false if was_unusual => 1.0,
+            false => relief.exp(),
+        };
+        if walker.rng.f64() < odds {
+            walker.undo();
+        }
+    }
+}
+
+/// Compares the values at times with the means of as many paths as there is time for, by the
+/// empirical Bernstein bound (Maurer and Pontil, "Empirical Bernstein bounds and sample variance
+/// penalization", 2009).
+fn compare_means(question: &Question, answer: &Answer, time: Duration) -> Result<(), Halt> {
+    let Question { generator, source, measures, times, .. } = *question;
+    let (states, deadline) = (generator.states(), Instant::now() + time);
+    let initial = source.support(states);
+    if matches!(source, Source::Vector(_)) || initial.count() != 1u32.into() {
+        return Ok(());
+    }
+    let (start, mass) = (initial.iter().next().unwrap_or_default(), source.mass(states));
+    let mut walker = Walker::new(generator);
+    let mut sums = vec![vec![(0.0, 0.0); times.len()]; measures.len()];
+    let mut counts = vec![0.0; times.len()];
+    'paths: while Instant::now() < deadline && counts[0] < MOST_PATHS {
+        walker.place(&start);
+        let holding = |walker: &mut Walker| -(1.0 - walker.rng.f64()).ln() / walker.exit_rate();
+        let (mut leaves_at, mut is_inside) = (holding(&mut walker), true);
+        for (number, &time) in times.iter().enumerate() {
+            while is_inside && leaves_at <= time {
+                walker.step();
+                is_inside = states.contains(walker.state());
+                leaves_at += holding(&mut walker);
+                if walker.rng.u8(..) == 0 && Instant::now() > deadline {
+                    break 'paths;
+                }
+            }
+            counts[number] += 1.0;
+            for (sums, measure) in sums.iter_mut().zip(measures).filter(|_| is_inside) {
+                let value = mass * measure.evaluate(walker.state());
+                sums[number] = (sums[number].0 + value, sums[number].1 + value * value);
+            }
+        }
+    }
+    for ((sums, measure), series) in
+        sums.iter().zip(measures).zip(answer.values.chunks(question.slots()))
+    {
+        let range = 2.0 * mass * upper_bound(measure, states);
+        for ((&(sum, squares), &count), claimed) in sums.iter().zip(&counts).zip(&series[0]) {
+            let (mean, variance) =
+                (sum / count, (squares - sum * sum / count).max(0.0) / (count - 1.0));
+            let chance = (2.0 * variance * CONFIDENCE / count).sqrt()
+                + 7.0 * range * CONFIDENCE / (3.0 * (count - 1.0));
+            if (mean - claimed.value).abs() > chance + claimed.error {
+                return Err(Halt::Contradicted);
+            }
+        }
+    }
+    Ok(())
+}
