@@ -1,4 +1,4 @@
-//! Sparse, possibly rectangular matrices: the factors of Kronecker products.
+//! Sparse, possibly rectangular matrices, such as the factors of Kronecker products.
 
 use crate::dense::{self, Matrix};
 
@@ -21,24 +21,47 @@ impl Sparse {
         columns: usize,
         entries: impl IntoIterator<Item = (usize, usize, f64)>,
     ) -> Self {
+        let entries: Vec<_> = entries.into_iter().collect();
+        Self::collect(rows, columns, |add| entries.iter().for_each(|&(i, j, v)| add(i, j, v)))
+    }
+
+    /// As [`from_entries`](Self::from_entries), but without a copy of the entries: `list` is
+    /// called twice, and gives the same ones each time.
+    #[doc(hidden)]
+    pub fn collect(
+        rows: usize,
+        columns: usize,
+        list: impl Fn(&mut dyn FnMut(usize, usize, f64)),
+    ) -> Self {
         assert!(u32::try_from(columns).is_ok(), "too many columns");
-        let mut entries: Vec<_> = entries.into_iter().collect();
-        entries.sort_by_key(|&(row, column, _)| (row, column));
         let mut starts = vec![0; rows + 1];
-        let (mut indices, mut values) = (Vec::new(), Vec::new());
-        for run in entries.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
-            let (row, column, _) = run[0];
+        list(&mut |row, column, _| {
             assert!(row < rows && column < columns, "entry outside the matrix");
-            let value: f64 = run.iter().map(|entry| entry.2).sum();
-            if value != 0.0 {
-                starts[row + 1] += 1;
-                indices.push(column as u32);
-                values.push(value);
+            starts[row + 1] += 1;
+        });
+        // Each row's cursor begins at its start, and so finishes at the start of the next.
+        let mut total = 0;
+        starts.iter_mut().for_each(|cursor| total += std::mem::replace(cursor, total));
+        let (mut indices, mut values) = (vec![0; total], vec![0.0; total]);
+        list(&mut |row, column, value| {
+            (indices[starts[row + 1]], values[starts[row + 1]]) = (column as u32, value);
+            starts[row + 1] += 1;
+        });
+        let (mut begin, mut kept, mut row) = (0, 0, Vec::new());
+        for end in &mut starts[1..] {
+            row.clear();
+            row.extend((begin..*end).map(|k| (indices[k], values[k])));
+            row.sort_by_key(|entry| entry.0);
+            for run in row.chunk_by(|a, b| a.0 == b.0) {
+                (indices[kept], values[kept]) = (run[0].0, run.iter().map(|entry| entry.1).sum());
+                kept += usize::from(values[kept] != 0.0);
             }
+            begin = std::mem::replace(end, kept);
         }
-        for row in 0..rows {
-            starts[row + 1] += starts[row];
-        }
+        indices.truncate(kept);
+        indices.shrink_to_fit();
+        values.truncate(kept);
+        values.shrink_to_fit();
         Self { columns, starts, indices, values }
     }
 
@@ -75,18 +98,32 @@ impl Sparse {
         (&self.indices[range.clone()], &self.values[range])
     }
 
+    /// The columns and values of one row, in pairs.
+    #[doc(hidden)]
+    #[inline]
+    pub fn row_entries(&self, row: usize) -> impl Iterator<Item = (usize, f64)> + '_ {
+        let (columns, values) = self.row(row);
+        columns.iter().zip(values).map(|(&column, &value)| (column as usize, value))
+    }
+
+    /// The values of one row, to be refilled in the same pattern. Zeros that are written stay.
+    #[doc(hidden)]
+    #[inline]
+    pub fn row_mut(&mut self, row: usize) -> (&[u32], &mut [f64]) {
+        let range = self.starts[row]..self.starts[row + 1];
+        (&self.indices[range.clone()], &mut self.values[range])
+    }
+
     /// Every `(row, column, value)`, row by row.
     pub fn entries(&self) -> impl Iterator<Item = (usize, usize, f64)> + '_ {
-        (0..self.rows()).flat_map(move |row| {
-            let (columns, values) = self.row(row);
-            columns.iter().zip(values).map(move |(&column, &value)| (row, column as usize, value))
-        })
+        (0..self.rows()).flat_map(move |i| self.row_entries(i).map(move |(j, value)| (i, j, value)))
     }
 
     /// The transpose.
     pub fn transposed(&self) -> Self {
-        let entries = self.entries().map(|(row, column, value)| (column, row, value));
-        Self::from_entries(self.columns, self.rows(), entries)
+        Self::collect(self.columns, self.rows(), |add| {
+            self.entries().for_each(|(row, column, value)| add(column, row, value));
+        })
     }
 
     /// The product with a dense matrix.

@@ -23,6 +23,10 @@ pub(crate) const STIFF_JUMPS: f64 = 3e3;
 pub(crate) const ALWAYS_DIRECT: usize = 600;
 /// So it is on a band matrix up to this width, such as that of one long queue with phases.
 pub(crate) const NARROW_BAND: usize = 24;
+/// The default relaxation of Jacobi's method. Below 1, no chain makes it periodic.
+pub(crate) const JACOBI_OMEGA: f64 = 0.75;
+/// The step of the power method, times the largest rate. Below 1, for the same reason.
+pub(crate) const POWER_STEP: f64 = 0.999;
 
 /// The work of a usual linear solve by the sweep: that of 600,000 states on full vectors.
 pub(crate) const SWEEP_SOLVE: f64 = 6e9;

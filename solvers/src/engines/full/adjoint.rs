@@ -5,20 +5,14 @@
 //! `tau dQ v` is added: `tau` has the times in the transient states, and `v` the long-run mean from
 //! each state.
 
-use tuckov_htd::dense;
-
-use super::engine::{Engine, Task};
-use super::judged::Verdict;
-use super::run::Run;
-use super::system::copy_of;
+use super::bias::{Bias, ELASTICITY, Poisson, REFINEMENT, ROUNDING};
+use super::linear::{Accuracy, LinearSolver};
 use super::vector::{self, dot};
-use super::{Accuracy, Layout, LinearSolver, Side, System};
+use super::{matrix::Side, system::System};
+use crate::chain::Layout;
 use crate::question::{Answer, Question};
 use crate::sets::ClosedClasses;
-use crate::{
-    Distribution, Estimate, Generator, Halt, Method, Settings, Source, StateFunction, StateSet,
-    Vectors,
-};
+use crate::{Distribution, Estimate, Halt, Method, Settings, StateFunction, Vectors};
 
 /// The share of the tolerance that the distribution gets, at the first attempt and the second.
 const SHARES: [f64; 2] = [1e-3, 1e-6];
@@ -26,13 +20,6 @@ const SHARES: [f64; 2] = [1e-3, 1e-6];
 const FINEST: f64 = 1e-13;
 /// The measures whose biases are held together.
 const BATCH: usize = 6;
-/// The steps on the singular system, before the bias is anchored in one state.
-const BUDGET: usize = 1_000;
-/// How many times finer the second of two solves is.
-const REFINEMENT: f64 = 100.0;
-/// The elasticity that the probabilities are taken to have, to weigh a residual.
-const ELASTICITY: f64 = 10.0;
-const ROUNDING: f64 = 4.0 * f64::EPSILON;
 
 pub(super) fn derivatives(
     question: Question,
@@ -61,13 +48,9 @@ pub(super) fn derivatives(
         let mut slopes = vec![vec![Estimate::new(0.0, 0.0); parameters.len()]; measures.len()];
         let mut own = means[measures.len() + 1..].iter();
         for (number, parameter) in parameters.iter().enumerate() {
-            for (measure, _) in parameter.measures.iter().enumerate().filter(|f| f.1.is_some()) {
-                let mean = own.next().copied();
-                slopes
-                    .get_mut(measure)
-                    .zip(mean)
-                    .into_iter()
-                    .for_each(|(s, mean)| s[number] = mean);
+            let given = parameter.measures.iter().enumerate().filter(|f| f.1.is_some());
+            for ((measure, _), &mean) in given.zip(&mut own) {
+                slopes.get_mut(measure).into_iter().for_each(|slopes| slopes[number] = mean);
             }
         }
         let whole = means[measures.len()].error;
@@ -95,14 +78,6 @@ pub(super) fn derivatives(
     earlier.expect("there was an attempt")
 }
 
-/// A function of the state in a derivative: a first solution, the final one, and the error that
-/// its residual stands for.
-struct Bias {
-    coarse: Vec<f64>,
-    fine: Vec<f64>,
-    residual: f64,
-}
-
 struct Solve<'a> {
     question: Question<'a>,
     classes: &'a ClosedClasses,
@@ -121,28 +96,24 @@ impl Solve<'_> {
         let mut class_means = Vec::new();
         for class in &classes.classes {
             let part = generator.restricted(class.clone());
-            let system = System::new(&part, Side::Right, settings.generator, monitor)?;
-            let system = System { singular: true, ..system };
-            let mut pi = Source::Vector(distribution).values(&system.layout);
-            let weight = vector::sum(&pi);
-            vector::map(&mut pi, |pi| pi / weight.max(f64::MIN_POSITIVE));
-            let mut run = Run::new(monitor, Method::Bicgstab);
-            run.hold(2 * system.doubles() + (4 + 2 * measures.len().min(BATCH)) * pi.len())?;
-            let mut poisson = Poisson { system: &system, pi: &pi, settings, run, anchored: None };
+            let mut poisson = Poisson::new(&part, distribution, settings, monitor)?;
+            let vectors = 3 + 2 * measures.len().min(BATCH);
+            poisson
+                .solver
+                .run
+                .hold(poisson.solver.system.doubles() + vectors * poisson.pi.len())?;
             let mut means = Vec::new();
             for (first, batch) in (0..).step_by(BATCH).zip(measures.chunks(BATCH)) {
                 let mut biases = Vec::new();
                 for measure in batch {
-                    let f = system.layout.values(measure);
-                    means.push(dot(&f, &pi));
+                    let f = poisson.solver.system.layout.values(measure);
+                    means.push(dot(&f, &poisson.pi));
                     biases.push(poisson.bias(f, self.goal)?);
                 }
-                self.add(&system, &pi, weight, first, &biases)?;
+                self.add(&poisson.solver.system, &poisson.pi, poisson.weight, first, &biases)?;
             }
-            let notes = self.answer.notes.len();
-            self.answer.add_run(&poisson.run);
-            poisson.anchored.iter().for_each(|solver| self.answer.add_run(solver.run()));
-            self.answer.notes.truncate(notes);
+            poisson.solver.run.notes.clear();
+            poisson.solver.run.add_to(&mut self.answer);
             class_means.push(means);
         }
         let ends = classes.classes.len() + &classes.deadlocks.count();
@@ -164,7 +135,7 @@ impl Solve<'_> {
         let mut change = system.zeros();
         let size = |f: &[f64]| x.iter().zip(f).map(|(x, f)| (x * f).abs()).sum::<f64>();
         for (number, parameter) in self.question.parameters.iter().enumerate() {
-            let slope = system.with_terms(parameter.terms(), self.question.monitor)?;
+            let slope = system.slope(parameter, self.question.monitor)?;
             for (measure, bias) in (first..).zip(biases) {
                 slope.residual(None, &bias.coarse, &mut change);
                 let coarse = dot(x, &change);
@@ -190,10 +161,8 @@ impl Solve<'_> {
             (self.question, self.classes);
         let whole = System::new(generator, Side::Right, settings.generator, monitor)?;
         let (layout, part) = (&whole.layout, generator.restricted(classes.transient.clone()));
-        let [mut forward, mut backward] = [
-            LinearSolver::new(&part, Side::Left, settings, monitor)?,
-            LinearSolver::new(&part, Side::Right, settings, monitor)?,
-        ];
+        let mut forward = LinearSolver::new(&part, Side::Left, settings, monitor)?;
+        let mut backward = LinearSolver::new(&part, Side::Right, settings, monitor)?;
         let passing = Layout::new(&classes.transient);
         let mut times = vec![0.0; passing.len()];
         let (Accuracy::Residual(blur) | Accuracy::Entrywise(blur)) =
@@ -217,121 +186,10 @@ impl Solve<'_> {
             };
             layout.for_each_shared(&passing, |here, there| fine[here] = later[there]);
             self.blurs[number] = self.blurs[number].max(ELASTICITY * blur);
-            self.add(
-                &whole,
-                &times,
-                1.0,
-                number,
-                &[Bias { coarse: fine.clone(), fine, residual }],
-            )?;
+            let bias = Bias { coarse: fine.clone(), fine, residual };
+            self.add(&whole, &times, 1.0, number, &[bias])?;
         }
-        [forward, backward].iter().for_each(|solver| self.answer.add_run(solver.run()));
+        [forward, backward].iter().for_each(|solver| solver.run.add_to(&mut self.answer));
         Ok(())
     }
-}
-
-/// Solves for biases in one closed class.
-struct Poisson<'a> {
-    system: &'a System,
-    pi: &'a [f64],
-    settings: &'a Settings,
-    run: Run,
-    /// The system without the likeliest state, in which the bias is 0. It is not singular.
-    anchored: Option<LinearSolver>,
-}
-
-impl Poisson<'_> {
-    fn bias(&mut self, mut b: Vec<f64>, goal: f64) -> Result<Bias, Halt> {
-        let mean = dot(&b, self.pi);
-        vector::map(&mut b, |f| f - mean);
-        let size = b.iter().zip(self.pi).map(|(b, pi)| pi * b.abs()).sum::<f64>();
-        let (mut h, mut coarse, mut reached) = (self.system.zeros(), Vec::new(), size);
-        for share in [goal.sqrt(), goal, goal / REFINEMENT] {
-            coarse.clone_from(&h);
-            let is_exact = self.improve(&b, &mut h, (share * size).min(reached / REFINEMENT))?;
-            if is_exact {
-                coarse.clone_from(&h);
-            }
-            // What the error of the mean leaves in the residual is constant, and can be taken out.
-            let (offset, residual, floor) = weigh(self.system, self.pi, &b, &h);
-            vector::map(&mut b, |b| b - offset);
-            reached = if is_exact { (residual - floor).max(0.0) } else { residual };
-        }
-        Ok(Bias { coarse, fine: h, residual: ELASTICITY * reached })
-    }
-
-    /// Lowers the mean residual to the goal, as far as it goes. Tells whether by elimination.
-    fn improve(&mut self, b: &[f64], h: &mut Vec<f64>, goal: f64) -> Result<bool, Halt> {
-        let (system, pi, method) = (self.system, self.pi, self.settings.method);
-        let gap = |h: &[f64]| {
-            let (_, residual, floor) = weigh(system, pi, b, h);
-            if residual == 0.0 { 0.0 } else { residual / goal.max(floor) }
-        };
-        if self.anchored.is_none()
-            && method != Method::Gth
-            && !system.suits_elimination(&self.run.monitor)
-        {
-            let mut engine = Engine::new(system, &Settings::new(), &mut self.run)?;
-            let task = Task { system, b: Some(&copy_of(b)), budget: BUDGET };
-            let mut judge = |h: &mut [f64], _: &mut Run| {
-                let mean = dot(h, pi);
-                vector::map(h, |h| if mean.is_finite() { h - mean } else { 0.0 });
-                Ok(gap(h))
-            };
-            match engine.converge(task, h, &mut self.run, &mut judge) {
-                Ok(true) => return Ok(false),
-                Ok(false) | Err(Halt::Stalled) => {}
-                Err(limit) => return Err(limit),
-            }
-        }
-        let anchor = (0..pi.len()).max_by(|&i, &j| pi[i].total_cmp(&pi[j])).unwrap_or(0);
-        let solver = match &mut self.anchored {
-            Some(solver) => solver,
-            none => {
-                let part = without(&system.generator, &system.layout, anchor);
-                let method = if method == Method::Gth { method } else { Method::Auto };
-                let settings = self.settings.clone().method(method);
-                none.insert(LinearSolver::new(&part, Side::Right, &settings, &self.run.monitor)?)
-            }
-        };
-        let rest = |x: &[f64]| [&x[..anchor], &x[anchor + 1..]].concat();
-        let whole = |x: &[f64]| [&x[..anchor], &[0.0], &x[anchor..]].concat();
-        let mut x = rest(h);
-        vector::map(&mut x, |x| x - h[anchor]);
-        let verdict = solver.iterate_until(&rest(b), &mut x, &mut |_, x, _| gap(&whole(x)))?;
-        if verdict == Verdict::Factored {
-            x = rest(b);
-            solver.substitute(&mut x);
-        }
-        *h = whole(&x);
-        Ok(verdict == Verdict::Factored && dense::max_abs(h).is_finite())
-    }
-}
-
-/// The mean of the residual under `pi`, its mean deviation from that, and the part of the
-/// deviation that rounding explains.
-fn weigh(system: &System, pi: &[f64], b: &[f64], h: &[f64]) -> (f64, f64, f64) {
-    let mut residual = system.zeros();
-    system.residual(Some(&copy_of(b)), h, &mut residual);
-    let offset = dot(&residual, pi);
-    let [deviation, flow] =
-        vector::fused([], [&residual, pi, h, &system.diagonal], |_, [], [r, pi, h, rate]| {
-            let flows = pi.iter().zip(h).zip(rate).map(|((pi, h), rate)| pi * h.abs() * rate);
-            [r.iter().zip(pi).map(|(r, pi)| pi * (r - offset).abs()).sum(), flows.sum()]
-        });
-    (offset, deviation, ROUNDING * flow)
-}
-
-/// The chain without the state at a position.
-fn without(generator: &Generator, layout: &Layout, mut position: usize) -> Generator {
-    let mut node = 0;
-    let descend = |level| {
-        let branches = layout.branches(level, node);
-        let branch = branches[branches.partition_point(|branch| branch.offset <= position) - 1];
-        (position, node) = (position - branch.offset, branch.child);
-        branch.local as usize
-    };
-    let state: Vec<usize> = (0..layout.levels()).map(descend).collect();
-    let state = StateSet::singleton(generator.sizes(), &state);
-    generator.restricted(generator.states().difference(&state))
 }

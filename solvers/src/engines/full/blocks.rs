@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::direct::{Gth, Ordering};
-use super::matrix::{Csr, Order, Side, Sweep};
+use super::matrix::{Order, Rates, Sweep, copy_of};
 use super::run::Run;
 use super::system::System;
 use crate::{Halt, InnerSolver};
@@ -22,7 +22,7 @@ const LEAST_LEAK: f64 = 1e-9;
 pub(crate) struct Blocks {
     /// The positions of each block, and the number of its matrix.
     ranges: Vec<(Range<usize>, usize)>,
-    matrices: Vec<Csr>,
+    matrices: Vec<Rates>,
     /// The factors of each block, or none for iterative solves.
     factors: Vec<Gth>,
 }
@@ -36,7 +36,7 @@ impl Blocks {
             let kind = *known.entry(system.rates.block_kind(number)).or_insert(count);
             if kind == count {
                 let matrix = system.rates.block(number, range.clone());
-                run.hold(Csr::doubles_for(matrix.rows(), matrix.nonzeros()))?;
+                run.hold(matrix.doubles())?;
                 blocks.matrices.push(matrix);
             }
             blocks.ranges.push((range, kind));
@@ -48,18 +48,17 @@ impl Blocks {
     }
 
     fn factor(&mut self, system: &System, always: bool, run: &mut Run) -> Result<(), Halt> {
+        let outgoing: Vec<_> = self.matrices.iter().map(|m| m.outgoing(system.side)).collect();
         let orderings: Vec<_> =
-            self.matrices.iter().map(Ordering::new).collect::<Result<_, _>>()?;
+            outgoing.iter().map(|m| Ordering::new(m, None)).collect::<Result<_, _>>()?;
         let doubles: usize = self.ranges.iter().map(|block| orderings[block.1].doubles()).sum();
         if !always && (doubles > FACTORED_DOUBLES * system.len() || !run.fits(2 * doubles)) {
             return Ok(());
         }
         run.hold(doubles)?;
-        let turn = |m: &Csr| if system.side == Side::Left { m.transposed() } else { m.clone() };
-        let outgoing: Vec<_> = self.matrices.iter().map(turn).collect();
         let factor = |(range, kind): &(Range<usize>, usize)| {
             let leak = |(row, total): (usize, &f64)| {
-                let inside: f64 = outgoing[*kind].row(row).map(|entry| entry.1).sum();
+                let inside: f64 = outgoing[*kind].row(row).1.iter().sum();
                 (total - inside).max(LEAST_LEAK * total)
             };
             let leaks: Vec<_> =
@@ -78,12 +77,11 @@ impl Blocks {
         let (matrix, diagonal) = (&self.matrices[*kind], &system.diagonal[range.clone()]);
         let [b, half] = work;
         x.clone_into(b);
+        x.clone_into(half);
         x.fill(0.0);
         for _ in 0..INNER_STEPS {
-            half.clone_from(b);
-            matrix.sweep(0, diagonal, &Sweep::from(Order::Ascending, x), half);
-            x.copy_from_slice(b);
-            matrix.sweep(0, diagonal, &Sweep::from(Order::Descending, half), x);
+            matrix.sweep(diagonal, Sweep::from(Order::Ascending, x), half, &copy_of(b));
+            matrix.sweep(diagonal, Sweep::from(Order::Descending, half), x, &copy_of(b));
         }
     }
 

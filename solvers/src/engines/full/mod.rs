@@ -1,14 +1,15 @@
 //! Methods on vectors with one number per state.
 
 mod adjoint;
+mod bias;
 mod blocks;
+mod defect;
 mod direct;
 mod ends;
-mod engine;
 mod iterations;
-mod judged;
 mod linear;
 mod matrix;
+mod multilevel;
 mod occupation;
 mod operator;
 mod run;
@@ -19,15 +20,11 @@ mod vector;
 
 use num_traits::ToPrimitive;
 
-use crate::chain::{Layout, Table};
 use crate::defaults::{
     FULL_DOUBLES_PER_STATE, FULL_PRODUCT, FULL_SOLVE_PRODUCTS, POISSON_TAIL, STIFF_JUMPS,
 };
 use crate::question::{Answer, Bid, Engine, Kind, Question};
 use crate::{Distribution, Generator, Method, Monitor, Source, Vectors};
-use linear::{Accuracy, LinearSolver};
-use matrix::Side;
-use system::System;
 
 pub(crate) struct Full;
 

@@ -1,22 +1,23 @@
-//! A preconditioned system, as Krylov methods see it.
-
-use tuckov_htd::dense;
+//! A preconditioned system, as the iterations see it.
 
 use super::blocks::Blocks;
-use super::matrix::{Order, Sweep};
-use super::system::{Rhs, System, copy_of};
+use super::direct::Gth;
+use super::matrix::{Order, Sweep, copy_of};
+use super::system::{Rhs, System};
 use super::vector::{self, fused};
-use crate::Halt;
-use crate::numerics::Space;
 
-#[derive(Clone, Copy)]
-pub(crate) enum Splitting<'a> {
+/// The part of the matrix that a preconditioner, or a stationary method, solves with.
+#[derive(Default)]
+pub(crate) enum Splitting {
     None,
     Diagonal,
-    /// Split around the matrix, so that by Eisenstat's trick a preconditioned product meets each
-    /// rate once, like a plain one.
+    /// Symmetric Gauss-Seidel, split around the matrix, so that a preconditioned product meets
+    /// each rate once, like a plain one (Eisenstat, 1981).
+    #[default]
     Symmetric,
-    Blocks(&'a Blocks),
+    BlockDiagonal(Blocks),
+    BlockLower(Blocks),
+    Factors(Gth),
 }
 
 /// The matrix `L^-1 A R^-1`. A correction `u` in its space changes the iterate by `R^-1 u`, the
@@ -24,7 +25,7 @@ pub(crate) enum Splitting<'a> {
 #[derive(Clone, Copy)]
 pub(crate) struct Operator<'a> {
     pub(crate) system: &'a System,
-    pub(crate) splitting: Splitting<'a>,
+    pub(crate) splitting: &'a Splitting,
 }
 
 impl Operator<'_> {
@@ -43,7 +44,9 @@ impl Operator<'_> {
         match self.splitting {
             Splitting::None | Splitting::Symmetric => {}
             Splitting::Diagonal => vector::update(x, &self.system.diagonal, |x, entry| x / entry),
-            Splitting::Blocks(blocks) => blocks.solve_lower(self.system, x),
+            Splitting::BlockDiagonal(blocks) => blocks.solve_diagonal(self.system, x),
+            Splitting::BlockLower(blocks) => blocks.solve_lower(self.system, x),
+            Splitting::Factors(factors) => factors.solve(self.system.side, x),
         }
     }
 
@@ -87,96 +90,5 @@ impl Operator<'_> {
             out.iter_mut().zip(lifted).for_each(|(out, lifted)| *out = kept * lifted - *out);
             inspect(start, out, u)
         })
-    }
-}
-
-/// Full vectors for the methods that compact vectors share. Their storage is reused.
-pub(crate) struct FullSpace<'a> {
-    operator: Operator<'a>,
-    spare: Vec<Vec<f64>>,
-    largest_rate: f64,
-}
-
-impl<'a> FullSpace<'a> {
-    pub(crate) fn new(operator: Operator<'a>) -> Self {
-        Self {
-            operator,
-            spare: Vec::new(),
-            largest_rate: dense::max_abs(&operator.system.diagonal),
-        }
-    }
-
-    /// A vector with any contents.
-    pub(crate) fn take(&mut self) -> Vec<f64> {
-        self.spare.pop().unwrap_or_else(|| self.operator.system.zeros())
-    }
-}
-
-impl Space for FullSpace<'_> {
-    type Vector = Vec<f64>;
-
-    fn combine(
-        &mut self,
-        terms: &[(f64, &Vec<f64>)],
-        applied: Option<(f64, &Vec<f64>)>,
-    ) -> Result<Vec<f64>, Halt> {
-        let mut out = self.take();
-        let factor = applied.map(|(factor, x)| {
-            if let Splitting::None = self.operator.splitting {
-                self.operator.system.residual(None, x, &mut out);
-                return -factor;
-            }
-            let mut lifted = self.take();
-            self.operator.apply(x, &mut out, &mut lifted, |_, _, _| []);
-            self.recycle(lifted);
-            factor
-        });
-        fused([&mut out], [], |start, [out], []| {
-            match factor {
-                Some(factor) => dense::scale(factor, out),
-                None => out.fill(0.0),
-            }
-            terms.iter().for_each(|(c, x)| dense::axpy(*c, &x[start..start + out.len()], out));
-            []
-        });
-        Ok(out)
-    }
-
-    fn relax(&mut self, x: &Vec<f64>, omega: f64, r: &Vec<f64>) -> Result<Vec<f64>, Halt> {
-        let mut out = self.take();
-        fused([&mut out], [x, r, &self.operator.system.diagonal], |_, [out], [x, r, diagonal]| {
-            let inputs = x.iter().zip(r).zip(diagonal);
-            out.iter_mut().zip(inputs).for_each(|(out, ((x, r), d))| *out = x + omega * r / d);
-            []
-        });
-        Ok(out)
-    }
-
-    fn dots(&mut self, xs: &[Vec<f64>], y: &Vec<f64>) -> Result<Vec<f64>, Halt> {
-        let mut products = Vec::with_capacity(xs.len());
-        for group in xs.chunks(8) {
-            let sums: [f64; 8] = fused([], [y], |start, [], [y]| {
-                let product = |x: &Vec<f64>| dense::dot(&x[start..start + y.len()], y);
-                std::array::from_fn(|i| group.get(i).map_or(0.0, product))
-            });
-            products.extend(&sums[..group.len()]);
-        }
-        Ok(products)
-    }
-
-    fn norm(&mut self, x: &Vec<f64>) -> Result<f64, Halt> {
-        Ok(vector::norm(x))
-    }
-
-    fn scale(&mut self, factor: f64, x: &mut Vec<f64>) {
-        vector::map(x, |value| factor * value);
-    }
-
-    fn largest_rate(&self) -> f64 {
-        self.largest_rate
-    }
-
-    fn recycle(&mut self, vector: Vec<f64>) {
-        self.spare.push(vector);
     }
 }

@@ -1,5 +1,6 @@
 //! The account of a run on full vectors: its limits, its progress and its memory.
 
+use crate::question::Answer;
 use crate::{Halt, Method, Monitor, Progress};
 
 /// The most iterations of a run that has no limit of its own.
@@ -9,13 +10,12 @@ pub(crate) struct Run {
     pub(crate) monitor: Monitor,
     pub(crate) method: Method,
     pub(crate) iterations: usize,
-    /// Whether the steps serve the error estimate, and so count as no iterations.
-    pub(crate) estimating: bool,
     /// The latest relative error, for the progress line.
     pub(crate) error: f64,
     /// The doubles held apart from a method's work space.
     pub(crate) held: usize,
     pub(crate) peak: usize,
+    /// An answer takes each of them once.
     pub(crate) notes: Vec<String>,
 }
 
@@ -25,7 +25,6 @@ impl Run {
             monitor: monitor.clone(),
             method,
             iterations: 0,
-            estimating: false,
             error: f64::INFINITY,
             held: 0,
             peak: 0,
@@ -36,12 +35,15 @@ impl Run {
     /// Counts a step that is about to be made, unless a limit forbids it.
     pub(crate) fn step(&mut self) -> Result<(), Halt> {
         self.monitor.check()?;
-        if !self.estimating {
-            if self.iterations >= self.monitor.limits().iterations.unwrap_or(DEFAULT_ITERATIONS) {
-                return Err(Halt::Iterations);
-            }
-            self.iterations += 1;
+        if self.iterations >= self.monitor.limits().iterations.unwrap_or(DEFAULT_ITERATIONS) {
+            return Err(Halt::Iterations);
         }
+        self.iterations += 1;
+        self.report()
+    }
+
+    /// Passes the progress on. Fails at the time limit, or on an interrupt.
+    pub(crate) fn report(&self) -> Result<(), Halt> {
         self.monitor.report(&Progress {
             method: self.method.name(),
             iteration: self.iterations,
@@ -49,7 +51,7 @@ impl Run {
             max_rank: None,
             doubles: self.peak,
         });
-        Ok(())
+        Ok(self.monitor.check()?)
     }
 
     /// Whether this much work space would fit.
@@ -69,10 +71,10 @@ impl Run {
         self.borrow(doubles).map(|()| self.held += doubles)
     }
 
-    /// Adds a note, unless it is there already.
-    pub(crate) fn note(&mut self, note: String) {
-        if !self.notes.contains(&note) {
-            self.notes.push(note);
-        }
+    /// Adds the work and the notes to an answer's account.
+    pub(crate) fn add_to(&self, answer: &mut Answer) {
+        answer.iterations += self.iterations;
+        answer.peak_doubles = answer.peak_doubles.max(self.peak);
+        answer.add_notes(&self.notes);
     }
 }

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use super::Layout;
-use super::matrix::{Fill, Order, Rates, Side, Sweep};
+use super::matrix::{Fill, Order, Rates, Side, Sweep, copy_of, leaks};
 use super::vector;
+use crate::chain::Layout;
 use crate::defaults::{ALWAYS_DIRECT, NARROW_BAND};
-use crate::{Generator, GeneratorForm, Halt, Monitor};
+use crate::{Generator, GeneratorForm, Halt, Monitor, Parameter};
 
 /// A right-hand side; none stands for zero.
 pub(crate) type Rhs<'a> = Option<Fill<'a>>;
@@ -24,21 +24,16 @@ pub(crate) struct System {
 }
 
 /// Writes a right-hand side into a slice.
-pub(crate) fn fill_with(rhs: Rhs, start: usize, out: &mut [f64]) {
+fn fill_with(rhs: Rhs, start: usize, out: &mut [f64]) {
     match rhs {
         Some(fill) => fill(start, out),
         None => out.fill(0.0),
     }
 }
 
-/// A stored vector as a right-hand side.
-pub(crate) fn copy_of(vector: &[f64]) -> impl Fn(usize, &mut [f64]) + Sync {
-    |start, out| out.copy_from_slice(&vector[start..start + out.len()])
-}
-
 /// Adds `factor * diagonal * x` to the entries of `out`, which begin at `start`.
 #[inline]
-pub(crate) fn add_scaled(factor: f64, diagonal: &[f64], x: &[f64], start: usize, out: &mut [f64]) {
+fn add_scaled(factor: f64, diagonal: &[f64], x: &[f64], start: usize, out: &mut [f64]) {
     for ((out, entry), x) in out.iter_mut().zip(&diagonal[start..]).zip(&x[start..]) {
         *out += factor * entry * x;
     }
@@ -54,38 +49,40 @@ impl System {
     ) -> Result<Self, Halt> {
         let length = num_traits::ToPrimitive::to_u32(&generator.states().count());
         monitor.reserve(3 * length.ok_or(Halt::TooManyStates)? as usize)?;
-        let layout = Arc::new(Layout::new(generator.states()));
+        Self::on(Arc::new(Layout::new(generator.states())), generator.clone(), side, form, monitor)
+    }
+
+    fn on(
+        layout: Arc<Layout>,
+        generator: Generator,
+        side: Side,
+        form: GeneratorForm,
+        monitor: &Monitor,
+    ) -> Result<Self, Halt> {
         let rates = Rates::new(&layout, generator.moves(), side, form, monitor)?;
         let diagonal = Arc::new(layout.values(&generator.exit_rates()));
-        let generator = generator.clone();
         Ok(Self { generator, layout, side, rates, diagonal, shift: 0.0, singular: false })
     }
 
     /// The same matrix for the other side.
     pub(crate) fn transposed(&self, monitor: &Monitor) -> Result<Self, Halt> {
         let side = if self.side == Side::Left { Side::Right } else { Side::Left };
-        let form = self.rates.form();
-        Ok(Self {
-            generator: self.generator.clone(),
-            layout: self.layout.clone(),
-            side,
-            rates: Rates::new(&self.layout, self.generator.moves(), side, form, monitor)?,
-            diagonal: self.diagonal.clone(),
-            ..*self
-        })
+        let (generator, layout) = (self.generator.clone(), self.layout.clone());
+        let rates = Rates::new(&layout, generator.moves(), side, self.rates.form(), monitor)?;
+        Ok(Self { generator, layout, side, rates, diagonal: self.diagonal.clone(), ..*self })
     }
 
-    /// The matrix of other terms, which may be negative, on the same states and side.
-    pub(crate) fn with_terms(
-        &self,
-        terms: &[tuckov_htd::KroneckerTerm],
-        monitor: &Monitor,
-    ) -> Result<Self, Halt> {
-        let generator = Generator::new(terms.to_vec(), self.generator.states().clone());
-        let (layout, side) = (self.layout.clone(), self.side);
-        let rates = Rates::new(&layout, generator.moves(), side, GeneratorForm::Auto, monitor)?;
-        let diagonal = Arc::new(layout.values(&generator.exit_rates()));
-        Ok(Self { generator, layout, side, rates, diagonal, shift: 0.0, singular: false })
+    /// The derivative of the matrix by a parameter.
+    pub(crate) fn slope(&self, parameter: &Parameter, monitor: &Monitor) -> Result<Self, Halt> {
+        let generator = Generator::new(parameter.terms().to_vec(), self.generator.states().clone());
+        Self::on(self.layout.clone(), generator, self.side, GeneratorForm::Auto, monitor)
+    }
+
+    /// The rate at which each state loses mass, to the shift or to states outside the system.
+    pub(crate) fn leaks(&self, monitor: &Monitor) -> Result<Vec<f64>, Halt> {
+        let mut leaks = leaks(&self.layout, self.generator.moves(), monitor)?;
+        vector::map(&mut leaks, |rate| rate + self.shift);
+        Ok(leaks)
     }
 
     pub(crate) fn set_shift(&mut self, shift: f64) {
@@ -97,11 +94,6 @@ impl System {
 
     pub(crate) fn len(&self) -> usize {
         self.diagonal.len()
-    }
-
-    /// Whether `auto` eliminates at once.
-    pub(crate) fn suits_elimination(&self, monitor: &Monitor) -> bool {
-        suits_elimination(&self.generator, self.len(), monitor)
     }
 
     pub(crate) fn doubles(&self) -> usize {
@@ -120,18 +112,26 @@ impl System {
         });
     }
 
+    /// `b - A x`, as a new vector.
+    pub(crate) fn residual_of(&self, b: Option<&[f64]>, x: &[f64]) -> Vec<f64> {
+        let (mut out, b) = (self.zeros(), b.map(copy_of));
+        self.residual(b.as_ref().map(|b| b as Fill), x, &mut out);
+        out
+    }
+
     pub(crate) fn sweep(&self, sweep: Sweep, out: &mut [f64], fill: Fill) {
         self.rates.sweep(&self.diagonal, sweep, out, fill);
     }
 
     /// One step of SOR from `x`.
     pub(crate) fn relax(&self, order: Order, omega: f64, b: Rhs, x: &[f64], out: &mut [f64]) {
-        self.sweep(Sweep { omega, ..Sweep::from(order, x) }, out, &|start, out| {
-            fill_with(b, start, out);
-            if omega != 1.0 {
-                add_scaled(1.0 / omega - 1.0, &self.diagonal, x, start, out);
-            }
-        });
+        relax(&self.rates, &self.diagonal, Sweep { omega, ..Sweep::from(order, x) }, b, out);
+    }
+
+    /// One step of symmetric Gauss-Seidel.
+    pub(crate) fn smooth(&self, b: Rhs, x: &mut [f64], scratch: &mut [f64]) {
+        self.relax(Order::Ascending, 1.0, b, x, scratch);
+        self.relax(Order::Descending, 1.0, b, scratch, x);
     }
 
     /// Solves with the upper triangle: `out = (D - U)^-1 D x`.
@@ -145,10 +145,21 @@ impl System {
 
     /// Overwrites `x` with its image under the inverse of the symmetric Gauss-Seidel matrix,
     /// which has no negative entry.
-    pub(crate) fn spread(&self, x: &mut [f64], scratch: &mut [f64]) {
-        self.sweep(Sweep::triangular(Order::Ascending), scratch, &copy_of(x));
-        self.lift(scratch, x);
+    pub(crate) fn spread(&self, x: &mut [f64]) {
+        let mut half = self.zeros();
+        self.sweep(Sweep::triangular(Order::Ascending), &mut half, &copy_of(x));
+        self.lift(&half, x);
     }
+}
+
+/// One step of SOR with the matrix `diagonal - rates`, from the vector that the sweep has ahead.
+pub(crate) fn relax(rates: &Rates, diagonal: &[f64], sweep: Sweep, b: Rhs, out: &mut [f64]) {
+    rates.sweep(diagonal, sweep, out, &|start, out| {
+        fill_with(b, start, out);
+        if let Some(x) = sweep.ahead.filter(|_| sweep.omega != 1.0) {
+            add_scaled(1.0 / sweep.omega - 1.0, diagonal, x, start, out);
+        }
+    });
 }
 
 /// Whether `auto` eliminates at once on a chain with this many states.

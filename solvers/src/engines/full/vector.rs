@@ -83,6 +83,19 @@ pub(crate) fn map(x: &mut [f64], map: impl Fn(f64) -> f64 + Sync) {
     });
 }
 
+/// Adds a combination of vectors to `y`, in one pass over it.
+pub(crate) fn add_all(terms: &[(f64, &Vec<f64>)], y: &mut [f64]) {
+    fused([y], [], |at, [y], []| {
+        terms.iter().for_each(|(weight, x)| dense::axpy(*weight, &x[at..at + y.len()], y));
+        []
+    });
+}
+
+/// The position of the largest value.
+pub(crate) fn argmax(values: impl Iterator<Item = f64>) -> usize {
+    values.enumerate().max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |largest| largest.0)
+}
+
 /// Makes a distribution of an iterate, without its negative entries. Fails if nothing is left.
 pub(crate) fn normalize(x: &mut [f64]) -> bool {
     let sign = sum(x).signum();

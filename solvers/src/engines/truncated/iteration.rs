@@ -4,7 +4,8 @@ use tuckov_htd::Scaled;
 
 use super::schedule::Schedule;
 use super::{BlockVector, HtdSpace};
-use crate::numerics::{Gmres, JACOBI_OMEGA, Space, jacobi_step, power_step};
+use crate::defaults::{JACOBI_OMEGA, POWER_STEP};
+use crate::numerics::gmres::{Gmres, RESTART};
 use crate::{Distribution, Halt, Method, Settings, Stop};
 
 /// The most steps between two residuals.
@@ -72,10 +73,15 @@ impl<'a> Iteration<'a> {
         for _ in 0..steps.min(most) {
             space.set_tolerance(self.schedule.for_iterate(self.mass));
             let next = if self.method == Method::Power {
-                power_step(space, &self.x, None)?
+                space.combine(
+                    &[(1.0, &self.x)],
+                    Some((-POWER_STEP / space.largest_rate(), &self.x)),
+                )?
             } else {
+                let residual = space.combine(&[], Some((-1.0, &self.x)))?;
                 let next =
-                    jacobi_step(space, self.settings.omega.unwrap_or(JACOBI_OMEGA), &self.x, None)?;
+                    space.relax(&self.x, self.settings.omega.unwrap_or(JACOBI_OMEGA), &residual)?;
+                space.recycle(residual);
                 space.confine(next)?
             };
             self.replace(space, next)?;
@@ -85,7 +91,7 @@ impl<'a> Iteration<'a> {
     }
 
     fn gmres_cycle(&mut self, space: &mut HtdSpace, most: usize) -> Result<(), Halt> {
-        let length = self.settings.restart.unwrap_or(Gmres::<HtdSpace>::RESTART).min(most);
+        let length = self.settings.restart.unwrap_or(RESTART).min(most);
         let accuracy =
             self.schedule.for_directions(self.residual / space.largest_rate(), self.mass);
         // Truncated directions cannot bring the residual down by more than their accuracy.
@@ -95,7 +101,7 @@ impl<'a> Iteration<'a> {
         }
         space.set_relative_tolerance(accuracy);
         let residual = space.combine(&[], Some((-1.0, &self.x)))?;
-        let mut cycle = Gmres::new(space, residual)?;
+        let mut cycle = Gmres::new(space, residual);
         while cycle.step(space)? && cycle.steps() < length && cycle.residual() > goal {
             // Later directions carry less weight, so they need less accuracy.
             space.set_relative_tolerance((accuracy * self.residual / cycle.residual()).min(0.03));
@@ -103,7 +109,8 @@ impl<'a> Iteration<'a> {
         let steps = cycle.steps().max(1);
         self.schedule.follow(cycle.residual().max(goal), space.largest_rate(), self.mass);
         space.set_tolerance(self.schedule.for_iterate(self.mass));
-        let next = cycle.finish(space, Some(&self.x))?;
+        let next = space.combine(&[vec![(1.0, &self.x)], cycle.correction()].concat(), None)?;
+        cycle.basis.into_iter().for_each(|vector| space.recycle(vector));
         let next = space.confine(next)?;
         let before = self.residual;
         self.replace(space, next)?;

@@ -10,7 +10,7 @@ use super::reciprocal::Diagonal;
 use super::vector::hypotenuse;
 use super::{BlockVector, Expectations};
 use crate::chain::extremes::{lower_bound, upper_bound};
-use crate::numerics::Space;
+use crate::numerics::gmres::Space;
 use crate::{Generator, Halt, Monitor, Reciprocal, StateFunction};
 
 /// Compact vectors on the states of a generator, with the operator `A = -Q'`.
@@ -237,10 +237,10 @@ impl<'a> HtdSpace<'a> {
     }
 }
 
-impl Space for HtdSpace<'_> {
-    type Vector = BlockVector;
-
-    fn combine(
+/// `A` is the negated, transposed generator.
+impl HtdSpace<'_> {
+    /// `sum(c * x for (c, x) in terms) + c * A x for (c, x) in applied`, with one truncation.
+    pub fn combine(
         &mut self,
         terms: &[(f64, &BlockVector)],
         applied: Option<(f64, &BlockVector)>,
@@ -262,7 +262,13 @@ impl Space for HtdSpace<'_> {
         }))
     }
 
-    fn relax(&mut self, x: &BlockVector, omega: f64, r: &BlockVector) -> Result<BlockVector, Halt> {
+    /// `x + omega * r / diagonal(A)`, element by element.
+    pub fn relax(
+        &mut self,
+        x: &BlockVector,
+        omega: f64,
+        r: &BlockVector,
+    ) -> Result<BlockVector, Halt> {
         let Some(reciprocal) = &self.reciprocal else {
             self.invert_diagonal(Reciprocal::Auto)?;
             return self.relax(x, omega, r);
@@ -275,24 +281,44 @@ impl Space for HtdSpace<'_> {
         }))
     }
 
-    fn dots(&mut self, xs: &[BlockVector], y: &BlockVector) -> Result<Vec<f64>, Halt> {
-        xs.iter().map(|x| Ok(x.dot(y)?.value())).collect()
-    }
-
-    fn norm(&mut self, x: &BlockVector) -> Result<f64, Halt> {
-        Ok(x.norm().value())
-    }
-
-    fn scale(&mut self, factor: f64, x: &mut BlockVector) {
-        x.scale(factor.into());
-    }
-
-    fn largest_rate(&self) -> f64 {
+    /// A bound on the diagonal of `A`.
+    pub fn largest_rate(&self) -> f64 {
         self.largest_rate
     }
 
-    fn recycle(&mut self, vector: BlockVector) {
+    /// Takes a vector that is no longer needed out of the account.
+    pub fn recycle(&mut self, vector: BlockVector) {
         self.held = self.held.saturating_sub(vector.doubles());
+    }
+}
+
+impl Space for HtdSpace<'_> {
+    type Vector = BlockVector;
+
+    fn apply(&mut self, x: &BlockVector) -> Result<BlockVector, Halt> {
+        self.combine(&[], Some((1.0, x)))
+    }
+
+    /// Classical Gram-Schmidt, which needs one truncation where the modified one needs many.
+    fn orthogonalize(
+        &mut self,
+        basis: &[BlockVector],
+        y: &mut BlockVector,
+    ) -> Result<Vec<f64>, Halt> {
+        let products = basis.iter().map(|x| Ok(x.dot(y)?.value()));
+        let products = products.collect::<Result<Vec<_>, Halt>>()?;
+        let parts = products.iter().map(|product| -product).zip(basis);
+        let rest = self.combine(&Vec::from_iter([(1.0, &*y)].into_iter().chain(parts)), None)?;
+        self.recycle(std::mem::replace(y, rest));
+        Ok(products)
+    }
+
+    fn normalize(&mut self, x: &mut BlockVector) -> f64 {
+        let norm = x.norm().value();
+        if norm > 0.0 {
+            x.scale(norm.recip().into());
+        }
+        norm
     }
 }
 

@@ -7,7 +7,6 @@ use tuckov_htd::{Htd, Scaled};
 use super::HtdSpace;
 use super::accuracy::History;
 use super::iteration::Iteration;
-use crate::numerics::Space;
 use crate::question::{Answer, Question};
 use crate::settings::Saver;
 use crate::{

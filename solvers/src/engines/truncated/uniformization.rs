@@ -7,7 +7,6 @@ use tuckov_htd::Scaled;
 
 use crate::chain::extremes::upper_bound;
 use crate::engines::truncated::{BlockVector, HtdSpace};
-use crate::numerics::Space;
 use crate::numerics::transient::uniformization::{Powers, uniformize as from_powers};
 use crate::question::{Answer, Question, Wanted};
 use crate::{Distribution, Halt, Vectors};

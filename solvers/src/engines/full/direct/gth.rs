@@ -1,11 +1,11 @@
-//! Sparse elimination of states after Grassmann, Taksar and Heyman.
+//! Sparse elimination of states after Grassmann, Taksar and Heyman (1985).
 //!
 //! Each pivot is the sum of the rates that leave its state, so nothing is ever subtracted and
 //! every probability keeps its digits, however stiff the chain.
 
-use tuckov_htd::{Scaled, dense};
+use tuckov_htd::{Scaled, Sparse, dense};
 
-use crate::engines::full::matrix::{Csr, Side};
+use crate::engines::full::matrix::Side;
 use crate::{Halt, Monitor};
 
 /// Below this, a pivot may have lost digits to underflow.
@@ -21,16 +21,22 @@ pub(crate) struct Ordering {
 }
 
 impl Ordering {
-    /// The approximate minimum degree order.
-    pub(crate) fn new(matrix: &Csr) -> Result<Self, Halt> {
+    /// The approximate minimum degree order (Amestoy, Davis and Duff, 1996), with a chosen state
+    /// moved to the end.
+    pub(crate) fn new(matrix: &Sparse, last: Option<usize>) -> Result<Self, Halt> {
         let size = matrix.rows();
         let (mut starts, mut indices) = (vec![0], Vec::with_capacity(matrix.nonzeros()));
         for row in 0..size {
-            indices.extend(matrix.row(row).map(|entry| entry.0));
+            indices.extend(matrix.row_entries(row).map(|entry| entry.0));
             starts.push(indices.len());
         }
-        let (states, places, cost) = amd::order(size, &starts, &indices, &amd::Control::default())
-            .map_err(|_| Halt::Memory(None))?;
+        let (mut states, mut places, cost) =
+            amd::order(size, &starts, &indices, &amd::Control::default())
+                .map_err(|_| Halt::Memory(None))?;
+        if let Some(last) = last {
+            states[places[last]..].rotate_left(1);
+            states.iter().enumerate().for_each(|(place, &state)| places[state] = place);
+        }
         Ok(Self { states, places, fill: cost.n_div as f64, operations: cost.n_mult_subs_lu as f64 })
     }
 
@@ -59,19 +65,24 @@ pub(crate) struct Gth {
 impl Gth {
     /// Factors `diagonal - outgoing`, whose rows add up to `leaks`.
     pub(crate) fn new(
-        outgoing: &Csr,
+        outgoing: &Sparse,
         leaks: &[f64],
         ordering: &Ordering,
         monitor: &Monitor,
     ) -> Result<Self, Halt> {
         let (starts, later) = pattern(outgoing, ordering);
-        let mut unit = dense::max_abs(leaks).max(f64::MIN_POSITIVE);
-        outgoing.for_each(|_, _, rate| unit = unit.max(rate));
+        let least = dense::max_abs(leaks).max(f64::MIN_POSITIVE);
+        let unit = outgoing.entries().map(|entry| entry.2).fold(least, f64::max);
         let (onward, back) = (vec![0.0; later.len()], vec![0.0; later.len()]);
         let states = ordering.states.clone();
         let (pivots, singular) = (Vec::new(), leaks.iter().all(|&leak| leak == 0.0));
         let mut factors = Self { states, starts, later, onward, back, pivots, unit, singular };
         factors.eliminate(outgoing, leaks, &ordering.places, monitor).map(|()| factors)
+    }
+
+    /// Factors a chain that loses no mass.
+    pub(crate) fn conservative(outgoing: &Sparse, monitor: &Monitor) -> Result<Self, Halt> {
+        Self::new(outgoing, &vec![0.0; outgoing.rows()], &Ordering::new(outgoing, None)?, monitor)
     }
 
     fn links(&self, place: usize) -> std::ops::Range<usize> {
@@ -80,7 +91,7 @@ impl Gth {
 
     fn eliminate(
         &mut self,
-        outgoing: &Csr,
+        outgoing: &Sparse,
         leaks: &[f64],
         places: &[usize],
         monitor: &Monitor,
@@ -92,7 +103,7 @@ impl Gth {
         for place in 0..size {
             monitor.check()?;
             let state = self.states[place];
-            outgoing.row(state).for_each(|(to, rate)| row[places[to]] = rate / self.unit);
+            outgoing.row_entries(state).for_each(|(to, rate)| row[places[to]] = rate / self.unit);
             let mut leak = leaks[state] / self.unit;
             let mut earlier = std::mem::take(&mut waiting[place]);
             earlier.sort_unstable();
@@ -180,9 +191,9 @@ impl Gth {
         self.states.iter().zip(x).for_each(|(&state, value)| b[state] = value);
     }
 
-    /// The stationary distribution of an irreducible chain, and whether it can be trusted: it
-    /// cannot when the rates between two likely states underflow in both directions.
-    pub(crate) fn stationary(&self) -> (Vec<f64>, bool) {
+    /// The stationary distribution of an irreducible chain, and the relative error of each entry.
+    /// That is infinite when the rates between two likely states underflow in both directions.
+    pub(crate) fn stationary(&self) -> (Vec<f64>, f64) {
         let size = self.states.len();
         // With an exponent each, weights may span any range.
         let mut weights = vec![Scaled::from(1.0); size];
@@ -199,17 +210,17 @@ impl Gth {
         for (&state, weight) in self.states.iter().zip(weights) {
             x[state] = (weight / total).value();
         }
-        (x, trusted)
+        (x, if trusted { self.accuracy() } else { f64::INFINITY })
     }
 }
 
 /// The later places that each place is linked with after the fill, as starts and sorted lists.
-fn pattern(outgoing: &Csr, ordering: &Ordering) -> (Vec<usize>, Vec<u32>) {
+fn pattern(outgoing: &Sparse, ordering: &Ordering) -> (Vec<usize>, Vec<u32>) {
     let size = outgoing.rows();
-    let neighbours = Csr::collect(size, |add| {
-        outgoing.for_each(|from, to, _| {
+    let neighbours = Sparse::collect(size, size, |add| {
+        outgoing.entries().for_each(|(from, to, _)| {
             let (from, to) = (ordering.places[from], ordering.places[to]);
-            add(from.min(to), from.max(to), 0.0);
+            add(from.min(to), from.max(to), 1.0);
         });
     });
     let (mut starts, mut later) = (vec![0], Vec::<u32>::with_capacity(ordering.fill as usize));
@@ -219,7 +230,7 @@ fn pattern(outgoing: &Csr, ordering: &Ordering) -> (Vec<usize>, Vec<u32>) {
         let inherited = std::mem::take(&mut children[place]);
         let inherited =
             inherited.iter().flat_map(|&c: &usize| &later[starts[c] + 1..starts[c + 1]]);
-        let all = inherited.copied().chain(neighbours.row(place).map(|entry| entry.0 as u32));
+        let all = inherited.chain(neighbours.row(place).0).copied();
         found.extend(all.filter(|&to| std::mem::replace(&mut seen[to as usize], place) != place));
         found.sort();
         if let Some(&parent) = found.first() {

@@ -1,10 +1,10 @@
-//! Direct methods.
+//! Elimination, and when it is worth its cost.
 
 mod gth;
 
 pub(crate) use gth::{Gth, Ordering};
 
-use super::matrix::{Csr, leaks};
+use super::matrix::sparse_doubles;
 use super::run::Run;
 use super::system::System;
 use crate::Halt;
@@ -16,76 +16,62 @@ const ORDERED_EARLY: usize = 200_000;
 const PLANE: (usize, usize) = (5, 1_000);
 /// The most states for which it looks for an order at all.
 const ORDERED_LATE: usize = 3_000_000;
-/// The multiplications that `auto` spends on an elimination at the very least, and at most.
+/// The multiplications that `auto` spends on an elimination in any case, which take no time to
+/// speak of, and at most, which take minutes.
 const OPERATIONS: (f64, f64) = (1e8, 2e11);
-/// What `lu` adds to the diagonal of a singular matrix, as a share of it. Refinement with the
-/// factors is then inverse iteration, and no state has to be singled out.
-const NUDGE: f64 = 1e-12;
+/// The cost of a step of an iteration per state, besides one multiplication per rate.
+const STEP_PER_STATE: usize = 8;
+/// An elimination may cost this many times the steps that it saves, since it always succeeds.
+const PREMIUM: f64 = 3.0;
 
-/// Decides when elimination is cheaper than going on, and remembers the order that it found.
+/// The multiplications that `auto` may spend on an elimination in place of so many steps, if it
+/// is to look for an order at all. No steps stand for the last resort.
+pub(crate) fn allowance(system: &System, steps: Option<usize>) -> Option<f64> {
+    let (length, nonzeros) = (system.len(), system.rates.nonzeros());
+    let early =
+        |steps| ORDERED_EARLY + if nonzeros <= PLANE.0 * length { PLANE.1 * steps } else { 0 };
+    let step = (nonzeros + STEP_PER_STATE * length) as f64;
+    let allowed = steps.map_or(f64::INFINITY, |steps| PREMIUM * step * steps as f64);
+    let longest = steps.map_or(ORDERED_LATE, early).min(ORDERED_LATE);
+    (length <= longest).then_some(allowed.clamp(OPERATIONS.0, OPERATIONS.1))
+}
+
+/// Factors a system at any shift, and remembers the order that it found.
 #[derive(Default)]
 pub(crate) struct Eliminator {
-    ordering: Option<Ordering>,
-    nudge: f64,
+    pub(crate) ordering: Option<Ordering>,
+    /// The state to eliminate last, in which the solutions of a singular system are zero.
+    pub(crate) last: Option<usize>,
+    /// What is added to the diagonal of a singular matrix, as a share of it.
+    pub(crate) nudge: f64,
 }
 
 impl Eliminator {
-    /// LU factors for iterative refinement. An M-matrix needs no pivoting.
-    pub(crate) fn lu(system: &System, run: &mut Run) -> Result<Gth, Halt> {
-        Self { ordering: None, nudge: NUDGE }.factor(system, run)
-    }
-
-    /// The factors, whatever they cost.
-    pub(crate) fn factor(&mut self, system: &System, run: &mut Run) -> Result<Gth, Halt> {
-        self.within(system, f64::INFINITY, run)?.ok_or(Halt::Stalled)
-    }
-
-    /// The factors, if they fit and cost no more than a few times `steps` iterations. No steps
-    /// stand for the last resort.
-    pub(crate) fn factor_if_cheap(
+    /// The factors. Fails as outrun if they take more multiplications than are allowed.
+    pub(crate) fn factor(
         &mut self,
         system: &System,
-        steps: Option<usize>,
+        allowed: f64,
         run: &mut Run,
-    ) -> Result<Option<Gth>, Halt> {
-        let is_plane = system.rates.nonzeros() <= PLANE.0 * system.len();
-        let early = |steps| ORDERED_EARLY + if is_plane { PLANE.1 * steps } else { 0 };
-        if system.len() > steps.map_or(ORDERED_LATE, early).min(ORDERED_LATE) {
-            return Ok(None);
+    ) -> Result<Gth, Halt> {
+        if self.ordering.as_ref().is_some_and(|ordering| ordering.operations > allowed) {
+            return Err(Halt::Outrun);
         }
-        let step = (system.rates.nonzeros() + 8 * system.len()) as f64;
-        let allowed = steps.map_or(f64::INFINITY, |steps| 3.0 * step * steps as f64);
-        match self.within(system, allowed.clamp(OPERATIONS.0, OPERATIONS.1), run) {
-            Err(Halt::Memory(_)) => Ok(None),
-            other => other,
-        }
-    }
-
-    fn within(
-        &mut self,
-        system: &System,
-        operations: f64,
-        run: &mut Run,
-    ) -> Result<Option<Gth>, Halt> {
-        if self.ordering.as_ref().is_some_and(|ordering| ordering.operations > operations) {
-            return Ok(None);
-        }
-        let matrix = Csr::doubles_for(system.len(), system.rates.nonzeros());
+        let matrix = sparse_doubles(system.len(), system.rates.nonzeros());
         run.borrow(4 * matrix + 8 * system.len())?;
         let outgoing = system.rates.outgoing(system.side);
         let ordering = match &mut self.ordering {
             Some(known) => known,
-            unknown => unknown.insert(Ordering::new(&outgoing)?),
+            unknown => unknown.insert(Ordering::new(&outgoing, self.last)?),
         };
-        if ordering.operations > operations {
-            return Ok(None);
+        if ordering.operations > allowed {
+            return Err(Halt::Outrun);
         }
         run.borrow(ordering.doubles().saturating_add(2 * matrix))?;
-        let mut lost: Vec<f64> = system.diagonal.iter().map(|rate| self.nudge * rate).collect();
-        if !system.singular {
-            lost = leaks(&system.layout, system.generator.moves(), &run.monitor)?;
-            lost.iter_mut().for_each(|rate| *rate += system.shift);
-        }
-        Gth::new(&outgoing, &lost, ordering, &run.monitor).map(Some)
+        let lost = match system.singular {
+            true => system.diagonal.iter().map(|rate| self.nudge * rate).collect(),
+            false => system.leaks(&run.monitor)?,
+        };
+        Gth::new(&outgoing, &lost, ordering, &run.monitor)
     }
 }

@@ -1,11 +1,14 @@
-//! The decompositional method of Bao, Bozkurt, Dayar, Sun and Trivedi.
+//! The decompositional method of Bao, Bozkurt, Dayar, Sun and Trivedi (2008).
 //!
 //! The iterate is the product of local solutions minus a global correction. A Gauss-Seidel step on
 //! the correction is one on the iterate, after the old product in it is replaced by the new.
 
-use super::Round;
-use crate::engines::full::direct::{Gth, Ordering};
-use crate::engines::full::matrix::{Csr, Order, Side};
+use rustc_hash::FxHashMap;
+use tuckov_htd::Sparse;
+
+use super::round::Round;
+use crate::engines::full::direct::Gth;
+use crate::engines::full::matrix::{Order, Side};
 use crate::engines::full::run::Run;
 use crate::engines::full::system::System;
 use crate::engines::full::vector;
@@ -18,7 +21,7 @@ const OMEGA: f64 = 0.98;
 /// The steps after which the residual must have fallen for the local solutions to keep their weight.
 const WINDOW: usize = 20;
 
-pub(crate) struct Decompositional {
+pub(super) struct Decompositional {
     /// For each component with an irreducible local matrix, its factors and stationary vector.
     locals: Vec<Option<(Gth, Vec<f64>)>>,
     product: Option<Vec<f64>>,
@@ -28,40 +31,30 @@ pub(crate) struct Decompositional {
     residual: f64,
 }
 
-fn factor(matrix: &Csr, monitor: &Monitor) -> Result<Gth, Halt> {
-    Gth::new(matrix, &vec![0.0; matrix.rows()], &Ordering::new(matrix)?, monitor)
-}
-
 /// Whether every state is reached from the first.
-fn spans(matrix: &Csr) -> bool {
+fn spans(matrix: &Sparse) -> bool {
     let (mut seen, mut open) = (vec![false; matrix.rows()], vec![0]);
     while let Some(state) = open.pop() {
         if !std::mem::replace(&mut seen[state], true) {
-            open.extend(matrix.row(state).map(|entry| entry.0));
+            open.extend(matrix.row_entries(state).map(|entry| entry.0));
         }
     }
     seen.iter().all(|&seen| seen)
 }
 
 impl Decompositional {
-    pub(crate) fn new(system: &System, run: &mut Run) -> Result<Self, Halt> {
+    pub(super) fn new(system: &System, run: &mut Run) -> Result<Self, Halt> {
         run.hold(system.len())?;
         let local = |(component, &size): (usize, &usize)| {
-            let matrix = Csr::collect(size, |add| {
-                for term in system.generator.moves() {
-                    if let [(mode, factor)] = term.factors()
-                        && *mode == component
-                    {
-                        factor
-                            .entries()
-                            .for_each(|(i, j, rate)| add(i, j, term.coefficient() * rate));
-                    }
-                }
-            });
+            let own = system.generator.moves().iter().filter(|term| term.factors().len() == 1);
+            let own = own.filter_map(|term| Some((term.coefficient(), term.factor(component)?)));
+            let rates =
+                own.flat_map(|(c, f)| f.entries().map(move |(i, j, rate)| (i, j, c * rate)));
+            let matrix = Sparse::from_entries(size, size, rates);
             if !spans(&matrix) || !spans(&matrix.transposed()) {
                 return Ok(None);
             }
-            let factors = factor(&matrix, &run.monitor)?;
+            let factors = Gth::conservative(&matrix, &run.monitor)?;
             let stationary = factors.stationary().0;
             Ok(Some((factors, stationary)))
         };
@@ -70,8 +63,8 @@ impl Decompositional {
         Ok(Self { locals, product: None, weight: 1.0, steps: 0, residual: f64::INFINITY })
     }
 
-    pub(crate) fn run(&mut self, x: &mut [f64], round: &mut Round) -> Result<(), Halt> {
-        let system = round.system;
+    pub(super) fn run(&mut self, x: &mut [f64], round: &mut Round) -> Result<(), Halt> {
+        let system = round.operator.system;
         round.run.borrow(3 * x.len())?;
         let [mut work] = round.vectors()?;
         while round.step() {
@@ -121,10 +114,8 @@ impl Decompositional {
             factors.solve(Side::Left, &mut change);
             let excess: f64 = change.iter().sum();
             let entries = marginal.iter().zip(change).zip(stationary);
-            Ok((
-                component,
-                entries.map(|((m, change), s)| (m + change - excess * s).abs()).collect(),
-            ))
+            let entries = entries.map(|((m, change), s)| (m + change - excess * s).abs());
+            Ok((component, entries.collect()))
         };
         marginals.into_iter().zip(imbalances).enumerate().map(solve).collect()
     }
@@ -141,27 +132,19 @@ fn aggregated_solution(
     let size = system.generator.sizes()[component];
     let mut masses = vec![0.0; size];
     locals.iter().zip(x).for_each(|(&local, x)| masses[local as usize] += x.max(FLOOR));
-    let mut flows: Vec<Vec<(u32, f64)>> = vec![Vec::new(); size];
+    let mut flows = FxHashMap::<_, f64>::default();
     system.rates.for_each(|to, from, rate| {
         if locals[from] != locals[to] {
-            let (row, flow) = (&mut flows[locals[from] as usize], rate * x[from].max(FLOOR));
-            match row.iter_mut().find(|entry| entry.0 == locals[to]) {
-                Some(entry) => entry.1 += flow,
-                None => row.push((locals[to], flow)),
-            }
+            let pair = (locals[from] as usize, locals[to] as usize);
+            *flows.entry(pair).or_default() += rate * x[from].max(FLOOR);
         }
     });
     let absent = (0..size).filter(|&local| masses[local] == 0.0);
     let used: Vec<_> = (0..size).filter(|&local| masses[local] > 0.0).collect();
     let place = |local: usize| used.partition_point(|&other| other < local);
-    let matrix = Csr::collect(used.len(), |add| {
-        for &from in &used {
-            for &(to, flow) in &flows[from] {
-                add(place(from), place(to as usize), flow / masses[from]);
-            }
-        }
-    });
-    let mut solution = factor(&matrix, monitor)?.stationary().0;
+    let rates = flows.iter().map(|(&(i, j), flow)| (place(i), place(j), flow / masses[i]));
+    let matrix = Sparse::from_entries(used.len(), used.len(), rates);
+    let mut solution = Gth::conservative(&matrix, monitor)?.stationary().0;
     absent.for_each(|local| solution.insert(local, 0.0));
     Ok(solution)
 }

@@ -1,20 +1,18 @@
-//! IDR(s)STAB(l) (Sleijpen and van Gijzen).
+//! IDR(s)STAB(l) (Sleijpen and van Gijzen, 2010).
 //!
 //! On a singular matrix, rounding lets the null vector grow unseen in the search directions. A
 //! term of rank one makes the matrix nonsingular and leaves the correction a solution.
 
 use tuckov_htd::dense::{self, Matrix};
 
-use super::Round;
+use super::round::Round;
 use crate::Halt;
-use crate::engines::full::operator::Operator;
 use crate::engines::full::vector::{self, Shadow, axpy, dot, fused};
 
 /// A vector, and its products with the first powers of the matrix.
 type Stack = Vec<Vec<f64>>;
 
 struct Idr<'a, 'b> {
-    operator: Operator<'a>,
     round: &'a mut Round<'b>,
     /// The positive vector of the rank-one term, with sum 1.
     deflation: Option<Vec<f64>>,
@@ -24,13 +22,12 @@ struct Idr<'a, 'b> {
     correction: Vec<f64>,
 }
 
-pub(crate) fn idrstab(
-    operator: Operator,
+pub(super) fn idrstab(
     (s, l): (usize, usize),
     x: &mut [f64],
     round: &mut Round,
 ) -> Result<(), Halt> {
-    let s = s.min(x.len().saturating_sub(1)).max(1);
+    let (operator, s) = (round.operator, s.min(x.len().saturating_sub(1)).max(1));
     round.run.borrow((2 * s * (l + 2) + l + 5) * x.len())?;
     let [mut r, mut lifted, correction] = round.vectors()?;
     operator.residual(round.b, x, &mut r, &mut lifted);
@@ -41,7 +38,7 @@ pub(crate) fn idrstab(
     });
     let shadows = (0..s).map(|k| Shadow::new((round.run.iterations * s + k) as u64)).collect();
     let spare = Vec::new();
-    let mut idr = Idr { operator, round, deflation, shadows, lifted, spare, correction };
+    let mut idr = Idr { round, deflation, shadows, lifted, spare, correction };
     idr.iterate(l, vec![r]);
     operator.correct(&idr.correction, x, &mut idr.lifted);
     Ok(())
@@ -55,16 +52,12 @@ fn solve(matrix: &Matrix, mut b: Vec<f64>) -> Option<Vec<f64>> {
 
 /// `y -= sum(weights * xs)`, in one pass over `y`.
 fn subtract<'a>(weights: &[f64], xs: impl Iterator<Item = &'a Vec<f64>>, y: &mut [f64]) {
-    let terms: Vec<_> = weights.iter().zip(xs).collect();
-    fused([y], [], |at, [y], []| {
-        terms.iter().for_each(|(weight, x)| dense::axpy(-**weight, &x[at..at + y.len()], y));
-        []
-    });
+    vector::add_all(&Vec::from_iter(weights.iter().map(|weight| -weight).zip(xs)), y);
 }
 
 impl Idr<'_, '_> {
     fn take(&mut self) -> Vec<f64> {
-        self.spare.pop().unwrap_or_else(|| self.operator.system.zeros())
+        self.spare.pop().unwrap_or_else(|| self.round.operator.system.zeros())
     }
 
     fn copy(&mut self, stack: &[Vec<f64>]) -> Stack {
@@ -80,7 +73,7 @@ impl Idr<'_, '_> {
     fn extend(&mut self, stack: &mut Stack) -> Option<()> {
         self.round.step().then_some(())?;
         let (last, mut next) = (stack.last()?, self.take());
-        self.operator.apply(last, &mut next, &mut self.lifted, |_, _, _| []);
+        self.round.operator.apply(last, &mut next, &mut self.lifted, |_, _, _| []);
         if let Some(weights) = &self.deflation {
             axpy(vector::sum(last), weights, &mut next);
         }
@@ -158,10 +151,7 @@ impl Idr<'_, '_> {
         let l = r.len() - 1;
         let gram = Matrix::from_fn(l, l, |i, j| dot(&r[i + 1], &r[j + 1]));
         let gamma = solve(&gram, r[1..].iter().map(|power| dot(power, &r[0])).collect())?;
-        gamma
-            .iter()
-            .zip(&*r)
-            .for_each(|(weight, power)| axpy(*weight, power, &mut self.correction));
+        vector::add_all(&Vec::from_iter(gamma.iter().copied().zip(&*r)), &mut self.correction);
         for (stack, kept) in u.iter_mut().map(|stack| (stack, 2)).chain([(r, 1)]) {
             for i in 0..kept {
                 let (power, higher) = stack[i..].split_first_mut()?;

@@ -1,9 +1,9 @@
-//! Gauss-Seidel, and SOR with the dynamic tuning of Suñé, Domingo and Carrasco.
+//! Gauss-Seidel, and SOR with the dynamic tuning of Suñé, Domingo and Carrasco (2000).
 //!
 //! The tuning runs each trial relaxation until the ratio of successive steps settles, which gives
 //! its convergence factor, and scans away from 1 in ever finer steps while that factor falls.
 
-use super::Round;
+use super::round::Round;
 use crate::Halt;
 use crate::engines::full::matrix::Order;
 use crate::engines::full::vector::fused;
@@ -57,7 +57,7 @@ struct Scan {
     patience: usize,
 }
 
-pub(crate) struct Sor {
+pub(super) struct Sor {
     omega: f64,
     trial: Trial,
     scan: Option<Scan>,
@@ -66,12 +66,12 @@ pub(crate) struct Sor {
 }
 
 impl Sor {
-    pub(crate) fn gauss_seidel() -> Self {
+    pub(super) fn gauss_seidel() -> Self {
         Self { omega: 1.0, trial: Trial::default(), scan: None, free: true }
     }
 
     /// SOR with this relaxation, or with a tuned one.
-    pub(crate) fn new(omega: Option<f64>) -> Self {
+    pub(super) fn new(omega: Option<f64>) -> Self {
         let scan = Scan { best: None, step: SCAN.0, patience: TRIAL_STEPS };
         match omega {
             Some(omega) => Self { omega, free: false, ..Self::gauss_seidel() },
@@ -79,16 +79,16 @@ impl Sor {
         }
     }
 
-    pub(crate) fn run(&mut self, x: &mut Vec<f64>, round: &mut Round) -> Result<(), Halt> {
+    pub(super) fn run(&mut self, x: &mut Vec<f64>, round: &mut Round) -> Result<(), Halt> {
         let [mut next] = round.vectors()?;
         while round.step() {
-            round.system.relax(Order::Ascending, self.omega, round.b, x, &mut next);
+            round.operator.system.relax(Order::Ascending, self.omega, round.b, x, &mut next);
             let [square] = fused([], [x, &next], |_, [], [x, next]| {
                 [x.iter().zip(next).map(|(x, next)| (x - next) * (x - next)).sum()]
             });
             std::mem::swap(x, &mut next);
             self.trial.record(square.sqrt());
-            if let Some(omega) = self.next_omega(round.system.singular) {
+            if let Some(omega) = self.next_omega(round.operator.system.singular) {
                 (self.omega, self.trial) = (omega, Trial::default());
             }
         }

@@ -1,24 +1,23 @@
-//! The transpose-free quasi-minimal residual method (Freund), a half step at a time.
+//! The transpose-free quasi-minimal residual method (Freund, 1993), a half step at a time.
 
 use tuckov_htd::dense::{axpy, dot};
 
-use super::Round;
+use super::round::Round;
 use crate::Halt;
-use crate::engines::full::operator::Operator;
 use crate::engines::full::vector::{self, Shadow, fused};
 
-pub(crate) fn tfqmr(operator: Operator, x: &mut [f64], round: &mut Round) -> Result<(), Halt> {
+pub(super) fn tfqmr(x: &mut [f64], round: &mut Round) -> Result<(), Halt> {
     // `d` is kept lifted, so that it can be added to the iterate as it is.
     let [mut w, mut u, mut au, mut v, mut d, mut lifted] = round.vectors()?;
     let shadow = Shadow::new(round.run.iterations as u64);
-    operator.residual(round.b, x, &mut w, &mut lifted);
+    round.operator.residual(round.b, x, &mut w, &mut lifted);
     u.copy_from_slice(&w);
     let (mut watch, mut tau) = (round.watch(&w), vector::norm(&w));
     let [mut rho] = fused([], [&w], |at, [], [w]| [shadow.dot(at, w)]);
     let (mut alpha, mut theta, mut eta) = (0.0, 0.0, 0.0);
     while round.step() {
         let first_half = round.steps % 2 == 1;
-        operator.apply(&u, &mut au, &mut lifted, |_, _, _| []);
+        round.operator.apply(&u, &mut au, &mut lifted, |_, _, _| []);
         if first_half {
             let [sigma] = fused([&mut v], [&au], |at, [v], [au]| {
                 axpy(1.0, au, v);

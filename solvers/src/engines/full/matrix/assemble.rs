@@ -8,7 +8,7 @@ use tuckov_htd::{KroneckerTerm, Sparse};
 
 use super::kronecker::{BlockRow, Kronecker, Link};
 use super::piece::{Entry, Piece, Triangle};
-use super::{Order, Side};
+use super::sweep::{Order, Side};
 use crate::chain::layout::{Layout, Prefix};
 use crate::{Halt, Monitor};
 
@@ -39,17 +39,13 @@ fn descend(
                 let (locals, values) = factor.map_or(identity, |f| f.row(mine.local as usize));
                 for (&local, value) in locals.iter().zip(values) {
                     let weight = pair.weight * value;
-                    match layout.branch(level, pair.column.node, local) {
-                        Some(theirs) => {
-                            let start = pair.column.start + theirs.offset;
-                            next.push(Pair {
-                                row,
-                                column: Prefix { start, node: theirs.child },
-                                weight,
-                            });
-                        }
-                        None => lost(level + 1, row, weight),
-                    }
+                    let Some(theirs) = layout.branch(level, pair.column.node, local) else {
+                        lost(level + 1, row, weight);
+                        continue;
+                    };
+                    let column =
+                        Prefix { start: pair.column.start + theirs.offset, node: theirs.child };
+                    next.push(Pair { row, column, weight });
                 }
             }
         }

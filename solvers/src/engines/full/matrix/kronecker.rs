@@ -9,7 +9,7 @@ use std::ops::Range;
 use tuckov_htd::dense::vectorized;
 
 use super::piece::{Piece, Triangle};
-use super::{Fill, Order, Sweep};
+use super::sweep::{Fill, Order, Sweep};
 
 /// About this many states are prepared for a sweep at once, in ascending order, which keeps the
 /// processor's prefetching at work in descending sweeps too.
@@ -143,12 +143,8 @@ impl Kronecker {
         vectorized(
             #[inline(always)]
             || {
-                for batch in sweep
-                    .order
-                    .visit(rows.len().div_ceil(batch))
-                    .map(|k| k * batch..rows.len().min((k + 1) * batch))
-                {
-                    let rows = &rows[batch];
+                for k in sweep.order.visit(rows.len().div_ceil(batch)) {
+                    let rows = &rows[k * batch..rows.len().min((k + 1) * batch)];
                     let span = rows[0].range().start..rows[rows.len() - 1].range().end;
                     fill(span.start, &mut part[span.start - first..span.end - first]);
                     scales.resize(span.len(), 0.0);

@@ -1,80 +1,28 @@
 //! The rates between the states, in either executable form, with threaded products and sweeps.
 
 mod assemble;
-mod csr;
 mod kronecker;
 mod piece;
+mod sweep;
 
 use std::ops::Range;
 
 use rayon::prelude::*;
-use tuckov_htd::KroneckerTerm;
+use tuckov_htd::{KroneckerTerm, Sparse};
 
 pub(crate) use assemble::leaks;
-pub(crate) use csr::Csr;
 use kronecker::Kronecker;
+pub(crate) use sweep::{Fill, Order, Side, Sweep, copy_of};
 
 use super::vector::{CHUNK, PARALLEL};
 use crate::chain::Layout;
 use crate::{GeneratorForm, Halt, Monitor};
 
-/// The side of the matrix on which the unknown vector stands.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Side {
-    /// `x M = b`: probabilities and sojourn times, which flow with the chain.
-    Left,
-    /// `M x = b`: expectations by starting state.
-    Right,
-}
-
-/// The order in which a sweep visits the states.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Order {
-    Ascending,
-    Descending,
-}
-
-impl Order {
-    /// The numbers below `count`, in this order.
-    #[inline(always)]
-    fn visit(self, count: usize) -> impl Iterator<Item = usize> {
-        (0..count).map(move |step| if self == Self::Ascending { step } else { count - 1 - step })
-    }
-}
-
-/// Writes the entries of a vector, from a position on, into a slice.
-pub(crate) type Fill<'a> = &'a (dyn Fn(usize, &mut [f64]) + Sync);
-
-/// A substitution `y = omega * (fill + rates * y) / diagonal`, state by state.
-///
-/// Each thread sweeps one part of the states. Where a rate meets an entry of `y` that this
-/// thread has not computed, it reads an older vector, or is left out if there is none.
-#[derive(Clone, Copy)]
-pub(crate) struct Sweep<'a> {
-    pub(crate) order: Order,
-    pub(crate) omega: f64,
-    /// For states of the same part that are still to come.
-    pub(crate) ahead: Option<&'a [f64]>,
-    /// For states of other parts.
-    pub(crate) across: Option<&'a [f64]>,
-}
-
-impl<'a> Sweep<'a> {
-    /// A solve with one triangle.
-    pub(crate) fn triangular(order: Order) -> Self {
-        Self { order, omega: 1.0, ahead: None, across: None }
-    }
-
-    /// A Gauss-Seidel step from `old`.
-    pub(crate) fn from(order: Order, old: &'a [f64]) -> Self {
-        Self { order, omega: 1.0, ahead: Some(old), across: Some(old) }
-    }
-}
-
 #[derive(Debug)]
 enum Form {
     Kronecker(Kronecker),
-    Sparse(Csr),
+    /// With the number of entries left of the diagonal in each row.
+    Sparse(Sparse, Vec<u32>),
 }
 
 /// The off-diagonal part of a generator, with a row for each entry of a product.
@@ -95,12 +43,12 @@ impl Rates {
     ) -> Result<Self, Halt> {
         let kronecker = Kronecker::new(layout, terms, side, monitor)?;
         let length = layout.len();
-        let sparse = Csr::doubles_for(length, kronecker.nonzeros());
+        let sparse = sparse_doubles(length, kronecker.nonzeros());
         // Where the blocks share little, the matrix is as small and has less bookkeeping.
         let prefers_sparse = form == GeneratorForm::Auto && sparse < kronecker.doubles();
         if form == GeneratorForm::Sparse || prefers_sparse {
             monitor.reserve(sparse + kronecker.doubles())?;
-            return Ok(Self::sparse(Csr::collect(length, |add| kronecker.for_each(add))));
+            return Ok(Self::sparse(length, |add| kronecker.for_each(add)));
         }
         let blocks = layout.blocks();
         let boundary = |position| {
@@ -110,21 +58,25 @@ impl Rates {
         Ok(Self { form: Form::Kronecker(kronecker), parts: parts(length, boundary) })
     }
 
-    pub(crate) fn sparse(matrix: Csr) -> Self {
-        Self { parts: parts(matrix.rows(), |position| position), form: Form::Sparse(matrix) }
+    /// The rates that `list` gives as `(row, column, rate)`. It is called twice.
+    pub(crate) fn sparse(size: usize, list: impl Fn(&mut dyn FnMut(usize, usize, f64))) -> Self {
+        let matrix = Sparse::collect(size, size, list);
+        let lower = |row| matrix.row(row).0.partition_point(|&column| column < row as u32) as u32;
+        let lower = (0..size).map(lower).collect();
+        Self { parts: parts(size, |position| position), form: Form::Sparse(matrix, lower) }
     }
 
-    pub(crate) fn as_sparse_mut(&mut self) -> Option<&mut Csr> {
+    pub(crate) fn as_sparse_mut(&mut self) -> Option<&mut Sparse> {
         match &mut self.form {
             Form::Kronecker(_) => None,
-            Form::Sparse(matrix) => Some(matrix),
+            Form::Sparse(matrix, _) => Some(matrix),
         }
     }
 
     pub(crate) fn form(&self) -> GeneratorForm {
         match self.form {
             Form::Kronecker(_) => GeneratorForm::Kronecker,
-            Form::Sparse(_) => GeneratorForm::Sparse,
+            Form::Sparse(..) => GeneratorForm::Sparse,
         }
     }
 
@@ -135,28 +87,28 @@ impl Rates {
     pub(crate) fn nonzeros(&self) -> usize {
         match &self.form {
             Form::Kronecker(kronecker) => kronecker.nonzeros(),
-            Form::Sparse(matrix) => matrix.nonzeros(),
+            Form::Sparse(matrix, _) => matrix.nonzeros(),
         }
     }
 
     pub(crate) fn doubles(&self) -> usize {
         match &self.form {
             Form::Kronecker(kronecker) => kronecker.doubles(),
-            Form::Sparse(matrix) => Csr::doubles_for(matrix.rows(), matrix.nonzeros()),
+            Form::Sparse(matrix, _) => sparse_doubles(matrix.rows(), matrix.nonzeros()),
         }
     }
 
     /// Calls `visit(row, column, rate)` for each entry. A position may come more than once.
-    pub(crate) fn for_each(&self, visit: impl FnMut(usize, usize, f64)) {
+    pub(crate) fn for_each(&self, mut visit: impl FnMut(usize, usize, f64)) {
         match &self.form {
             Form::Kronecker(kronecker) => kronecker.for_each(visit),
-            Form::Sparse(matrix) => matrix.for_each(visit),
+            Form::Sparse(matrix, _) => matrix.entries().for_each(|(i, j, rate)| visit(i, j, rate)),
         }
     }
 
     /// The matrix with a row for each state that is left, given the side that this one serves.
-    pub(crate) fn outgoing(&self, side: Side) -> Csr {
-        Csr::collect(self.len(), |add| match side {
+    pub(crate) fn outgoing(&self, side: Side) -> Sparse {
+        Sparse::collect(self.len(), self.len(), |add| match side {
             Side::Left => self.for_each(|to, from, rate| add(from, to, rate)),
             Side::Right => self.for_each(add),
         })
@@ -178,10 +130,12 @@ impl Rates {
     pub(crate) fn multiply(&self, x: &[f64], out: &mut [f64], fill: Fill) {
         self.for_each_part(out, |first, part| match &self.form {
             Form::Kronecker(kronecker) => kronecker.multiply(first, x, part, fill),
-            Form::Sparse(matrix) => {
+            Form::Sparse(matrix, _) => {
                 for (start, rows) in (first..).step_by(CHUNK).zip(part.chunks_mut(CHUNK)) {
                     fill(start, rows);
-                    matrix.add_product(start, x, rows);
+                    for (row, sum) in (start..).zip(rows) {
+                        *sum += matrix.row_entries(row).map(|(j, rate)| rate * x[j]).sum::<f64>();
+                    }
                 }
             }
         });
@@ -190,9 +144,9 @@ impl Rates {
     pub(crate) fn sweep(&self, diagonal: &[f64], sweep: Sweep, out: &mut [f64], fill: Fill) {
         self.for_each_part(out, |first, part| match &self.form {
             Form::Kronecker(kronecker) => kronecker.sweep(first, diagonal, &sweep, part, fill),
-            Form::Sparse(matrix) => {
+            Form::Sparse(matrix, lower) => {
                 fill(first, part);
-                matrix.sweep(first, diagonal, &sweep, part);
+                sweep.over_rows(matrix, lower, diagonal, first, part);
             }
         });
     }
@@ -201,10 +155,10 @@ impl Rates {
     pub(crate) fn add_earlier(&self, block: usize, before: &[f64], sums: &mut [f64]) {
         match &self.form {
             Form::Kronecker(kronecker) => kronecker.add_earlier(block, before, sums),
-            Form::Sparse(matrix) => {
+            Form::Sparse(matrix, _) => {
                 for (row, sum) in (before.len()..).zip(sums) {
                     let earlier =
-                        matrix.row(row).map_while(|(j, rate)| Some(rate * before.get(j)?));
+                        matrix.row_entries(row).map_while(|(j, rate)| Some(rate * before.get(j)?));
                     *sum += earlier.sum::<f64>();
                 }
             }
@@ -215,26 +169,30 @@ impl Rates {
     pub(crate) fn block_kind(&self, block: usize) -> usize {
         match &self.form {
             Form::Kronecker(kronecker) => kronecker.inner(block).0,
-            Form::Sparse(_) => block,
+            Form::Sparse(..) => block,
         }
     }
 
     /// The diagonal block with this number and these positions.
-    pub(crate) fn block(&self, block: usize, range: Range<usize>) -> Csr {
-        Csr::collect(range.len(), |add| match &self.form {
-            Form::Kronecker(kronecker) => {
-                let entries = kronecker.inner(block).1;
-                entries
-                    .for_each(|entry| add(entry.row as usize, entry.column as usize, entry.value));
-            }
-            Form::Sparse(matrix) => {
+    pub(crate) fn block(&self, block: usize, range: Range<usize>) -> Self {
+        Self::sparse(range.len(), |add| match &self.form {
+            Form::Kronecker(kronecker) => kronecker
+                .inner(block)
+                .1
+                .for_each(|e| add(e.row as usize, e.column as usize, e.value)),
+            Form::Sparse(matrix, _) => {
                 for row in range.clone() {
-                    let inside = matrix.row(row).filter(|entry| range.contains(&entry.0));
+                    let inside = matrix.row_entries(row).filter(|entry| range.contains(&entry.0));
                     inside.for_each(|(j, rate)| add(row - range.start, j - range.start, rate));
                 }
             }
         })
     }
+}
+
+/// The doubles that rates take as a sparse matrix.
+pub(crate) fn sparse_doubles(rows: usize, nonzeros: usize) -> usize {
+    (rows + nonzeros) * 3 / 2
 }
 
 /// The lengths of about equal parts, one per thread, that end where `boundary` allows.

@@ -1,6 +1,6 @@
 //! The small matrices that act within a block, or from one block on another.
 
-use super::Order;
+use super::sweep::Order;
 
 /// The length from which a stretch of equal entries on a diagonal is worth a vector loop.
 const RUN: usize = 8;

@@ -1,25 +1,29 @@
 //! The mean time in each state until the chain leaves a set, and the rewards that it earns there.
 //!
 //! Where leaving is rare, the chain returns to a likely state many times before, and an iteration
-//! needs about as many steps. The acceleration in Suñé, Domingo and Carrasco solves for one
-//! excursion from that *regenerative* state instead. The time spent in it is the probability of
+//! needs about as many steps. The acceleration in Suñé, Domingo and Carrasco (2000) solves for
+//! one excursion from that *regenerative* state instead. The time spent in it is the probability of
 //! reaching it over the rate at which its excursions leave the set: sums of positive numbers.
 
-mod prepare;
+mod regeneration;
 
-use super::judged::Verdict;
-use super::matrix::leaks;
-use super::run::Run;
-use super::system::copy_of;
+use regeneration::{Regeneration, count_jumps};
+
+use super::defect::{Defect, ROUNDING, SAFETY, sums};
 use super::vector::{self, dot};
-use super::{LinearSolver, Side, System, Table};
+use super::{iterations::Outcome, linear::LinearSolver, matrix::Side, run::Run, system::System};
+use crate::chain::Table;
+use crate::control::ratio;
 use crate::question::{Answer, Question};
 use crate::{Distribution, Estimate, Halt, Method, Source, Tolerance, Vectors};
 
-/// The margin on an estimated error.
-const SAFETY: f64 = 3.0;
-/// The relative defect that rounding causes at least, and that below which none can be told from it.
-const ROUNDING: (f64, f64) = (2.0 * f64::EPSILON, 32.0 * f64::EPSILON);
+/// The share of the tolerance for the one solve, and for each of those with a regenerative state,
+/// whose three errors add up.
+const SHARES: (f64, f64) = (0.9, 0.3);
+/// The attempts, each with a smaller share, since sums of both signs may cancel.
+const ATTEMPTS: usize = 3;
+/// The relative error allowed in the times as a whole, beside the tolerance of the measures.
+const ROUGHLY_RIGHT: f64 = 0.1;
 
 /// The mean of each measure accumulated until the chain leaves its states, as it can from each.
 pub(super) fn occupation(question: Question) -> Answer {
@@ -29,8 +33,9 @@ pub(super) fn occupation(question: Question) -> Answer {
         Ok(solver) => solver,
         Err(halt) => return answer.halted(halt),
     };
-    let tables = measures.iter().map(|measure| Table::new(solver.layout(), measure)).collect();
-    let (start, estimates) = (source.values(solver.layout()), answer.estimates.clone());
+    let layout = &solver.system.layout;
+    let tables = measures.iter().map(|measure| Table::new(layout, measure)).collect();
+    let (start, estimates) = (source.values(layout), answer.estimates.clone());
     let (ending, times, jumps) = (None, Vec::new(), f64::INFINITY);
     let mut solve = Solve { solver, tables, start, estimates, ending, times, jumps };
     answer.halt = solve.run().err();
@@ -45,28 +50,17 @@ pub(super) fn occupation(question: Question) -> Answer {
         let states = generator.states().clone();
         answer.distribution = Some(Distribution::Full { states, values: solve.times });
     }
-    answer.add_run(&solve.solver.run);
+    solve.solver.run.add_to(&mut answer);
     let (method, generator) = (solve.solver.run.method, Some(solve.solver.system.rates.form()));
     Answer { estimates: solve.estimates, method, generator, ..answer }
 }
 
 /// How many times too large the errors are.
 fn gap(estimates: &[Estimate], tolerance: Tolerance) -> f64 {
-    let gap = |&Estimate { value, error }: &Estimate| match value.is_finite() && !error.is_nan() {
-        true if error == 0.0 => 0.0,
-        true => error / tolerance.allowed(value),
-        false => f64::INFINITY,
+    let gap = |&Estimate { value, error }: &Estimate| {
+        if value.is_finite() { ratio(error, tolerance.allowed(value)) } else { f64::INFINITY }
     };
     estimates.iter().map(gap).fold(0.0, f64::max)
-}
-
-/// The regenerative state.
-struct Ending {
-    state: usize,
-    /// The rates from it to each state, and from each state to it and out of the set.
-    outward: Vec<f64>,
-    inward: Vec<f64>,
-    leaks: Vec<f64>,
 }
 
 /// A solution, and its sums: those of the measures, and then with `inward` and with `leaks`.
@@ -81,7 +75,7 @@ struct Solve {
     tables: Vec<Table>,
     start: Vec<f64>,
     estimates: Vec<Estimate>,
-    ending: Option<Ending>,
+    ending: Option<Regeneration>,
     /// The times in the states, as far as an iteration has found them.
     times: Vec<f64>,
     /// A bound on the mean number of jumps until the chain ends, from any state.
@@ -92,8 +86,8 @@ impl Solve {
     fn run(&mut self) -> Result<(), Halt> {
         if !self.solver.is_direct()? {
             self.solver.run.hold(5 * self.start.len())?;
-            self.scout()?;
-            self.count_jumps()?;
+            self.ending = Regeneration::choose(&mut self.solver, &self.start)?;
+            self.jumps = count_jumps(&mut self.solver, self.ending.as_ref())?;
             if self.solver.factors.is_none() && self.iterate()? {
                 return Ok(());
             }
@@ -103,11 +97,7 @@ impl Solve {
             self.solver.run.notes.clear();
             let mut x = self.start.clone();
             let error = self.solver.substitute(&mut x);
-            let x = self.solver.layout().fold(&x);
-            let estimate = |table: &Table| {
-                Estimate::new(table.sum(&x, |f| f), error * table.sum(&x, f64::abs))
-            };
-            self.estimates = self.tables.iter().map(estimate).collect();
+            self.estimates = sums(&self.solver.system.layout, &self.tables, &x, error);
         }
         Ok(())
     }
@@ -116,13 +106,13 @@ impl Solve {
     fn iterate(&mut self) -> Result<bool, Halt> {
         let tolerance = self.solver.settings.tolerance;
         let (mut first, mut excursion) = (Part::default(), Part::default());
-        let (mut start, mut share) = (self.start.clone(), 0.9);
+        let (mut start, mut share) = (self.start.clone(), SHARES.0);
         if let Some(ending) = &self.ending {
-            (start[ending.state], share) = (0.0, 0.3);
+            (start[ending.state], share) = (0.0, SHARES.1);
         }
         let resumed = self.resumed()?;
         *if self.ending.is_some() { &mut excursion.x } else { &mut first.x } = resumed;
-        for _ in 0..3 {
+        for _ in 0..ATTEMPTS {
             let outward = self.ending.as_ref().map(|ending| ending.outward.clone());
             let mut outcome = outward.map_or(Ok(true), |b| self.improve(&b, &mut excursion, share));
             if outcome == Ok(true) || first.sums.is_empty() {
@@ -147,10 +137,7 @@ impl Solve {
         let mut x = Source::Vector(shares).values(&system.layout);
         let unit = match &self.ending {
             Some(ending) => x[ending.state],
-            None => {
-                let leaks = leaks(&system.layout, system.generator.moves(), &run.monitor)?;
-                dot(&x, &leaks) / vector::sum(&self.start)
-            }
+            None => dot(&x, &system.leaks(&run.monitor)?) / vector::sum(&self.start),
         };
         vector::map(&mut x, |share| if unit > 0.0 { share / unit } else { 0.0 });
         Ok(x)
@@ -165,40 +152,33 @@ impl Solve {
         if b.iter().all(|&b| b == 0.0) {
             return Ok(true);
         }
-        let (tolerance, factor) = (solver.settings.tolerance, SAFETY * *jumps);
-        let mut judge = |system: &System, x: &mut [f64], run: &mut Run| {
+        let Tolerance { relative, absolute } = solver.settings.tolerance;
+        let mut criterion = |system: &System, x: &mut [f64], run: &mut Run| {
             vector::map(x, |x| x.max(0.0));
-            let (defect, total) = defect(system, b, x, ending.as_ref());
-            let mut gap: f64 = 0.0;
-            let mut weigh = |value: f64, size: f64, own: f64, absolute: f64| {
-                let own = own + total * size;
-                let error = if size == 0.0 { 0.0 } else { factor * (own + ROUNDING.0 * size) };
-                let allowed = share * (tolerance.relative * value.abs() + absolute);
-                // Iterating cannot lower an error once its defect is down to rounding.
-                gap = gap.max((error / allowed).min(own / (ROUNDING.1 * size)));
-                Estimate::new(value, error)
-            };
-            let mut absolute = tolerance.absolute;
+            let (by_state, total) = defect(system, b, x, ending.as_ref());
+            let (mut defect, mut absolute) = (Defect { steps: *jumps, total, gap: 0.0 }, absolute);
+            let (earned, flows) = sums.split_at_mut(tables.len());
             if let Some(ending) = &ending {
-                for (sum, rates) in
-                    sums[tables.len()..].iter_mut().zip([&ending.inward, &ending.leaks])
-                {
-                    let value = dot(x, rates);
-                    *sum = weigh(value, value, dot(&defect, rates), 0.0);
+                for (flow, rates) in flows.iter_mut().zip([&ending.inward, &ending.leaks]) {
+                    let (value, own) = (dot(x, rates), dot(&by_state, rates));
+                    *flow =
+                        Estimate::new(value, defect.error(value, own, share * relative * value));
                 }
                 // What an excursion earns counts once per unit of time in the regenerative state.
-                absolute *= (sums[tables.len() + 1].value + ending.leaks[ending.state]).min(1.0);
+                absolute *= (flows[1].value + ending.leaks[ending.state]).min(1.0);
             }
-            let (x, defect) = (system.layout.fold(x), system.layout.fold(&defect));
-            for (sum, table) in sums.iter_mut().zip(tables.iter()) {
-                let size = table.sum(&x, f64::abs);
+            let (x, by_state) = (system.layout.fold(x), system.layout.fold(&by_state));
+            for (sum, table) in earned.iter_mut().zip(tables.iter()) {
+                let (value, size) = (table.sum(&x, |f| f), table.sum(&x, f64::abs));
                 let size = if size > 0.0 { size } else { table.bound() * f64::EPSILON };
-                *sum = weigh(table.sum(&x, |f| f), size, table.sum(&defect, f64::abs), absolute);
+                let (own, allowed) =
+                    (table.sum(&by_state, f64::abs), relative * value.abs() + absolute);
+                *sum = Estimate::new(value, defect.error(size, own, share * allowed));
             }
-            run.error = factor * total;
-            gap.max((10.0 * factor * total).min(total / ROUNDING.1))
+            run.error = defect.count(SAFETY * *jumps * total, 1.0, 0.0, ROUGHLY_RIGHT);
+            defect.gap
         };
-        Ok(solver.refine_until(b, x, &mut judge)? == Verdict::Content)
+        Ok(solver.refine_until(b, x, &mut criterion)? == Outcome::Met)
     }
 
     /// Adds to the way to the regenerative state all the excursions from it.
@@ -217,25 +197,28 @@ impl Solve {
         self.times[ending.state] = time;
         let mut unit = vec![0.0; self.start.len()];
         unit[ending.state] = 1.0;
-        let unit = self.solver.layout().fold(&unit);
+        let unit = self.solver.system.layout.fold(&unit);
         for ((total, table), away) in self.estimates.iter_mut().zip(&self.tables).zip(excursion) {
             let earned = table.sum(&unit, |f| f) + away.value;
             total.value += time * earned;
             total.error += time * away.error + time_error * (earned.abs() + away.error);
-            total.error += ROUNDING.0 * total.value.abs();
+            total.error += ROUNDING * total.value.abs();
         }
     }
 }
 
-/// The change that a symmetric Gauss-Seidel step would make if no two entries of the residual
-/// cancelled, and its share of all the jumps.
-fn defect(system: &System, b: &[f64], x: &mut [f64], ending: Option<&Ending>) -> (Vec<f64>, f64) {
-    let mut defect = system.zeros();
+/// The defect in each state, and its share of all the jumps.
+fn defect(
+    system: &System,
+    b: &[f64],
+    x: &mut [f64],
+    ending: Option<&Regeneration>,
+) -> (Vec<f64>, f64) {
     let ended = ending.map(|ending| (ending.state, std::mem::take(&mut x[ending.state])));
-    system.residual(Some(&copy_of(b)), x, &mut defect);
+    let mut defect = system.residual_of(Some(b), x);
     let inflow = ended.map(|(state, _)| (state, std::mem::take(&mut defect[state])));
     vector::map(&mut defect, f64::abs);
-    system.spread(&mut defect, &mut system.zeros());
+    system.spread(&mut defect);
     ended.iter().for_each(|&(state, _)| defect[state] = 0.0);
     let total = dot(&defect, &system.diagonal) / dot(x, &system.diagonal);
     inflow.iter().for_each(|&(state, inflow)| x[state] = inflow / system.diagonal[state]);

@@ -1,13 +1,10 @@
-//! Spares the probe the far reaches of a space whose mass sits in one corner.
+//! Spares the adjoint solve the far reaches of a space whose mass sits in one corner.
 //!
-//! The probe would have to wait until the farthest state has drifted home. But every trap has a
-//! state in which the expected distance from home does not fall. So the probe need only watch
-//! such states, and the likely ones.
+//! That solve would have to wait until the farthest state has drifted home. But every trap has a
+//! state in which the expected distance from home does not fall. So it need only watch such
+//! states, and the likely ones.
 
-use crate::engines::full::matrix::Order;
-use crate::engines::full::run::Run;
-use crate::engines::full::system::System;
-use crate::engines::full::vector;
+use crate::engines::full::{run::Run, system::System, vector};
 use crate::{Halt, StateFunction};
 
 /// The local states, of all components together, from which the way home may be long.
@@ -32,8 +29,8 @@ pub(super) fn watched_states(
     }
     run.borrow(3 * x.len())?;
     let local = |(component, marginal): (usize, Vec<f64>)| {
-        let home = (0..marginal.len()).max_by(|&a, &b| marginal[a].total_cmp(&marginal[b]));
-        let distance = |local: usize| local.abs_diff(home.unwrap_or(0)) as f64;
+        let home = vector::argmax(marginal.iter().copied());
+        let distance = |local: usize| local.abs_diff(home) as f64;
         StateFunction::local(component, (0..marginal.len()).map(distance).collect::<Vec<_>>())
     };
     let locals: Vec<_> = adjoint.layout.marginals(x).into_iter().enumerate().map(local).collect();
@@ -41,9 +38,8 @@ pub(super) fn watched_states(
     let (mut before, mut half) = (adjoint.zeros(), adjoint.zeros());
     for _ in 0..SWEEPS {
         run.monitor.check()?;
-        std::mem::swap(&mut distance, &mut before);
-        adjoint.relax(Order::Ascending, 1.0, None, &before, &mut half);
-        adjoint.relax(Order::Descending, 1.0, None, &half, &mut distance);
+        before.copy_from_slice(&distance);
+        adjoint.smooth(None, &mut distance, &mut half);
     }
     vector::axpy(-1.0, &distance, &mut before);
     let watched: Vec<_> =

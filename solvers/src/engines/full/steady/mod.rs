@@ -1,314 +1,197 @@
 //! The steady state of an irreducible chain on full vectors.
 
-mod assess;
+mod cycles;
 mod drift;
-mod probe;
+mod estimator;
+mod mixing;
 mod start;
 
-use assess::{Assessor, Certificate};
-use probe::Probe;
+use estimator::{Estimator, Scale};
+use mixing::MixingTime;
 
-use super::direct::{Eliminator, Gth};
-use super::engine::{Engine, Task};
-use super::iterations::Multilevel;
-use super::matrix::Side;
-use super::run::Run;
-use super::system::System;
-use super::vector;
+use super::linear::{BUDGETS, LONG_TURN, LinearSolver};
+use super::{defect::sums, direct::Gth, iterations::Outcome, matrix::Side};
 use crate::question::{Answer, Question};
-use crate::{Cycle, Distribution, Halt, Method, Settings, Stop, Vectors};
-
-/// The steps that each solve gets before `auto` weighs elimination again.
-const BUDGETS: [usize; 4] = [400, 2_000, 10_000, 100_000];
-/// The most multilevel cycles that `auto` spends on telling whether they converge.
-const CYCLES: usize = 200;
-/// How well two runs of multilevel cycles must agree, in every state, to rule out a slow mode.
-const AGREEMENT: f64 = 1e-5;
-/// Below this, a probability is too close to underflow for cycles to vouch for it.
-const LEAST_CERTAIN: f64 = 1e-270;
+use crate::{Distribution, Estimate, Halt, Method, Stop, Vectors};
 
 /// Solves an irreducible chain. The source only guides the first iterate.
 pub(super) fn steady(question: Question) -> Answer {
     let Question { generator, source, measures, settings, monitor, .. } = question;
     let method = if settings.method == Method::Auto { Method::Bicgstab } else { settings.method };
-    let answer = question.blank(method, Vectors::Full);
-    let mut run = Run::new(monitor, method);
-    let system = System::new(generator, Side::Left, settings.generator, monitor)
-        .and_then(|system| run.hold(system.doubles() + system.len()).map(|()| system));
-    let system = match system {
-        Ok(system) => System { singular: true, ..system },
+    let mut answer = question.blank(method, Vectors::Full);
+    let mut solver = match LinearSolver::singular(generator, Side::Left, settings.clone(), monitor)
+    {
+        Ok(solver) => solver,
         Err(halt) => return answer.halted(halt),
     };
-    let mut solve = Solve {
-        assessor: Assessor::new(&system, measures, settings),
-        x: start::first_iterate(&system, source, settings),
-        system: &system,
-        settings,
-        run,
-        eliminator: Eliminator::default(),
-        probe: None,
-        reason: None,
-    };
-    let halt = solve.solve().err().map(|halt| solve.obstacle(halt));
-    let Solve { mut assessor, mut x, run, .. } = solve;
-    assessor.residual(&mut x);
-    if assessor.total_error.is_infinite() {
-        assessor.estimates = assessor.values(&x, f64::INFINITY);
+    let estimator = Estimator::new(&solver.system, measures, settings);
+    let x = start::first_iterate(&solver.system, source, settings);
+    let mut solve = Solve { estimator, x, mixing: None, obstacle: None };
+    answer.halt = solve.run(&mut solver).err();
+    let (Solve { mut estimator, mut x, .. }, LinearSolver { system, run, .. }) = (solve, solver);
+    estimator.residual(&system, &mut x);
+    if estimator.total_error.is_infinite() {
+        estimator.take(&system, &x, f64::INFINITY);
     }
-    Answer {
-        halt,
-        estimates: assessor.estimates,
-        method: run.method,
-        generator: Some(system.rates.form()),
-        notes: run.notes,
-        iterations: run.iterations,
-        residual_1: assessor.residuals.0,
-        residual_2: assessor.residuals.1,
-        peak_doubles: run.peak,
-        distribution: Some(Distribution::Full { states: generator.states().clone(), values: x }),
-        ..answer
-    }
+    run.add_to(&mut answer);
+    (answer.residual_1, answer.residual_2) = estimator.residuals;
+    answer.distribution =
+        Some(Distribution::Full { states: generator.states().clone(), values: x });
+    let generator = Some(system.rates.form());
+    Answer { estimates: estimator.estimates, method: run.method, generator, ..answer }
 }
 
 struct Solve<'a> {
-    system: &'a System,
-    settings: &'a Settings,
-    assessor: Assessor<'a>,
+    estimator: Estimator<'a>,
     x: Vec<f64>,
-    run: Run,
-    eliminator: Eliminator,
-    probe: Option<Probe>,
-    /// Why the last attempt has stagnated.
-    reason: Option<Halt>,
-}
-
-/// Turns stagnation into `None`, and passes the limits on.
-fn unless_stagnated<T>(outcome: Result<T, Halt>) -> Result<Option<T>, Halt> {
-    match outcome {
-        Err(Halt::Stalled) => Ok(None),
-        other => other.map(Some),
-    }
+    mixing: Option<MixingTime>,
+    /// Why iterating is in vain, once it is.
+    obstacle: Option<Halt>,
 }
 
 impl Solve<'_> {
-    /// What stands behind a halt.
-    fn obstacle(&self, halt: Halt) -> Halt {
-        self.reason.filter(|_| halt == Halt::Stalled).unwrap_or(halt)
-    }
-
-    fn solve(&mut self) -> Result<(), Halt> {
-        let (method, length) = (self.settings.method, self.system.len());
-        if method == Method::Gth
-            || method == Method::Auto && self.system.suits_elimination(&self.run.monitor)
-            || length == 1
-        {
-            self.run.method = Method::Gth;
-            let factors = self.eliminator.factor(self.system, &mut self.run)?;
-            return self.adopt(&factors);
+    /// Under `auto`, elimination and multilevel cycles may take over from the iteration. Under a
+    /// chosen method, elimination only serves to find the error.
+    fn run(&mut self, solver: &mut LinearSolver) -> Result<(), Halt> {
+        if solver.system.len() == 1 {
+            solver.settings.method = Method::Gth;
         }
-        let mut engine = Engine::new(self.system, self.settings, &mut self.run)?;
-        match method {
-            _ if self.settings.stop == Stop::Residual2 => self.by_residual(&mut engine),
-            Method::Auto => self.automatic(&mut engine),
-            _ => self.as_chosen(&mut engine),
+        let method = solver.settings.method;
+        if solver.is_direct()? {
+            return self.adopt(solver);
+        }
+        solver.run.borrow(2 * self.x.len())?;
+        if solver.settings.stop == Stop::Residual2 {
+            return self.by_residual(solver);
+        }
+        solver.eliminates = true;
+        match solver.iterate_or_factor(|solver, budget| self.turn(solver, budget))? {
+            Outcome::Met => Ok(()),
+            Outcome::Factored if method == Method::Auto => {
+                solver.run.notes.push("iteration is slow on this chain, so gth took over".into());
+                self.adopt(solver)
+            }
+            Outcome::Factored => {
+                solver.run.method = method;
+                self.by_reference(solver)
+            }
+            _ => Err(self.obstacle.unwrap_or(Halt::SlowMixing)),
         }
     }
 
     /// Takes the solution by elimination.
-    fn adopt(&mut self, factors: &Gth) -> Result<(), Halt> {
-        let trusted;
-        (self.x, trusted) = factors.stationary();
-        self.run.method = Method::Gth;
-        self.assessor.total_error = if trusted { factors.accuracy() } else { f64::INFINITY };
-        self.assessor.estimates = self.assessor.values(&self.x, self.assessor.total_error);
-        self.reason = Some(if trusted { Halt::Precision } else { Halt::Underflow });
-        if self.assessor.is_content() { Ok(()) } else { Err(Halt::Stalled) }
+    fn adopt(&mut self, solver: &LinearSolver) -> Result<(), Halt> {
+        let error;
+        (self.x, error) = solver.factors.as_ref().ok_or(Halt::Stalled)?.stationary();
+        self.estimator.take(&solver.system, &self.x, error);
+        let halt = if error.is_finite() { Halt::Precision } else { Halt::Underflow };
+        if self.estimator.is_met() { Ok(()) } else { Err(halt) }
     }
 
-    /// Iterates until the assessor's present goal is met, which gives true.
-    fn iterate(&mut self, engine: &mut Engine, budget: usize) -> Result<bool, Halt> {
-        let task = Task { system: self.system, b: None, budget };
-        engine.converge(task, &mut self.x, &mut self.run, &mut |x, run| self.assessor.judge(x, run))
+    fn turn(&mut self, solver: &mut LinearSolver, budget: usize) -> Result<Outcome, Halt> {
+        let method = solver.settings.method;
+        if budget == LONG_TURN
+            && matches!(method, Method::Auto | Method::Multilevel)
+            && cycles::try_cycles(solver, &mut self.x, &mut self.estimator)?
+        {
+            return Ok(Outcome::Met);
+        }
+        if self.obstacle.is_none() {
+            match self.attempt(solver, budget) {
+                Ok(true) => return Ok(Outcome::Met),
+                Ok(false) => {}
+                Err(Halt::Stalled) if method != Method::Auto => return Err(Halt::Stalled),
+                Err(halt @ (Halt::Stalled | Halt::SlowMixing | Halt::Rounding)) => {
+                    self.obstacle = Some(halt)
+                }
+                Err(limit) => return Err(limit),
+            }
+        }
+        // After an obstacle, a cheap elimination and the cycles come before the last resort.
+        match self.obstacle.filter(|_| budget >= LONG_TURN) {
+            None => Ok(Outcome::Unfinished),
+            Some(_) if method == Method::Auto => Ok(Outcome::Stalled),
+            Some(obstacle) => Err(obstacle),
+        }
     }
 
-    /// Iterates under a certificate until the tolerance is met, which gives true.
-    fn finish(&mut self, engine: &mut Engine, budget: usize) -> Result<bool, Halt> {
-        self.reason = None;
-        let done = self.iterate(engine, budget)?;
-        if done && !self.assessor.is_content() {
-            self.reason = Some(Halt::Rounding);
+    /// Goes on with the three phases: a small defect, the mixing time, and the tolerance. Tells
+    /// whether the last has ended.
+    fn attempt(&mut self, solver: &mut LinearSolver, budget: usize) -> Result<bool, Halt> {
+        let own = if solver.settings.method == Method::Auto { budget } else { usize::MAX };
+        let is_scaled = !matches!(self.estimator.scale, Scale::Unknown);
+        Ok((is_scaled || self.iterate(solver, own)? && self.find_mixing_time(solver, budget)?)
+            && self.iterate(solver, own)?)
+    }
+
+    /// Iterates until the estimator's present goal is met, which gives true.
+    fn iterate(&mut self, solver: &mut LinearSolver, budget: usize) -> Result<bool, Halt> {
+        let Self { estimator, x, .. } = self;
+        match solver
+            .iterate(None, x, budget, &mut |system, x, run| estimator.gap(system, x, run))?
+        {
+            Outcome::Unfinished => Ok(false),
+            Outcome::Met if matches!(estimator.scale, Scale::Unknown) || estimator.is_met() => {
+                Ok(true)
+            }
+            Outcome::Met => {
+                let (best, tolerance) = (Gth::accuracy_for(x.len()), solver.settings.tolerance);
+                let beyond = |e: &Estimate| best * e.value.abs() > tolerance.allowed(e.value);
+                Err(if estimator.estimates.iter().any(beyond) {
+                    Halt::Precision
+                } else {
+                    Halt::Rounding
+                })
+            }
+            _ => Err(Halt::Stalled),
+        }
+    }
+
+    /// Works on the mixing time. Gives true once the estimator has it.
+    fn find_mixing_time(&mut self, solver: &mut LinearSolver, budget: usize) -> Result<bool, Halt> {
+        let LinearSolver { system, run, .. } = solver;
+        let mut mixing = match self.mixing.take() {
+            Some(mixing) => mixing,
+            None => MixingTime::new(system, &self.estimator.tables, &self.x, run)?,
+        };
+        let outcome = mixing.advance(&self.x, budget, run)?;
+        if outcome == Outcome::Unfinished {
+            self.mixing = Some(mixing);
+            return Ok(false);
+        }
+        run.held -= mixing.doubles();
+        if outcome == Outcome::Stalled {
+            return Err(Halt::SlowMixing);
+        }
+        self.estimator.scale = Scale::Mixing(mixing.jumps());
+        Ok(true)
+    }
+
+    /// Iterates until the values agree with those by elimination.
+    fn by_reference(&mut self, solver: &mut LinearSolver) -> Result<(), Halt> {
+        let (exact, error) = solver.factors.take().ok_or(Halt::Stalled)?.stationary();
+        if error.is_infinite() {
+            return Err(Halt::Underflow);
+        }
+        let values = sums(&solver.system.layout, &self.estimator.tables, &exact, error);
+        self.estimator.scale = Scale::Reference(values);
+        self.iterate(solver, usize::MAX).map(|_| ())
+    }
+
+    fn by_residual(&mut self, solver: &mut LinearSolver) -> Result<(), Halt> {
+        let tolerance = solver.settings.tolerance.relative;
+        let outcome = solver.iterate(None, &mut self.x, usize::MAX, &mut |system, x, run| {
+            self.estimator.residual(system, x);
+            run.error = self.estimator.residuals.1;
+            run.error / tolerance
+        })?;
+        if outcome != Outcome::Met {
             return Err(Halt::Stalled);
         }
-        Ok(done)
-    }
-
-    /// Works on the mixing time. Gives true once the assessor has it.
-    fn certify(&mut self, budget: usize) -> Result<bool, Halt> {
-        self.reason = Some(Halt::SlowMixing);
-        let mut probe = match self.probe.take() {
-            Some(probe) => probe,
-            None => Probe::new(self.system, &self.assessor.tables, &self.x, &mut self.run)?,
-        };
-        let jumps = probe.advance(&self.x, budget, &mut self.run);
-        if jumps == Ok(None) {
-            self.probe = Some(probe);
-            return Ok(false);
-        }
-        self.run.held -= probe.doubles();
-        self.assessor.certificate = Certificate::Mixing(jumps?.unwrap_or(f64::INFINITY));
-        Ok(true)
-    }
-
-    fn by_residual(&mut self, engine: &mut Engine) -> Result<(), Halt> {
-        let (tolerance, assessor) = (self.settings.tolerance.relative, &mut self.assessor);
-        let task = Task { system: self.system, b: None, budget: usize::MAX };
-        engine.converge(task, &mut self.x, &mut self.run, &mut |x, run| {
-            assessor.residual(x);
-            run.error = assessor.residuals.1;
-            Ok(run.error / tolerance)
-        })?;
         // The rule is met, so a failure to estimate the errors only leaves them unknown.
-        if self.certify(BUDGETS[1]) == Ok(true) {
-            self.assessor.judge(&mut self.x, &mut self.run)?;
+        if self.find_mixing_time(solver, BUDGETS[1]) == Ok(true) {
+            self.estimator.gap(&solver.system, &mut self.x, &mut solver.run);
         }
         Ok(())
-    }
-
-    /// Runs the caller's method. Other methods may help to estimate its error.
-    fn as_chosen(&mut self, engine: &mut Engine) -> Result<(), Halt> {
-        self.iterate(engine, usize::MAX)?;
-        for budget in BUDGETS {
-            let certified = unless_stagnated(self.certify(budget))?;
-            if certified == Some(true) {
-                match self.finish(engine, usize::MAX) {
-                    Err(Halt::Stalled) if self.reason.is_some() => break,
-                    outcome => return outcome.map(|_| ()),
-                }
-            } else if certified.is_none()
-                || self.refer(Some(budget))?
-                || budget > BUDGETS[0] && self.settings.method == Method::Multilevel
-            {
-                break;
-            }
-        }
-        if matches!(self.assessor.certificate, Certificate::Reference(_))
-            || self.refer(Some(BUDGETS[1]))?
-        {
-            self.finish(engine, usize::MAX).map(|_| ())
-        } else if self.settings.method == Method::Multilevel {
-            self.by_cycles(5 * CYCLES)
-        } else {
-            Err(Halt::Stalled)
-        }
-    }
-
-    /// Gives the assessor the values by elimination, if that is cheap.
-    fn refer(&mut self, steps: Option<usize>) -> Result<bool, Halt> {
-        let factors = self.eliminator.factor_if_cheap(self.system, steps, &mut self.run)?;
-        let Some(((exact, true), error)) = factors.map(|f| (f.stationary(), f.accuracy())) else {
-            return Ok(false);
-        };
-        self.assessor.certificate = Certificate::Reference(self.assessor.values(&exact, error));
-        Ok(!self.assessor.tables.is_empty())
-    }
-
-    /// Iterates for ever longer, and turns to elimination as soon as that costs no more than the
-    /// iterations so far, and to aggregation where it is out of reach.
-    fn automatic(&mut self, engine: &mut Engine) -> Result<(), Halt> {
-        let mut stuck = false;
-        for budget in BUDGETS {
-            if !stuck {
-                match unless_stagnated(self.attempt(engine, budget))? {
-                    Some(true) => return Ok(()),
-                    outcome => stuck = outcome.is_none(),
-                }
-            }
-            if self.reason == Some(Halt::Rounding) && self.is_beyond_precision() {
-                self.reason = Some(Halt::Precision);
-                break;
-            }
-            let steps = Some(2 * budget).filter(|_| budget < BUDGETS[2]);
-            if let Some(factors) =
-                self.eliminator.factor_if_cheap(self.system, steps, &mut self.run)?
-            {
-                self.run.note("iteration is slow on this chain, so gth took over".into());
-                return self.adopt(&factors);
-            }
-            if budget == BUDGETS[1] && self.try_cycles()? {
-                return Ok(());
-            }
-        }
-        Err(Halt::Stalled)
-    }
-
-    /// Whether not even elimination would meet the tolerance.
-    fn is_beyond_precision(&self) -> bool {
-        let accuracy = Gth::accuracy_for(self.system.len());
-        let beyond = |value: f64| accuracy * value.abs() > self.settings.tolerance.allowed(value);
-        self.assessor.estimates.iter().any(|estimate| beyond(estimate.value))
-    }
-
-    fn attempt(&mut self, engine: &mut Engine, budget: usize) -> Result<bool, Halt> {
-        let certified = !matches!(self.assessor.certificate, Certificate::None { .. });
-        Ok((certified || self.iterate(engine, budget)? && self.certify(budget)?)
-            && self.finish(engine, budget)?)
-    }
-
-    /// Gives multilevel cycles a turn. If they fail, all is as before but for a better iterate.
-    fn try_cycles(&mut self) -> Result<bool, Halt> {
-        let (held, method) = (self.run.held, self.run.method);
-        self.run.method = Method::Multilevel;
-        match self.by_cycles(CYCLES) {
-            Ok(()) => {
-                self.run.note("iteration is slow on this chain, so multilevel took over".into())
-            }
-            Err(Halt::Stalled | Halt::Memory(_)) => {
-                (self.run.held, self.run.method) = (held, method);
-                return Ok(false);
-            }
-            Err(limit) => return Err(limit),
-        }
-        Ok(true)
-    }
-
-    /// Solves by multilevel cycles, which resolve modes too slow for the probe. Their own mixing
-    /// time is the number of cycles until a disturbed copy of the iterate agrees with it again.
-    fn by_cycles(&mut self, most: usize) -> Result<(), Halt> {
-        let (system, monitor) = (self.system, self.run.monitor.clone());
-        let cycle =
-            if self.settings.method == Method::Auto { Cycle::W } else { self.settings.cycle };
-        let mut levels = Multilevel::new(system, cycle, &mut self.run)?;
-        self.run.borrow(2 * system.len())?;
-        let reward = probe::random_reward(system, &self.assessor.tables);
-        let disturb = |(x, reward): (&f64, f32)| x * f64::from(reward).min(100.0).exp();
-        let mut twin: Vec<f64> = self.x.iter().zip(reward).map(disturb).collect();
-        self.assessor.total_error = f64::INFINITY;
-        let mut cycles = 0;
-        loop {
-            self.run.step()?;
-            levels.cycle(system, &mut self.x, &monitor)?;
-            levels.cycle(system, &mut twin, &monitor)?;
-            cycles += 1;
-            if cycles > most || self.x.iter().any(|&x| x < LEAST_CERTAIN) {
-                return Err(Halt::Stalled);
-            } else if probe::spread(twin.iter().zip(&self.x).map(|(y, x)| y / x)) <= AGREEMENT {
-                break;
-            }
-        }
-        let before =
-            std::mem::replace(&mut self.assessor.certificate, Certificate::Mixing(cycles as f64));
-        let mut outcome = Err(Halt::Stalled);
-        for _ in 0..most {
-            self.run.step()?;
-            twin.copy_from_slice(&self.x);
-            levels.cycle(system, &mut self.x, &monitor)?;
-            vector::update(&mut twin, &self.x, |old, new| (new - old).abs());
-            if self.assessor.weigh(&self.x, &twin, vector::sum(&twin), &mut self.run) <= 1.0 {
-                outcome = self.assessor.is_content().then_some(()).ok_or(Halt::Stalled);
-                break;
-            }
-        }
-        self.assessor.certificate = before;
-        outcome
     }
 }

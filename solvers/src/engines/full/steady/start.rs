@@ -1,7 +1,7 @@
 //! The first iterate.
 
-use crate::engines::full::system::System;
-use crate::engines::full::{Layout, vector};
+use crate::chain::Layout;
+use crate::engines::full::{system::System, vector};
 use crate::{Distribution, Method, Settings, Source, Start, StateFunction, StateSet};
 
 /// The mass that is spread evenly over a start, because some methods need every entry positive.
@@ -18,7 +18,7 @@ pub(super) fn first_iterate(system: &System, source: Source, settings: &Settings
             // Most of a large space is unlikely, and slow to drain of a uniform start's mass.
             let mut x = source.values(&system.layout);
             vector::update(&mut x, &system.diagonal, |x, rate| x * rate);
-            system.spread(&mut x, &mut system.zeros());
+            system.spread(&mut x);
             x
         }
     };

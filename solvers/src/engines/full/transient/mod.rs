@@ -9,7 +9,7 @@ use resolvent::FullResolvent;
 use series::Series;
 use tuckov_htd::dense;
 
-use super::{LinearSolver, Side};
+use super::{linear::LinearSolver, matrix::Side};
 use crate::numerics::transient::implicit::integrate;
 use crate::numerics::transient::scheme::Scheme;
 use crate::numerics::transient::uniformization::uniformize;
@@ -51,7 +51,10 @@ fn solve(question: &Question, answer: &mut Answer) -> Result<(), Halt> {
             && (outrun || steps < 100.0 * spent || steps * (solver.system.len() as f64) < 1e10);
         if uniformizes {
             solver.set_shift(0.0);
-            solver.run.note("implicit steps do not pay here, so uniformization took over".into());
+            solver
+                .run
+                .notes
+                .push("implicit steps do not pay here, so uniformization took over".into());
         }
     }
     if uniformizes {
@@ -62,6 +65,6 @@ fn solve(question: &Question, answer: &mut Answer) -> Result<(), Halt> {
     let states = generator.states().clone();
     answer.distribution = distribution.map(|values| Distribution::Full { states, values });
     answer.generator = Some(solver.system.rates.form());
-    answer.add_run(&solver.run);
+    solver.run.add_to(answer);
     Ok(())
 }

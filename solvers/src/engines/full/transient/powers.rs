@@ -4,9 +4,8 @@ use tuckov_htd::dense;
 
 use super::series::Series;
 use crate::Halt;
-use crate::engines::full::System;
-use crate::engines::full::run::Run;
 use crate::engines::full::vector::{self, fused};
+use crate::engines::full::{run::Run, system::System};
 use crate::numerics::transient::uniformization::Powers;
 use crate::question::{Question, Wanted};
 

@@ -4,11 +4,9 @@ use tuckov_htd::dense;
 
 use super::series::Series;
 use crate::Halt;
-use crate::engines::full::judged::{MASKED, Verdict};
-use crate::engines::full::run::Run;
-use crate::engines::full::system::copy_of;
+use crate::engines::full::linear::{LinearSolver, MASKED};
 use crate::engines::full::vector::{self, fused};
-use crate::engines::full::{LinearSolver, System};
+use crate::engines::full::{iterations::Outcome, run::Run, system::System};
 use crate::numerics::transient::implicit::{Pass, Resolvent, Stages};
 use crate::numerics::transient::scheme::Scheme;
 
@@ -89,9 +87,8 @@ impl<'a> FullResolvent<'a> {
         vector::map(b, |b| b * shift);
         let (goal, share) = (shift * unit * pass.accuracy, shift * pass.relative);
         let [mut whole, mut excess, mut rounding] = [0.0; 3];
-        let mut judge = |system: &System, x: &mut [f64], run: &mut Run| {
-            let mut residual = system.zeros();
-            system.residual(Some(&copy_of(b)), x, &mut residual);
+        let mut criterion = |system: &System, x: &mut [f64], run: &mut Run| {
+            let residual = system.residual_of(Some(b), x);
             let inputs = [&residual[..], x, base, &system.diagonal];
             [whole, excess, rounding] = fused([], inputs, |_, [], [residual, x, base, rates]| {
                 let mut sums = [0.0; 3];
@@ -106,7 +103,7 @@ impl<'a> FullResolvent<'a> {
             run.error = pass.error;
             if excess == 0.0 { 0.0 } else { excess / goal.max(f64::MIN_POSITIVE) }
         };
-        let verdict = self.solver.refine_until(b, &mut x, &mut judge)?;
+        let outcome = self.solver.refine_until(b, &mut x, &mut criterion)?;
         let (scale, mass) =
             (shift * unit, vector::norm_1(&self.base).max(vector::norm_1(&x) / unit));
         let (relative, absolute) = match whole <= goal {
@@ -115,8 +112,8 @@ impl<'a> FullResolvent<'a> {
         };
         // Elimination does not lose digits to a long step.
         let is_blurred = relative > BLURRED * pass.relative.max(pass.accuracy).max(1e-11);
-        if verdict == Verdict::Factored || is_blurred && self.solver.factor_if_cheap(None)? {
-            if verdict != Verdict::Factored {
+        if outcome == Outcome::Factored || is_blurred && self.solver.factor_if_cheap(None)? {
+            if outcome != Outcome::Factored {
                 self.blurred_at = shift;
             }
             self.solver.run.step()?;

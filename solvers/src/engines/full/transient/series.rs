@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use tuckov_htd::dense;
 
-use crate::engines::full::run::Run;
-use crate::engines::full::{Layout, System, Table, vector};
+use crate::chain::{Layout, Table};
+use crate::engines::full::{run::Run, system::System, vector};
 use crate::question::Question;
 use crate::{Halt, StateFunction};
 
@@ -63,7 +63,7 @@ impl Series {
     pub(super) fn new(question: &Question, system: &System, run: &mut Run) -> Result<Self, Halt> {
         let (mut slopes, mut own, mut series) = (Vec::new(), Vec::new(), Vec::new());
         for (slot, parameter) in (1..).zip(question.parameters) {
-            let slope = system.with_terms(parameter.terms(), &run.monitor)?;
+            let slope = system.slope(parameter, &run.monitor)?;
             run.hold(slope.doubles())?;
             slopes.push((slope, parameter.scale()));
             for measure in 0..question.measures.len() {

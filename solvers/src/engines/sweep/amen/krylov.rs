@@ -1,8 +1,9 @@
-//! GMRES for the local systems: a fixed reduction of the residual, in storage that is reused.
+//! The local systems as GMRES sees them, in storage that is reused.
 
 use tuckov_htd::dense::{axpy, dot, norm, scale};
 
 use crate::Halt;
+use crate::numerics::gmres::{self, Space};
 
 /// A matrix with a right preconditioner.
 pub(super) trait Preconditioned {
@@ -15,7 +16,8 @@ pub(super) trait Preconditioned {
 /// The storage of the Krylov basis.
 #[derive(Default)]
 pub(super) struct Gmres {
-    basis: Vec<Vec<f64>>,
+    /// The vectors, with the one that is needed first at the end.
+    spare: Vec<Vec<f64>>,
     direction: Vec<f64>,
     /// The times that a vector was made orthogonal to another.
     pub projections: usize,
@@ -32,95 +34,75 @@ impl Gmres {
         steps: usize,
         goal: f64,
     ) -> Result<f64, Halt> {
-        let start = norm(residual);
-        let (mut columns, mut rotations) = (Vec::<Vec<f64>>::new(), Vec::<(f64, f64)>::new());
-        let mut remainders = vec![start];
-        self.vector(0, residual.len()).iter_mut().zip(&*residual).for_each(|(v, r)| *v = r / start);
-        while columns.len() < steps && remainders[columns.len()].abs() > goal {
-            let step = columns.len();
-            let mut column = self.arnoldi(system, step)?;
-            for (i, &(cosine, sine)) in rotations.iter().enumerate() {
-                (column[i], column[i + 1]) = (
-                    cosine * column[i] + sine * column[i + 1],
-                    cosine * column[i + 1] - sine * column[i],
-                );
-            }
-            let length = column[step].hypot(column[step + 1]);
-            if !length.is_normal() {
-                break;
-            }
-            let (cosine, sine) = (column[step] / length, column[step + 1] / length);
-            column[step] = length;
-            rotations.push((cosine, sine));
-            remainders.push(-sine * remainders[step]);
-            remainders[step] *= cosine;
-            columns.push(column);
-        }
-        let (count, left) = (columns.len(), remainders[columns.len()]);
-        for (j, column) in columns.iter().enumerate().rev() {
-            let share = remainders[j] / column[j];
-            remainders[j] = share;
-            (0..j).for_each(|i| remainders[i] -= column[i] * share);
-        }
-        let mut direction = std::mem::take(&mut self.direction);
-        direction.resize(residual.len(), 0.0);
-        self.combine(&remainders[..count], &mut direction);
-        system.precondition(&mut direction);
-        axpy(1.0, &direction, solution);
-        self.direction = direction;
-        if left.abs() > goal {
-            remainders[count] = left;
-            for (i, &(cosine, sine)) in rotations.iter().enumerate().rev() {
-                (remainders[i], remainders[i + 1]) =
-                    (-sine * remainders[i + 1], cosine * remainders[i + 1]);
-            }
-            self.combine(&remainders, residual);
-        }
-        Ok(left.abs())
-    }
-
-    /// Makes basis vector `step + 1`, and returns the column of the Hessenberg matrix.
-    fn arnoldi(&mut self, system: &mut impl Preconditioned, step: usize) -> Result<Vec<f64>, Halt> {
-        self.direction.clone_from(&self.basis[step]);
+        let mut first = self.take(residual.len());
+        first.copy_from_slice(residual);
+        let mut space = Local { storage: self, system };
+        let mut cycle = gmres::Gmres::new(&mut space, first);
+        while cycle.steps() < steps && cycle.residual() > goal && cycle.step(&mut space)? {}
+        self.direction.resize(residual.len(), 0.0);
+        combine(&cycle.correction(), &mut self.direction);
         system.precondition(&mut self.direction);
-        self.vector(step + 1, self.direction.len());
-        let (earlier, later) = self.basis.split_at_mut(step + 1);
-        let next = &mut later[0];
-        system.multiply(&self.direction, next)?;
-        self.projections += step + 1;
-        let mut column = Vec::with_capacity(step + 2);
-        for vector in earlier {
-            let overlap = dot(vector, next);
-            axpy(-overlap, vector, next);
-            column.push(overlap);
+        axpy(1.0, &self.direction, solution);
+        let left = cycle.residual();
+        if left > goal {
+            combine(&cycle.remainder(), residual);
         }
-        let length = norm(next);
-        scale(if length.is_normal() { 1.0 / length } else { 0.0 }, next);
-        column.push(length);
-        Ok(column)
+        self.spare.extend(cycle.basis.into_iter().rev());
+        Ok(left)
     }
 
-    fn vector(&mut self, index: usize, length: usize) -> &mut [f64] {
-        if self.basis.len() <= index {
-            self.basis.push(Vec::new());
-        }
-        let vector = &mut self.basis[index];
+    /// A vector with any contents.
+    fn take(&mut self, length: usize) -> Vec<f64> {
+        let mut vector = self.spare.pop().unwrap_or_default();
         vector.reserve_exact(length.saturating_sub(vector.len()));
         vector.resize(length, 0.0);
         vector
     }
 
-    fn combine(&self, shares: &[f64], out: &mut [f64]) {
-        out.fill(0.0);
-        shares.iter().zip(&self.basis).for_each(|(&share, vector)| axpy(share, vector, out));
-    }
-
     /// Frees the vectors beyond a count.
     pub fn keep(&mut self, vectors: usize) {
-        self.basis.truncate(vectors);
+        self.spare.drain(..self.spare.len().saturating_sub(vectors));
     }
 
     pub fn doubles(&self) -> usize {
-        self.basis.iter().map(Vec::capacity).sum::<usize>() + self.direction.capacity()
+        self.spare.iter().map(Vec::capacity).sum::<usize>() + self.direction.capacity()
+    }
+}
+
+fn combine(terms: &[(f64, &Vec<f64>)], out: &mut [f64]) {
+    out.fill(0.0);
+    terms.iter().for_each(|(share, vector)| axpy(*share, vector, out));
+}
+
+struct Local<'a, S> {
+    storage: &'a mut Gmres,
+    system: &'a mut S,
+}
+
+impl<S: Preconditioned> Space for Local<'_, S> {
+    type Vector = Vec<f64>;
+
+    fn apply(&mut self, x: &Vec<f64>) -> Result<Vec<f64>, Halt> {
+        let mut out = self.storage.take(x.len());
+        self.storage.direction.clone_from(x);
+        self.system.precondition(&mut self.storage.direction);
+        self.system.multiply(&self.storage.direction, &mut out).map(|()| out)
+    }
+
+    /// Modified Gram-Schmidt, which uses each vector twice while it is in the cache.
+    fn orthogonalize(&mut self, basis: &[Vec<f64>], y: &mut Vec<f64>) -> Result<Vec<f64>, Halt> {
+        self.storage.projections += basis.len();
+        let project = |vector: &Vec<f64>| {
+            let overlap = dot(vector, y);
+            axpy(-overlap, vector, y);
+            overlap
+        };
+        Ok(basis.iter().map(project).collect())
+    }
+
+    fn normalize(&mut self, x: &mut Vec<f64>) -> f64 {
+        let length = norm(x);
+        scale(if length.is_normal() { 1.0 / length } else { 0.0 }, x);
+        length
     }
 }

@@ -1,4 +1,4 @@
-//! Multilevel aggregation over the components, after Buchholz and Dayar.
+//! Multilevel aggregation over the components, after Buchholz and Dayar (2004).
 //!
 //! Each level merges local states of some components, those joined by the fastest rates first,
 //! so slow moves survive to the coarse levels, where they are solved for exactly. No step
@@ -6,12 +6,10 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Round;
-use crate::engines::full::direct::{Gth, Ordering};
-use crate::engines::full::matrix::{Csr, Order, Rates, Sweep};
-use crate::engines::full::run::Run;
-use crate::engines::full::system::{System, add_scaled};
-use crate::engines::full::vector::{self, noise};
+use super::matrix::{Order, Rates, Side, Sweep};
+use super::system::{System, relax};
+use super::vector::{self, noise};
+use super::{direct::Gth, run::Run};
 use crate::{Cycle, Halt, Monitor};
 
 /// The most states of the level that is solved directly.
@@ -157,20 +155,15 @@ impl<'a> Coarsener<'a> {
 
 impl Level {
     fn new(finer: &Rates, groups: Vec<u32>, size: usize) -> Self {
-        let mut rows: Vec<Vec<u32>> = vec![Vec::new(); size];
-        finer.for_each(|to, from, _| {
-            let (row, from) = (&mut rows[groups[to] as usize], groups[from]);
-            if from != groups[to] && !row.contains(&from) {
-                row.push(from);
-            }
-        });
-        let pattern = Csr::collect(size, |add| {
-            for (to, row) in rows.iter().enumerate() {
-                row.iter().for_each(|&from| add(to, from as usize, 0.0));
-            }
+        let rates = Rates::sparse(size, |add| {
+            finer.for_each(|to, from, _| {
+                if groups[to] != groups[from] {
+                    add(groups[to] as usize, groups[from] as usize, 1.0);
+                }
+            });
         });
         let [diagonal, masses, x, scratch] = std::array::from_fn(|_| vec![0.0; size]);
-        Self { groups, rates: Rates::sparse(pattern), diagonal, masses, x, scratch }
+        Self { groups, rates, diagonal, masses, x, scratch }
     }
 
     /// Averages the finer rates with the weights `x`, which become shares within their groups.
@@ -180,11 +173,13 @@ impl Level {
         x.iter().enumerate().for_each(|(state, x)| self.masses[group(state)] += x);
         x.iter_mut().enumerate().for_each(|(state, x)| *x /= self.masses[group(state)]);
         let matrix = self.rates.as_sparse_mut().expect("coarse levels are sparse");
-        matrix.clear();
+        (0..matrix.rows()).for_each(|row| matrix.row_mut(row).1.fill(0.0));
         self.diagonal.fill(f64::MIN_POSITIVE);
         finer.for_each(|to, from, rate| {
             if group(to) != group(from) {
-                *matrix.entry_mut(group(to), group(from)) += rate * x[from];
+                let (sources, rates) = matrix.row_mut(group(to));
+                rates[sources.partition_point(|&source| source < self.groups[from])] +=
+                    rate * x[from];
                 self.diagonal[group(from)] += rate * x[from];
             }
         });
@@ -202,15 +197,10 @@ struct Stage<'a> {
 
 impl Stage<'_> {
     fn smooth(&mut self) {
-        let relax = |order, old: &[f64], out: &mut [f64]| {
-            let sweep = Sweep { omega: OMEGA, ..Sweep::from(order, old) };
-            self.rates.sweep(self.diagonal, sweep, out, &|start, out| {
-                out.fill(0.0);
-                add_scaled(1.0 / OMEGA - 1.0, self.diagonal, old, start, out);
-            });
-        };
-        relax(Order::Ascending, self.x, self.scratch);
-        relax(Order::Descending, self.scratch, self.x);
+        let forth = Sweep { omega: OMEGA, ..Sweep::from(Order::Ascending, self.x) };
+        relax(self.rates, self.diagonal, forth, None, self.scratch);
+        let back = Sweep { omega: OMEGA, ..Sweep::from(Order::Descending, self.scratch) };
+        relax(self.rates, self.diagonal, back, None, self.x);
         let factor = vector::sum(self.x).recip();
         vector::map(self.x, |x| (x * factor).max(FLOOR));
     }
@@ -223,10 +213,8 @@ impl Stage<'_> {
         monitor: &Monitor,
     ) -> Result<(), Halt> {
         let Some((level, coarser)) = levels.split_first_mut() else {
-            let outgoing = self.rates.outgoing(crate::engines::full::matrix::Side::Left);
-            let leaks = vec![0.0; outgoing.rows()];
-            let factors = Gth::new(&outgoing, &leaks, &Ordering::new(&outgoing)?, monitor)?;
-            if let (solution, true) = factors.stationary() {
+            let factors = Gth::conservative(&self.rates.outgoing(Side::Left), monitor)?;
+            if let (solution, ..f64::INFINITY) = factors.stationary() {
                 vector::update(self.x, &solution, |_, value| value.max(FLOOR));
             }
             return Ok(());
@@ -247,7 +235,7 @@ impl Multilevel {
     /// The levels for the left side of an irreducible chain.
     pub(crate) fn new(system: &System, cycle: Cycle, run: &mut Run) -> Result<Self, Halt> {
         run.hold(system.len())?;
-        run.borrow(8 * system.len() + system.rates.nonzeros())?;
+        run.borrow(8 * system.len() + system.rates.nonzeros() * 3 / 2)?;
         let (mut coarsener, mut levels) = (Coarsener::new(system), Vec::<Level>::new());
         loop {
             run.monitor.check()?;
@@ -272,12 +260,5 @@ impl Multilevel {
         let (rates, diagonal) = (&system.rates, &system.diagonal[..]);
         let mut stage = Stage { rates, diagonal, x, scratch: &mut self.scratch };
         stage.cycle(&mut self.levels, self.visits, monitor)
-    }
-
-    pub(crate) fn run(&mut self, x: &mut [f64], round: &mut Round) -> Result<(), Halt> {
-        while round.step() {
-            self.cycle(round.system, x, &round.run.monitor)?;
-        }
-        Ok(())
     }
 }

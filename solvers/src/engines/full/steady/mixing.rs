@@ -6,11 +6,10 @@
 //! the space. The spread of the solution then counts the jumps that the chain needs to forget.
 
 use crate::chain::Table;
-use crate::engines::full::engine::{Engine, Task};
-use crate::engines::full::run::Run;
-use crate::engines::full::system::System;
+use crate::engines::full::iterations::{Iteration, Outcome, Task};
 use crate::engines::full::vector::{self, noise};
-use crate::{Halt, Settings, StateFunction};
+use crate::engines::full::{run::Run, system::System};
+use crate::{Halt, StateFunction};
 
 /// The spread of the residual at which the solve ends, for a reward that differs by about 1
 /// between local states. The second is for chains with rates of very different sizes.
@@ -60,18 +59,17 @@ pub(super) fn spread(values: impl Iterator<Item = f64>) -> f64 {
     high - low + poison
 }
 
-pub(super) struct Probe {
+pub(super) struct MixingTime {
     adjoint: System,
-    engine: Engine,
+    iteration: Iteration,
     reward: Vec<f32>,
     bias: Vec<f64>,
     resolution: f64,
     /// The states in which the residual counts, if not all.
     watched: Option<Vec<bool>>,
-    sweeping: bool,
 }
 
-impl Probe {
+impl MixingTime {
     /// Prepares the solve. `x` is close to the stationary distribution.
     pub(super) fn new(
         system: &System,
@@ -82,55 +80,49 @@ impl Probe {
         let adjoint = system.transposed(&run.monitor)?;
         let resolution = if is_stiff(system) { RESOLUTION.1 } else { RESOLUTION.0 };
         let watched = super::drift::watched_states(&adjoint, x, run)?;
-        let (engine, sweeping) = (Engine::sweeping(&adjoint, run)?, watched.is_some());
-        let engine = if sweeping { engine } else { Engine::new(&adjoint, &Settings::new(), run)? };
+        let iteration = Iteration::auxiliary(watched.is_none());
         let (reward, bias) = (random_reward(system, measures), adjoint.zeros());
-        let probe = Self { adjoint, engine, reward, bias, resolution, watched, sweeping };
-        run.hold(probe.doubles()).map(|()| probe)
+        let solve = Self { adjoint, iteration, reward, bias, resolution, watched };
+        run.hold(solve.doubles()).map(|()| solve)
     }
 
     pub(super) fn doubles(&self) -> usize {
         self.adjoint.rates.doubles() + self.bias.len() * 3 / 2
     }
 
-    /// The jumps that the chain needs to forget its start, unless the budget ends first. `x` is
-    /// close to the stationary distribution.
+    /// The jumps that the chain needs to forget its start, once the solve has ended.
+    pub(super) fn jumps(&self) -> f64 {
+        spread(self.bias.iter().copied()).max(1.0)
+    }
+
+    /// Goes on with the solve. `x` is close to the stationary distribution.
     pub(super) fn advance(
         &mut self,
         x: &[f64],
         budget: usize,
         run: &mut Run,
-    ) -> Result<Option<f64>, Halt> {
+    ) -> Result<Outcome, Halt> {
         let (system, reward) = (&self.adjoint, &self.reward);
         let flows = x.iter().zip(system.diagonal.iter()).map(|(x, rate)| x * rate);
         let earned: f64 = flows.zip(reward).map(|(flow, &reward)| flow * f64::from(reward)).sum();
         let mean = earned / vector::dot(x, &system.diagonal);
         let b = |start: usize, out: &mut [f64]| {
-            for ((out, rate), &reward) in
-                out.iter_mut().zip(&system.diagonal[start..]).zip(&reward[start..])
-            {
-                *out = rate * (f64::from(reward) - mean);
-            }
+            let inputs = system.diagonal[start..].iter().zip(&reward[start..]);
+            out.iter_mut().zip(inputs).for_each(|(out, (d, &r))| *out = d * (f64::from(r) - mean));
         };
-        let mut judge = |bias: &mut [f64], _: &mut Run| {
+        let task = Task { system, b: Some(&b), budget };
+        let outcome = self.iteration.converge(task, &mut self.bias, run, &mut |_, bias, _| {
             let mut residual = system.zeros();
             system.residual(Some(&b), bias, &mut residual);
-            let rounding = 4.0 * f64::EPSILON * tuckov_htd::dense::max_abs(bias);
-            if let Some(watched) = &self.watched {
-                system.spread(&mut residual, &mut system.zeros());
-                let per_sweep = residual.iter().zip(watched).filter_map(|(&r, &w)| w.then_some(r));
-                return Ok((spread(per_sweep) + rounding) / self.resolution);
-            }
-            let per_jump = residual.iter().zip(system.diagonal.iter()).map(|(r, rate)| r / rate);
-            Ok((spread(per_jump) + rounding) / self.resolution)
-        };
-        run.estimating = true;
-        let task = Task { system, b: Some(&b), budget };
-        let resolved = self.engine.converge(task, &mut self.bias, run, &mut judge);
-        run.estimating = false;
-        if std::mem::take(&mut self.sweeping) {
-            self.engine = Engine::new(system, &Settings::new(), run)?;
-        }
-        Ok(resolved?.then(|| spread(self.bias.iter().copied()).max(1.0)))
+            let width = if let Some(watched) = &self.watched {
+                system.spread(&mut residual);
+                spread(residual.iter().zip(watched).filter_map(|(&r, &w)| w.then_some(r)))
+            } else {
+                spread(residual.iter().zip(system.diagonal.iter()).map(|(r, rate)| r / rate))
+            };
+            (width + 4.0 * f64::EPSILON * tuckov_htd::dense::max_abs(bias)) / self.resolution
+        });
+        self.iteration.leave_to_auto();
+        outcome
     }
 }
