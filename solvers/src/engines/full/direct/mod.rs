@@ -23,6 +23,9 @@ const OPERATIONS: (f64, f64) = (1e8, 2e11);
 const STEP_PER_STATE: usize = 8;
 /// An elimination may cost this many times the steps that it saves, since it always succeeds.
 const PREMIUM: f64 = 3.0;
+/// What `lu` adds to the diagonal of a singular matrix, as a share of it. Refinement with the
+/// factors is then inverse iteration, and no state has to be singled out.
+const NUDGE: f64 = 1e-12;
 
 /// The multiplications that `auto` may spend on an elimination in place of so many steps, if it
 /// is to look for an order at all. No steps stand for the last resort.
@@ -42,8 +45,8 @@ pub(crate) struct Eliminator {
     pub(crate) ordering: Option<Ordering>,
     /// The state to eliminate last, in which the solutions of a singular system are zero.
     pub(crate) last: Option<usize>,
-    /// What is added to the diagonal of a singular matrix, as a share of it.
-    pub(crate) nudge: f64,
+    /// Whether the factors serve iterative refinement, for which they need not be exact.
+    pub(crate) refines: bool,
 }
 
 impl Eliminator {
@@ -68,10 +71,13 @@ impl Eliminator {
             return Err(Halt::Outrun);
         }
         run.borrow(ordering.doubles().saturating_add(2 * matrix))?;
-        let lost = match system.singular {
-            true => system.diagonal.iter().map(|rate| self.nudge * rate).collect(),
-            false => system.leaks(&run.monitor)?,
-        };
+        let mut lost = if system.singular { system.zeros() } else { system.leaks(&run.monitor)? };
+        let rows = lost.iter_mut().zip(system.diagonal.iter()).zip(outgoing.row_sums());
+        for ((lost, &entry), sum) in rows.filter(|_| self.refines) {
+            // The diagonal of a regenerative state is far more than the rates that leave it.
+            let nudge = if system.singular { NUDGE * entry } else { 0.0 };
+            *lost = if entry > 2.0 * sum { entry - sum } else { *lost + nudge };
+        }
         Gth::new(&outgoing, &lost, ordering, &run.monitor)
     }
 }

@@ -15,9 +15,6 @@ use crate::{Halt, Method, Preconditioner, Settings, Stop};
 const BLOCK_OMEGA: (f64, f64) = (0.9, 0.98);
 /// The default orders `s` and `l` of IDR(s)STAB(l). Its memory grows with their product.
 const IDR_ORDERS: (usize, usize) = (4, 2);
-/// What `lu` adds to the diagonal of a singular matrix, as a share of it. Refinement with the
-/// factors is then inverse iteration, and no state has to be singled out.
-const NUDGE: f64 = 1e-12;
 
 /// A method, with what it remembers between rounds.
 #[derive(Default)]
@@ -74,7 +71,7 @@ impl Worker {
             (Method::BlockJacobi, _) => Splitting::BlockDiagonal(blocks()?),
             (Method::BlockGaussSeidel, _) => Splitting::BlockLower(blocks()?),
             (Method::Lu, _) => {
-                let mut eliminator = Eliminator { nudge: NUDGE, ..Eliminator::default() };
+                let mut eliminator = Eliminator { refines: true, ..Eliminator::default() };
                 Splitting::Factors(eliminator.factor(system, f64::INFINITY, run)?)
             }
             _ if !self.is_krylov() => Splitting::None,

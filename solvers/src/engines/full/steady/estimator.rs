@@ -19,8 +19,8 @@ pub(super) enum Scale {
     Unknown,
     /// The number of steps over which defects add up.
     Mixing(f64),
-    /// The values by elimination.
-    Reference(Vec<Estimate>),
+    /// The distribution by elimination, and the relative error of its entries.
+    Reference(Vec<f64>, f64),
 }
 
 /// Estimates the errors of iterates, and keeps its findings on the latest.
@@ -87,7 +87,7 @@ impl<'a> Estimator<'a> {
                 return total / goal.clamp(FIRST_GOALS.0, FIRST_GOALS.1);
             }
             Scale::Mixing(steps) => steps,
-            Scale::Reference(_) => f64::INFINITY,
+            Scale::Reference(..) => 0.0,
         };
         self.weigh(system, x, &defect, Defect { steps, total, gap: 0.0 }, run)
     }
@@ -101,19 +101,22 @@ impl<'a> Estimator<'a> {
         mut defect: Defect,
         run: &mut Run,
     ) -> f64 {
-        let (x, by_state) = (system.layout.fold(x), system.layout.fold(by_state));
-        self.total_error = match self.scale {
-            Scale::Reference(_) => defect.count(defect.total, 1.0, 0.0, self.total_allowed()),
-            _ => defect.error(1.0, 0.0, self.total_allowed()),
+        let (mut references, allowed) = (Vec::new(), self.total_allowed());
+        self.total_error = if let Scale::Reference(exact, error) = &self.scale {
+            references = sums(&system.layout, &self.tables, exact, *error);
+            let distance: f64 = x.iter().zip(exact).map(|(x, exact)| (x - exact).abs()).sum();
+            defect.count(distance + error, 1.0, 0.0, allowed)
+        } else {
+            defect.error(1.0, 0.0, allowed)
         };
+        let (x, by_state) = (system.layout.fold(x), system.layout.fold(by_state));
         run.error = 0.0;
         for (number, table) in self.tables.iter().enumerate() {
             let (value, size) = (table.sum(&x, |f| f), table.sum(&x, f64::abs));
             let size = if size == 0.0 { table.bound() } else { size };
             let (own, allowed) = (table.sum(&by_state, f64::abs), self.tolerance.allowed(value));
-            let error = if let Scale::Reference(exact) = &self.scale {
-                let error = SAFETY * (value - exact[number].value).abs() + exact[number].error;
-                defect.count(error, size, own, allowed)
+            let error = if let Some(exact) = references.get(number) {
+                defect.count(SAFETY * (value - exact.value).abs() + exact.error, size, own, allowed)
             } else {
                 defect.error(size, own, allowed)
             };

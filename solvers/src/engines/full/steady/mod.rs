@@ -10,7 +10,7 @@ use estimator::{Estimator, Scale};
 use mixing::MixingTime;
 
 use super::linear::{BUDGETS, LONG_TURN, LinearSolver};
-use super::{defect::sums, direct::Gth, iterations::Outcome, matrix::Side};
+use super::{direct::Gth, iterations::Outcome, matrix::Side};
 use crate::question::{Answer, Question};
 use crate::{Distribution, Estimate, Halt, Method, Stop, Vectors};
 
@@ -173,8 +173,7 @@ impl Solve<'_> {
         if error.is_infinite() {
             return Err(Halt::Underflow);
         }
-        let values = sums(&solver.system.layout, &self.estimator.tables, &exact, error);
-        self.estimator.scale = Scale::Reference(values);
+        self.estimator.scale = Scale::Reference(exact, error);
         self.iterate(solver, usize::MAX).map(|_| ())
     }
 
