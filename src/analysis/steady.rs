@@ -10,7 +10,7 @@ use super::problem::{Horizon, Needs, Problem, Reduction};
 use super::{Analysis, tree};
 use crate::network::Var;
 use crate::report::{Cell, Chart, Curves, status_name};
-use crate::saved::{Lumped, Template};
+use crate::saved::Template;
 use crate::{Error, Report, files};
 
 /// The most variables whose distribution is drawn.
@@ -77,7 +77,7 @@ fn template(chain: &Chain, reduction: &Reduction) -> Template {
         None => (chain.lumping.mode == Lump::Ordinary).then(names),
     };
     let (counting, quotient) = (chain.lumping.counting.as_ref(), reduction.quotient.as_ref());
-    Template::new(&chain.compiled, &chain.measures, Lumped { counting, quotient, lumped_for })
+    Template::new(&chain.compiled, &chain.measures, counting, quotient, lumped_for)
 }
 
 /// The errors of the saved run say nothing about other measures, so none is given.

@@ -6,6 +6,7 @@ use ndarray::{Array2, ArrayView0, ArrayView1, ArrayViewD, Ix0, Ix1, Ix2, IxDyn};
 use tuckov_htd::{DimensionTree, Htd, NodeKind, Scaled};
 use tuckov_solvers::{Distribution, StateSet};
 
+use super::header::json;
 use super::npz::{Reader, Writer};
 
 /// Stands in the place of the left child in the row of a leaf.
@@ -50,7 +51,7 @@ pub(super) fn read(archive: &mut Reader, reachable: &StateSet) -> Result<Distrib
     if archive.has("tree") {
         return read_compact(archive, reachable.sizes()).map(Distribution::Htd);
     }
-    let states: StateSet = super::json(archive, "support")?;
+    let states: StateSet = json(archive, "support")?;
     let (values, _) = archive.array::<f64, Ix1>("probabilities")?.into_raw_vec_and_offset();
     let fits = states.sizes() == reachable.sizes()
         && states.difference(reachable).is_empty()

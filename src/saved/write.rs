@@ -1,0 +1,80 @@
+//! Writing a saved file.
+
+use std::path::Path;
+
+use ndarray::{Array2, ArrayView1};
+use tuckov_solvers::Distribution;
+use tuckov_solvers::lumping::Quotient;
+
+use super::header::{FORMAT, Group, Header, Record, VERSION, local_states};
+use super::{npz, vector};
+use crate::compile::Compiled;
+use crate::lumping::Counting;
+use crate::network::Expr;
+use crate::{Error, files};
+
+/// All of a saved file but the vector, ready to be written any number of times.
+pub(crate) struct Template {
+    header: Header,
+    model: Vec<u8>,
+    local_states: Vec<Array2<i64>>,
+    /// The class of each local state, for the components that were lumped.
+    classes: Vec<(usize, Vec<u32>)>,
+}
+
+impl Template {
+    /// `lumped_for` names the measures that the lumping preserves, unless it can be undone.
+    pub fn new(
+        compiled: &Compiled,
+        measures: &[(String, Expr)],
+        counting: Option<&Counting>,
+        quotient: Option<&Quotient>,
+        lumped_for: Option<Vec<String>>,
+    ) -> Self {
+        let source = counting.map_or(compiled.source(), |counting| counting.source());
+        let classes = quotient.iter().flat_map(|quotient| {
+            let sizes = quotient.generator().sizes().iter().enumerate();
+            let shrunk = sizes.filter(|&(mode, &size)| size < quotient.classes(mode).len());
+            shrunk.map(|(mode, _)| (mode, quotient.classes(mode).to_vec()))
+        });
+        let counted =
+            |it: &Counting| Record { families: it.families().to_vec(), kept: it.kept().to_vec() };
+        let lumping = counting.map(counted).or(quotient.map(|_| Record::default()));
+        Self {
+            header: Header {
+                format: FORMAT.into(),
+                version: VERSION,
+                program: concat!("tuckov ", env!("CARGO_PKG_VERSION")).into(),
+                status: String::new(),
+                components: compiled
+                    .components()
+                    .iter()
+                    .map(|it| Group::of(it, compiled))
+                    .collect(),
+                measures: measures.to_vec(),
+                lumped_for: lumped_for.filter(|_| lumping.is_some()),
+                lumping,
+            },
+            model: serde_json::to_vec(source).expect("a network has a JSON form"),
+            local_states: compiled.components().iter().map(local_states).collect(),
+            classes: classes.collect(),
+        }
+    }
+
+    pub fn save(&self, path: &Path, vector: &Distribution, status: &str) -> Result<(), Error> {
+        let header = Header { status: status.into(), ..self.header.clone() };
+        files::write_seeking(path, |file| {
+            let mut archive = npz::Writer::new(file);
+            archive.add("header", ArrayView1::from(&serde_json::to_vec(&header)?))?;
+            archive.add("model", ArrayView1::from(&self.model))?;
+            for (component, states) in self.local_states.iter().enumerate() {
+                archive.add(&format!("states_{component}"), states.view())?;
+            }
+            for (component, classes) in &self.classes {
+                archive.add(&format!("classes_{component}"), ArrayView1::from(classes))?;
+            }
+            vector::write(&mut archive, vector)?;
+            archive.finish()
+        })
+    }
+}
