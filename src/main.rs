@@ -7,7 +7,7 @@ static ALLOCATOR: tuckov::cli::Allocator = tuckov::cli::Allocator;
 #[allow(unsafe_code)]
 #[unsafe(link_section = ".preinit_array")]
 #[used]
-static BEFORE_LIBRARIES: extern "C" fn() = tuckov::cli::hide_cores;
+static BEFORE_LIBRARIES: extern "C" fn() = tuckov::cli::before_libraries;
 
 fn main() -> std::process::ExitCode {
     tuckov::cli::main()

@@ -51,8 +51,7 @@ pub(super) fn set_last_words(words: Option<LastWords>) {
 /// Ends the process with exit status 3. `reason` may be more precise than the status.
 pub(super) fn now(status: Status, reason: impl FnOnce() -> Option<String>) -> ! {
     if ENDS_HERE.get() {
-        let _ = io::stderr().write_all(b"no trustworthy answer: the system refused more memory\n");
-        system::exit_without_answer(0);
+        system::exit_without_memory();
     }
     if ENDING.swap(true, Ordering::SeqCst) {
         wait_if_ending();

@@ -29,10 +29,10 @@ use std::time::Instant;
 
 use clap::{Parser, Subcommand};
 
-use crate::Error;
+use crate::{Error, Report};
 pub use abandon::Allocator;
 #[cfg(target_os = "linux")]
-pub use system::hide_cores;
+pub use system::before_libraries;
 
 /// The exit status for bad usage or bad input.
 const BAD_INPUT: u8 = 2;
@@ -102,10 +102,18 @@ pub fn main() -> ExitCode {
         Command::Man(args) => args.run(),
     };
     output::take_over();
-    exit.unwrap_or_else(|error| {
-        output::remark("error", &error);
-        ExitCode::from(if matches!(error, Error::Unfinished(_)) { NO_ANSWER } else { BAD_INPUT })
-    })
+    match exit {
+        Ok(code) => code,
+        Err(Error::Unfinished(status)) => {
+            let mut report = Report { status: Some(status), ..Report::new("", "") };
+            watch::explain(&mut report);
+            output::verdict(&report)
+        }
+        Err(error) => {
+            output::remark("error", error);
+            ExitCode::from(BAD_INPUT)
+        }
+    }
 }
 
 #[cfg(test)]

@@ -44,10 +44,7 @@ impl OutputArgs {
         });
         self.write_page(|| report.to_html())?;
         take_over();
-        printed?;
-        let Some(reason) = report.reason() else { return Ok(ExitCode::SUCCESS) };
-        remark("no trustworthy answer", reason);
-        Ok(ExitCode::from(NO_ANSWER))
+        printed.map(|()| verdict(report))
     }
 
     /// Has a run that must be abandoned print its report in this form.
@@ -79,6 +76,13 @@ impl OutputArgs {
         let Some(path) = &self.report else { return Ok(()) };
         files::write(path, |file| file.write_all(page().as_bytes()))
     }
+}
+
+/// The exit status of a report, whose reason is told if it has no trustworthy answer.
+pub(super) fn verdict(report: &Report) -> ExitCode {
+    let Some(reason) = report.reason() else { return ExitCode::SUCCESS };
+    remark("no trustworthy answer", reason);
+    ExitCode::from(NO_ANSWER)
 }
 
 /// Ends the watch over time and memory: the outcome is known, and only has to be told.

@@ -10,12 +10,27 @@ use crate::memory;
 #[cfg(target_os = "linux")]
 static CORES: std::sync::OnceLock<libc::cpu_set_t> = std::sync::OnceLock::new();
 
-/// Confines the process to one core until [`prepare`], and runs before the libraries are set up.
+/// Runs before the shared libraries are set up.
+#[cfg(target_os = "linux")]
+pub extern "C" fn before_libraries() {
+    // The Fortran library of OpenBLAS crashes if it is refused the first piece of the heap.
+    // SAFETY: the block is not used.
+    unsafe {
+        let block = black_box(libc::malloc(1));
+        if block.is_null() {
+            exit_without_memory();
+        }
+        libc::free(block);
+    }
+    hide_cores();
+}
+
+/// Confines the process to one core until [`prepare`].
 ///
 /// OpenBLAS then starts no threads. Each would take 128 MiB of address space, and would spin for
 /// ever where that is refused. Its variables of the environment cannot be set this early.
 #[cfg(target_os = "linux")]
-pub extern "C" fn hide_cores() {
+fn hide_cores() {
     // SAFETY: both sets are plain bits of the stated size, and the core's number lies within them.
     unsafe {
         let [mut all, mut one]: [libc::cpu_set_t; 2] = std::mem::zeroed();
@@ -92,6 +107,14 @@ pub(super) fn on_stop_signals(handler: extern "C" fn(c_int)) {
 pub(super) extern "C" fn exit_without_answer(_signal: c_int) -> ! {
     // SAFETY: the call is allowed anywhere, even in a signal handler.
     unsafe { libc::_exit(super::NO_ANSWER.into()) }
+}
+
+/// Ends the process when there is not even the memory to word a report.
+pub(super) fn exit_without_memory() -> ! {
+    let message = "no trustworthy answer: the system refused more memory\n";
+    // SAFETY: the text has the stated length.
+    unsafe { libc::write(2, message.as_ptr().cast(), message.len() as _) };
+    exit_without_answer(0)
 }
 
 /// Ends the process in a second, whatever it then waits for.
