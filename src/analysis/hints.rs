@@ -7,7 +7,7 @@ use super::chain::Chain;
 use super::measures::Request;
 use crate::Report;
 use crate::formats::Measures;
-use crate::network::{Expr, Network, Type, Var, View};
+use crate::network::{Expr, Network, Type, Var};
 
 /// Each look at the states is a symbolic search, so only so many measures get one.
 const MOST_MEASURES: usize = 100;
@@ -28,23 +28,23 @@ impl Analysis<'_> {
             _ => None,
         });
         let modes = self.modes.iter().map(|(name, text)| (name, text));
-        for (name, text) in typed.chain(modes).take(MOST_MEASURES) {
+        let typed: Vec<_> = typed.chain(modes).take(MOST_MEASURES).collect();
+        for (name, text) in &typed {
             let slips = names.warnings(text).into_iter().chain(names.misnamed(name, text));
             report.warnings.extend(slips.map(|slip| format!("measure `{name}`: {slip}")));
         }
-        let states = States::new(chain, network);
         // The mean of every variable is a survey, in which vanishing places are to be expected.
-        let survey =
-            self.requests.is_empty() && network.labels().len() + network.rewards().len() == 0;
-        for (name, expr) in chain.measures.iter().take(if survey { 0 } else { MOST_MEASURES }) {
+        if self.requests.is_empty() && network.labels().is_empty() && network.rewards().is_empty() {
+            return;
+        }
+        let states = States::new(chain, network);
+        for (name, expr) in chain.measures.iter().take(MOST_MEASURES) {
             let what = format!("measure `{name}`");
             // A model's own label may well be out of reach for some values of its constants.
-            let own = self.requests.is_empty();
-            report.warnings.extend(
-                states
-                    .vanishing(&what, expr)
-                    .or_else(|| (!own).then(|| states.unreachable(&what, expr)).flatten()),
-            );
+            report.warnings.extend(match typed.iter().any(|typed| typed.0 == name) {
+                true => states.hint(&what, expr),
+                false => states.vanishing(&what, expr),
+            });
         }
     }
 }
@@ -64,7 +64,7 @@ impl<'a> States<'a> {
         Self { chain, network, fleeting: updates.map(|update| update.0).collect() }
     }
 
-    /// A warning about a condition that ends or bounds a path.
+    /// A warning about `what`, if it is blind in either way.
     pub fn hint(&self, what: &str, condition: &Expr) -> Option<String> {
         self.vanishing(what, condition).or_else(|| self.unreachable(what, condition))
     }
@@ -90,9 +90,14 @@ impl<'a> States<'a> {
             }
         }
         // A sum over many places is meant to have some that add nothing.
-        let pointed = expr.ty() == Type::Bool || matches!(expr.view(), View::Variable(_));
-        let empty = fleeting().take(MOST_MEASURES).find(|var| pointed && self.never(&var.gt(0)))?;
-        let place = &self.network.variables()[empty.index()].name;
-        Some(format!("{what} reads `{place}`, which is empty in every tangible state; {VANISHING}"))
+        let pointed = expr.ty() == Type::Bool || variables.len() == 1;
+        fleeting().filter(|_| pointed).take(FEW_VARIABLES).find_map(|var| {
+            let place = &self.network.variables()[var.index()];
+            let mut usual = [0, place.initial_value()].into_iter();
+            let (name, value) = (&place.name, usual.find(|&it| self.never(&var.differs(it)))?);
+            Some(format!(
+                "{what} reads `{name}`, which is {value} in every tangible state; {VANISHING}"
+            ))
+        })
     }
 }

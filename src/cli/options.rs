@@ -187,7 +187,7 @@ impl Configure for LumpArgs {
 #[command(next_help_heading = "Accuracy")]
 pub(super) struct AccuracyArgs {
     /// The error allowed in each measure is TOL * |value| + ABS_TOL
-    #[arg(long, default_value = "1e-6", value_parser = values::non_negative)]
+    #[arg(long, default_value = "1e-6", value_parser = values::tolerance)]
     pub tol: f64,
     /// The part of the allowed error that does not depend on the value
     #[arg(long, default_value = "1e-12", value_parser = values::non_negative)]

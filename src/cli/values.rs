@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::output;
 use crate::formats::Measures;
 
 const NO_COMMA: &str = "write a decimal point, not a comma, and no thousands separator";
@@ -23,6 +24,15 @@ pub(super) fn positive(text: &str) -> Result<f64, String> {
 /// A finite number that is not negative.
 pub(super) fn non_negative(text: &str) -> Result<f64, String> {
     Some(number(text)?).filter(|&number| number >= 0.0).ok_or("expected 0 or more".into())
+}
+
+/// A relative error.
+pub(super) fn tolerance(text: &str) -> Result<f64, String> {
+    let share = non_negative(text)?;
+    if share >= 1.0 {
+        output::warn(format!("the tolerance {text} allows any value; 1e-6 gives six digits"));
+    }
+    Ok(share)
 }
 
 /// A whole number, also written as `1e6`.
@@ -54,9 +64,7 @@ pub(super) fn bytes(text: &str) -> Result<usize, String> {
     let amount = positive(&short[..short.len() - power.min(1)])
         .map_err(|_| "expected a size such as 500M or 4G")?;
     if power == 0 && short == upper && amount < 1e6 {
-        super::output::warn(format!(
-            "`{text}` means {text} bytes; did you mean {text}M or {text}G?"
-        ));
+        output::warn(format!("`{text}` means {text} bytes; did you mean {text}M or {text}G?"));
     }
     Ok((amount * 1024_f64.powi(power as i32)) as usize)
 }

@@ -40,6 +40,12 @@ fn by_name<T>(items: &[(String, T)]) -> impl Iterator<Item = (&str, &T)> {
     items.iter().rev().map(|(name, item)| (name.as_str(), item))
 }
 
+/// Whether a word is a name but for letter case and a slip or two. Any word may name a measure, so
+/// this is stricter than a suggestion after an error.
+fn resembles(word: &str, name: &str) -> bool {
+    strsim::osa_distance(&word.to_lowercase(), &name.to_lowercase()) <= 1 + word.len() / 6
+}
+
 impl<'a> Measures<'a> {
     pub fn new(network: &'a Network) -> Self {
         let copies = |items| by_name::<Expr>(items).map(|(name, expr)| (name, expr.clone()));
@@ -105,6 +111,9 @@ impl<'a> Measures<'a> {
                 (numbers && apart && !self.rewards.contains_key(name))
                     .then(|| format!("; for the condition, write `({name}={text})`"))?
             }
+            (None, Some(_)) if constant && self.plain.contains_key(name) => {
+                format!("; to set the constant, write `-c {name}={text}`")
+            }
             (None, _) if constant => {
                 let changing = self.plain.iter().chain(&self.labels);
                 let changing = changing.filter(|(_, expr)| expr.value().is_none());
@@ -114,7 +123,9 @@ impl<'a> Measures<'a> {
                     let home = |it: &&Variable| it.component.as_deref() == Some(word);
                     match self.network.variables().iter().find(home) {
                         Some(variable) => format!("; did you mean `{}`?", variable.name),
-                        None => suggestion(word, known.iter().copied()),
+                        None => {
+                            suggestion(word, known.iter().copied().filter(|it| resembles(word, it)))
+                        }
                     }
                 });
                 hints.find(|hint| !hint.is_empty())?

@@ -38,6 +38,8 @@ fn slips_in_options_are_warned_of() {
         ("steady model -m job+tick=3", "did you mean `jobs`?"),
         ("steady model -m job=3 -c room=3:5", "did you mean `jobs`?"),
         ("steady model -m jobs=tick", "write `(jobs=tick)`"),
+        ("steady model -m room=3", "`-c room=3`"),
+        ("steady model --tol 1e6", "tolerance"),
         ("steady model -m jobs=7", "no reachable state"),
         ("steady model --state jobs=7", "no reachable state"),
         ("transient model -t 1 -m job=3", "did you mean `jobs`?"),
@@ -63,6 +65,11 @@ fn what_is_meant_gets_no_warning() {
         let run = folder.run(line);
         assert!(run.code == Some(0) && !run.err.contains("warning"), "{run:#?}");
     }
+    folder.run_with("steady model --json -m", &["not idle=!(jobs=0)"]).gives(
+        "not idle",
+        31.0 / 63.0,
+        1e-6,
+    );
     folder.run("steady model --json -m idle=jobs=0").gives("idle", 32.0 / 63.0, 1e-6);
 }
 
@@ -72,7 +79,7 @@ fn errors_name_the_slip_behind_them() {
     for (line, last, words) in [
         ("steady model -m", "job=3 & tick=1", "did you mean `jobs`?"),
         ("steady model -m", "jobs,tick", "an option of its own"),
-        ("steady model -m", "not jobs=0", "not"),
+        ("steady model -m", "not jobs=0", "`!`"),
         ("steady model -m", "deadlock", "\"deadlock\""),
         ("mttf model -f jobs=5 --mode", "job=3", "did you mean `jobs`?"),
         ("steady model -c", "room=1,000", "thousands"),
@@ -117,6 +124,7 @@ fn a_condition_on_vanishing_states_is_warned_of() {
         "mttf model -f down=1",
         "mttf model -f up=0",
         "steady model -m down",
+        "steady model -m 2*up",
         "steady model --marginal down",
         "transient model -t 1 -m down>0",
         "check model never",

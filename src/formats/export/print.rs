@@ -58,6 +58,10 @@ impl Printer {
             View::Parameter(name, _) if self.parameters && is_plain(name) => name.to_owned(),
             View::Parameter(..) => operands[0].to_owned(),
             View::Throughput(_) => return None,
+            // A check on large integers, which the reader adds again.
+            View::Apply(Op::Ite, [_, yes, _]) if matches!(yes.view(), View::Constant(it) if it.is_nan()) => {
+                operands[2].to_owned()
+            }
             View::Apply(op, _) => match (op, operands) {
                 (_, [only]) if op.is_associative() => (*only).to_owned(),
                 (Op::Not, [a]) if ml => format!("(not ({a}))"),
