@@ -98,7 +98,7 @@ fn check_generator(matrix: &Matrix) -> Parsed<()> {
     let at = matrix.entries.iter().find(|entry| entry.row == row).map_or(0, |entry| entry.at);
     let hint = match unbalanced(|entry| entry.column) {
         None => "; its columns do, so transpose it",
-        Some(_) => "",
+        Some(_) => "; if it was rounded, write more digits or leave out the diagonal",
     };
     bail!(at, "row {} sums to {sum:?}, but the rows of a generator sum to zero{hint}", row + 1)
 }
