@@ -57,12 +57,20 @@ pub(super) fn prepare() {
     unsafe {
         libc::signal(libc::SIGXFSZ, libc::SIG_IGN)
     };
+    if let Some(granted) = memory::granted() {
+        spare_address_space(granted.left);
+    }
     tuckov_htd::dense::stop_blas_threads();
     tuckov_htd::dense::reuse_freed_memory();
 }
 
 /// Prepares for a limit on address space, which counts memory that is reserved and never used.
-pub(super) fn spare_address_space(left: u64) {
+fn spare_address_space(left: u64) {
+    // Parsing the arguments alone takes up to half of this in stack.
+    const LEAST_BYTES: u64 = 1 << 20;
+    if left < LEAST_BYTES {
+        exit_without_memory();
+    }
     // Otherwise glibc reserves 64 MiB for each thread.
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     // SAFETY: the call only sets a counter.

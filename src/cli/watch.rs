@@ -67,7 +67,6 @@ pub(super) fn start(time: Option<Duration>, memory: Option<usize>) {
     LazyLock::force(&INTERRUPT);
     state().clock.1 = time;
     abandon::prepare();
-    memory::granted().inspect(|granted| system::spare_address_space(granted.left));
     let (granted, limit) = (memory::granted(), memory::limit(memory));
     MEMORY.get_or_init(|| (limit, granted.filter(|it| limit as u64 > it.left / 2)));
     match std::thread::Builder::new().spawn(move || patrol(limit)) {
