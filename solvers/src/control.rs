@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use crate::Halt;
+use crate::turns::{Turn, Turns};
 
 /// How a run ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -127,18 +128,24 @@ pub struct Monitor {
     limits: Limits,
     started: Instant,
     observer: Option<Observer>,
+    turns: Option<Arc<Turns>>,
 }
 
 impl Monitor {
     /// Starts the clock.
     pub fn new(limits: Limits) -> Self {
-        Self { limits, started: Instant::now(), observer: None }
+        Self { limits, started: Instant::now(), observer: None, turns: None }
     }
 
     /// Calls `observer` after each iteration.
     pub fn with_observer(mut self, observer: impl Fn(&Progress) + Send + Sync + 'static) -> Self {
         self.observer = Some(Arc::new(observer));
         self
+    }
+
+    /// Lets a rival hold the run at each [`check`](Self::check), or end it.
+    pub(crate) fn taking(self, turns: Arc<Turns>) -> Self {
+        Self { turns: Some(turns), ..self }
     }
 
     /// The limits.
@@ -153,7 +160,8 @@ impl Monitor {
 
     /// Fails on an interrupt or at the time limit. Cheap enough for inner loops.
     pub fn check(&self) -> Result<(), Status> {
-        if self.limits.interrupt.is_raised() {
+        let is_beaten = self.turns.as_ref().is_some_and(|turns| turns.wait() == Turn::Over);
+        if is_beaten || self.limits.interrupt.is_raised() {
             Err(Status::Interrupted)
         } else if self.limits.time.is_some_and(|limit| self.elapsed() >= limit) {
             Err(Status::TimeLimit)

@@ -1,6 +1,9 @@
 //! The tuned numbers that steer the choice of an engine or a method, each with its reason.
 //!
-//! Work is counted in the sweep's multiplications, so that a choice does not depend on the clock.
+//! Work is counted in the sweep's multiplications, so that the choice among the numerical engines
+//! does not depend on the clock.
+
+use std::time::Duration;
 
 /// The multiplications that one core makes in a second, to word a forecast.
 pub(crate) const FLOPS_PER_SECOND: f64 = 1e10;
@@ -40,3 +43,20 @@ pub(crate) const CONSTRAINED: f64 = 5.0;
 pub(crate) const LOOSE_TOLERANCE: f64 = 1e-4;
 /// With so few components, the cores of a tree are about as large as the full vector.
 pub(crate) const TOO_FEW_COMPONENTS: usize = 3;
+
+/// The time that the numerical engines have to themselves. Most small models need no more.
+pub(crate) const HEAD_START: Duration = Duration::from_millis(500);
+/// A simulation's share of the time while it has nothing to gain. It keeps its forecast fresh.
+pub(crate) const SHARE_BEHIND: f64 = 0.04;
+/// Its share while nobody has a useful answer.
+pub(crate) const SHARE_OPEN: f64 = 0.15;
+/// Its share when it is about to win. The rest guards against a wrong forecast.
+pub(crate) const SHARE_FAVOURITE: f64 = 0.85;
+/// A relative error that gives two digits, which is worth having even if the tolerance is missed.
+pub(crate) const USEFUL_ERROR: f64 = 6e-3;
+/// A relative error that would take a simulation days to better.
+pub(crate) const BEYOND_SIMULATION: f64 = 1e-5;
+/// A forecast of more seconds than this is not waited for, unless a time limit asks for it.
+pub(crate) const HOURS: f64 = 3600.0;
+/// The seconds that such a run gets for a rough answer: after a quick failure, and at most.
+pub(crate) const PATIENCE: (f64, f64) = (10.0, 100.0);

@@ -18,6 +18,7 @@ mod halt;
 mod numerics;
 mod question;
 mod settings;
+mod turns;
 
 pub use analyses::mttf::{Failure, mttf};
 pub use analyses::path::{Path, probability};
@@ -34,6 +35,8 @@ pub use choices::{
     TruncationRule, UnknownChoice, Vectors,
 };
 pub use control::{Estimate, Interrupt, Limits, Monitor, Progress, Status, Tolerance};
+#[doc(hidden)]
+pub use driver::race;
 pub use driver::{Plan, Solution, plan};
 pub(crate) use halt::Halt;
 pub use settings::{Settings, SolveError};

@@ -3,6 +3,7 @@
 mod advice;
 mod plan;
 mod probe;
+pub mod race;
 mod solution;
 
 pub use plan::{Plan, plan};

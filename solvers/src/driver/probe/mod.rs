@@ -16,7 +16,7 @@ use tuckov_htd::Htd;
 
 use crate::chain::extremes::upper_bound;
 use crate::question::{Answer, Kind, Question};
-use crate::{Distribution, Halt, Monitor, Source, StateSet};
+use crate::{Distribution, Estimate, Halt, Monitor, Source, StateFunction, StateSet};
 use typical::{Typical, extreme};
 use walker::Walker;
 
@@ -34,6 +34,10 @@ const SAMPLES: usize = 8;
 const APPROACH: f64 = 0.9;
 /// A path is in a well if it stays for this many events. Slow drifts show before.
 const TRAPPED: usize = 1_000_000;
+/// After this many it is worth weighing the well, which may be too light to matter.
+const SUSPECT: usize = 10_000;
+/// The factor by which a weighing may be too low, by chance and by the width of the well.
+const MARGIN: f64 = 1e6;
 /// The events between two tries of a slow move.
 const KICK_EVERY: usize = 16;
 /// A local state whose surprise passes the least by this much is unusual.
@@ -53,15 +57,14 @@ pub(super) fn check(question: &Question, answer: &Answer, spent: Duration) -> Re
         Kind::LongRun | Kind::Absorption => generator.states(),
     };
     let Some(Distribution::Htd(vector)) = &answer.distribution else { return Ok(()) };
-    let leaks = matches!(question.kind, Kind::Absorption | Kind::Ends(_));
-    look_for_wells(question, vector, states, leaks, time)
+    look_for_wells(question, vector, states, &answer.estimates, time)
 }
 
 fn look_for_wells(
     question: &Question,
     vector: &Htd,
     states: &StateSet,
-    leaks: bool,
+    means: &[Estimate],
     time: Duration,
 ) -> Result<(), Halt> {
     let typical = Typical::new(vector);
@@ -69,8 +72,17 @@ fn look_for_wells(
     let initial = question.source.support(states);
     let initial = (!initial.is_empty()).then(|| extreme(&initial, &directions[0]));
     let starts = initial.into_iter().chain(directions.iter().map(|it| extreme(states, it)));
+    let leaks = matches!(question.kind, Kind::Absorption | Kind::Ends(_));
     let (walker, within) = (Walker::new(question.generator), leaks.then_some(states));
-    let mut path = Path { walker, typical: &typical, within, monitor: question.monitor };
+    let bearable = |(measure, mean): (&StateFunction, &Estimate)| {
+        question.settings.tolerance.allowed(mean.value) / upper_bound(measure, states)
+    };
+    let bearable = || question.measures.iter().zip(means).map(bearable).fold(1.0, f64::min);
+    // A time to failure or a derivative may hang on states of any weight.
+    let harmless =
+        || if matches!(question.kind, Kind::LongRun) { bearable() / MARGIN } else { 0.0 };
+    let monitor = question.monitor;
+    let mut path = Path { walker, typical: &typical, within, harmless: &harmless, monitor };
     for start in starts {
         path.walker.place(&start);
         path.follow(Instant::now() + time / directions.len() as u32)?;
@@ -83,6 +95,8 @@ struct Path<'a> {
     typical: &'a Typical<'a>,
     /// The states outside which the path has ended, if it can end.
     within: Option<&'a StateSet>,
+    /// The weight of a well that cannot change the answer.
+    harmless: &'a dyn Fn() -> f64,
     monitor: &'a Monitor,
 }
 
@@ -109,6 +123,9 @@ impl Path<'_> {
                 }
             }
             if distance >= APPROACH * closest {
+                if stayed < SUSPECT && stayed + events >= SUSPECT && self.is_harmless()? {
+                    return Ok(());
+                }
                 stayed += events;
             } else if closest.is_finite() && Instant::now() > deadline {
                 return Ok(());
@@ -121,6 +138,43 @@ impl Path<'_> {
             events *= 2;
         }
         Err(Halt::Wells)
+    }
+
+    /// Whether the well that the path is in weighs too little to matter.
+    ///
+    /// The path is pulled out by moves that come closer to the usual states. As in a birth-death
+    /// chain, the product of the rates back over the rates onward is the weight of the well, and
+    /// pulling quickly errs on the heavy side (Jarzynski, "Nonequilibrium equality for free energy
+    /// differences", 1997). A move without a way back could bypass all that, and ends the try.
+    fn is_harmless(&mut self) -> Result<bool, Halt> {
+        let Self { walker, typical, .. } = self;
+        let (start, harmless) = (walker.state().to_vec(), (self.harmless)().ln());
+        let (mut weight, mut least, mut last_onward) = (0.0, 0.0, None::<f64>);
+        let mut is_reversible = harmless.is_finite();
+        while is_reversible {
+            self.monitor.check()?;
+            let distance = typical.distance(walker.state());
+            let (mut onward, mut back, mut next) = (0.0, 0.0, Vec::new());
+            for (term, rate) in walker.enabled() {
+                walker.fire(term);
+                is_reversible &= walker.rate_back() > 0.0;
+                let change = typical.distance(walker.state()) - distance;
+                back += if change > 0.0 { rate } else { 0.0 };
+                onward += if change < 0.0 { rate } else { 0.0 };
+                if change < 0.0 && walker.rng.f64() * onward <= rate {
+                    next = walker.state().to_vec();
+                }
+                walker.undo();
+            }
+            weight += last_onward.replace(onward).map_or(0.0, |onward| (back / onward).ln());
+            least = weight.min(least);
+            if next.is_empty() {
+                break;
+            }
+            walker.place(&next);
+        }
+        walker.place(&start);
+        Ok(is_reversible && least < harmless)
     }
 
     /// The time that some events take, unless the path ends.

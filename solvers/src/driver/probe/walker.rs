@@ -63,6 +63,12 @@ impl<'a> Walker<'a> {
         self.fire(term);
     }
 
+    /// The terms that can fire, with their rates.
+    pub fn enabled(&self) -> Vec<(usize, f64)> {
+        let rates = self.rates[self.rates.len() / 2..].iter().copied();
+        rates.enumerate().filter(|term| term.1 > 0.0).collect()
+    }
+
     /// Any term that can fire, however slow, with its rate.
     pub fn any_term(&mut self) -> (usize, f64) {
         let term = self.descend(|rate| f64::from(rate > 0.0));
