@@ -16,6 +16,7 @@ mod model;
 pub mod network;
 mod report;
 mod saved;
+mod simulate;
 
 pub use analysis::{Analysis, Point, Study};
 pub use error::Error;
@@ -24,4 +25,6 @@ pub use model::Model;
 pub use report::{Derivative, Measure, Report};
 /// The numerical methods, and the alternatives among their [`Settings`].
 pub use tuckov_solvers as solvers;
-pub use tuckov_solvers::{Estimate, Interrupt, Lump, Method, Progress, Settings, Status, Vectors};
+pub use tuckov_solvers::{
+    ErrorKind, Estimate, Interrupt, Lump, Method, Progress, Settings, Status, Vectors,
+};

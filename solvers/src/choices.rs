@@ -105,6 +105,8 @@ choice! {
         TrBdf2 "tr-bdf2",
         /// Implicit time steps of a high order. Transient measures only.
         Pade "pade",
+        /// Random paths, with confidence intervals as errors. It needs a model, not a generator.
+        Simulation "simulation",
     }
 }
 
@@ -113,7 +115,7 @@ impl Method {
     pub fn runs_on(self, vectors: Vectors) -> bool {
         match vectors {
             Vectors::Auto => true,
-            Vectors::Full => self != Self::Sweep,
+            Vectors::Full => !matches!(self, Self::Sweep | Self::Simulation),
             Vectors::Htd => {
                 use Method::{Auto, Gmres, Jacobi, Power, Sweep};
                 self.steps_in_time() || matches!(self, Auto | Sweep | Power | Jacobi | Gmres)

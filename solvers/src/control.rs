@@ -40,6 +40,30 @@ impl Estimate {
     }
 }
 
+/// What an error rests on.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A numerical estimate.
+    #[default]
+    Estimated,
+    /// The half-width of a confidence interval of at least 99.99%.
+    Statistical,
+    /// A bound that includes rounding.
+    Proven,
+}
+
+impl ErrorKind {
+    /// The name in reports.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Estimated => "estimated",
+            Self::Statistical => "statistical",
+            Self::Proven => "proven",
+        }
+    }
+}
+
 /// The error allowed in each measure: `relative * |value| + absolute`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Tolerance {
@@ -100,6 +124,8 @@ pub struct Progress {
     pub max_rank: Option<usize>,
     /// The doubles held.
     pub doubles: usize,
+    /// The best value and error so far of the measure that is furthest from its tolerance.
+    pub interval: Option<Estimate>,
 }
 
 type Observer = Arc<dyn Fn(&Progress) + Send + Sync>;

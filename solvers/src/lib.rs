@@ -31,11 +31,13 @@ pub use choices::{
     Cycle, GeneratorForm, InnerSolver, Lump, Method, Preconditioner, Reciprocal, Start, Stop,
     TruncationRule, UnknownChoice, Vectors,
 };
-pub use control::{Estimate, Interrupt, Limits, Monitor, Progress, Status, Tolerance};
+pub use control::{ErrorKind, Estimate, Interrupt, Limits, Monitor, Progress, Status, Tolerance};
 pub use driver::plan::{Plan, plan};
 pub use driver::solution::Solution;
 use engines::{full, sweep, truncated as other};
 pub use settings::{Settings, SolveError};
+#[doc(hidden)]
+pub use {chain::dynamics, engines::simulation};
 
 #[doc(hidden)]
 pub mod compact {

@@ -107,6 +107,8 @@ settings! {
     degree: Option<usize> = None,
     /// Whether iterations for a time to failure go through a regenerative state.
     accelerate: bool = true,
+    /// The seed of the random numbers of a simulation.
+    seed: u64 = 0,
     /// The largest rank of a compact vector.
     max_rank: Option<usize> = None,
     /// The dimension tree of compact vectors, with the components as its leaves in order.

@@ -19,8 +19,8 @@ const VANISHING: &str = "a state in which an immediate transition is enabled is 
     firings of a transition";
 
 impl Analysis<'_> {
-    /// Warns of slips in the measures.
-    pub(super) fn hint(&self, chain: &Chain, report: &mut Report) {
+    /// Warns of slips that the texts of the measures show, and returns those names and texts.
+    pub(super) fn hint_at_texts(&self, report: &mut Report) -> Vec<(&String, &String)> {
         let network = self.model.network();
         let names = Measures::new(network);
         let typed = self.requests.iter().filter_map(|request| match request {
@@ -33,6 +33,12 @@ impl Analysis<'_> {
             let slips = names.warnings(text).into_iter().chain(names.misnamed(name, text));
             report.warnings.extend(slips.map(|slip| format!("measure `{name}`: {slip}")));
         }
+        typed
+    }
+
+    /// Warns of slips in the measures.
+    pub(super) fn hint(&self, chain: &Chain, report: &mut Report) {
+        let (network, typed) = (self.model.network(), self.hint_at_texts(report));
         // The mean of every variable is a survey, in which vanishing places are to be expected.
         if self.requests.is_empty() && network.labels().is_empty() && network.rewards().is_empty() {
             return;

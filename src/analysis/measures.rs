@@ -10,7 +10,7 @@ use crate::formats::{Measures, ReadError};
 use crate::network::{Expr, Network, Var, View};
 
 /// Each value of a marginal is a measure with an error estimate of its own.
-const MOST_VALUES: usize = 10_000;
+pub(super) const MOST_VALUES: usize = 10_000;
 
 #[derive(Clone)]
 pub(super) enum Request {

@@ -14,6 +14,7 @@ mod mttf;
 mod problem;
 mod run;
 mod sensitivity;
+mod simulate;
 mod sizes;
 mod steady;
 mod study;

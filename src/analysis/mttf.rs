@@ -7,6 +7,7 @@ use super::chain::Declared;
 use super::hints::States;
 use super::measures::{Request, unreadable};
 use super::problem::{Needs, Problem};
+use super::simulate::Ask;
 use crate::formats::Measures;
 use crate::network::Expr;
 use crate::{Error, Report};
@@ -44,6 +45,10 @@ impl Analysis<'_> {
             conditions.push(mode);
         }
         requests.extend(self.requests.iter().cloned());
+        if self.simulates() {
+            return Self { requests, ..self.clone() }
+                .simulate("Time to failure", Ask::Mttf(&failed, self.modes.len()));
+        }
         let probabilities = Some(self.modes.iter().map(|(name, _)| name.clone()).collect());
         let declared =
             Declared { conditions: conditions.clone(), probabilities, ..Declared::default() };

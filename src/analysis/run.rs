@@ -33,20 +33,29 @@ impl Analysis<'_> {
         declared: Declared,
         work: impl FnOnce(&Chain, &mut Report) -> Result<(), Error> + Send,
     ) -> Result<Report, Error> {
+        self.framed(title, |monitor, report, names| {
+            let chain = self.prepare(declared, monitor.clone(), names)?;
+            chain.describe(report);
+            self.hint(&chain, report);
+            let worked = work(&chain, report);
+            bound_probabilities(&chain, report);
+            worked
+        })
+    }
+
+    /// Lets `work` fill in a report, and name the measures in case a limit ends it early.
+    pub(super) fn framed(
+        &self,
+        title: &'static str,
+        work: impl FnOnce(&Monitor, &mut Report, &mut Vec<String>) -> Result<(), Error> + Send,
+    ) -> Result<Report, Error> {
         self.check_request()?;
         let history = History::default();
         let monitor = self.monitor(&history);
         let mut report = Report::new(title, &self.model.file);
         report.warnings = self.model.network().warnings().to_vec();
         let mut names = Vec::new();
-        let worked = self.on_its_threads(|| {
-            let chain = self.prepare(declared, monitor.clone(), &mut names)?;
-            chain.describe(&mut report);
-            self.hint(&chain, &mut report);
-            let worked = work(&chain, &mut report);
-            bound_probabilities(&chain, &mut report);
-            worked
-        });
+        let worked = self.on_its_threads(|| work(&monitor, &mut report, &mut names));
         let unsaved = match worked {
             Ok(()) => None,
             Err(Error::Unfinished(status)) => {

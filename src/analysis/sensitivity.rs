@@ -35,6 +35,9 @@ impl Analysis<'_> {
 
     fn differentiate(&self, times: Vec<f64>) -> Result<Report, Error> {
         self.keeps_nothing()?;
+        if self.simulates() {
+            return Err(Error::usage("simulation gives no derivatives; choose another --method"));
+        }
         let network = self.model.network();
         let mut names =
             if self.parameters.is_empty() { own(network) } else { self.parameters.clone() };

@@ -7,6 +7,7 @@ use tuckov_solvers::{Distribution, Estimate, Lump, StateFunction, Status, Stop};
 
 use super::chain::Chain;
 use super::problem::{Horizon, Needs, Problem, Reduction};
+use super::simulate::Ask;
 use super::{Analysis, tree};
 use crate::network::Var;
 use crate::report::{Cell, Chart, Curves, status_name};
@@ -21,6 +22,9 @@ impl Analysis<'_> {
     ///
     /// A run that reaches a limit is no error: its report has the status and the best values.
     pub fn steady(&self) -> Result<Report, Error> {
+        if self.simulates() {
+            return self.simulate("Steady state", Ask::Steady);
+        }
         self.run("Steady state", |chain, report| {
             let needs = Needs { measures: chain.functions()?, ..Needs::default() };
             let (problem, reduction) = chain.reduced(needs, Horizon::LongRun, report)?;

@@ -2,6 +2,7 @@
 
 use super::Analysis;
 use super::problem::{Needs, Problem};
+use super::simulate::Ask;
 use crate::report::Measure;
 use crate::{Error, Report};
 
@@ -15,6 +16,9 @@ impl Analysis<'_> {
     pub fn transient(&self, times: impl IntoIterator<Item = f64>) -> Result<Report, Error> {
         let times = checked(times)?;
         self.keeps_nothing()?;
+        if self.simulates() {
+            return self.simulate("Transient measures", Ask::Transient(&times));
+        }
         self.run("Transient measures", |chain, report| {
             let needs = Needs { measures: chain.functions()?, ..Needs::default() };
             let Problem { generator, initial, measures, settings, .. } =

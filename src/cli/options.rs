@@ -237,6 +237,9 @@ pub(super) struct TuningArgs {
     /// The shape of a multilevel cycle
     #[arg(long, default_value_t, hide_short_help = true, value_parser = choice::<Cycle>(Cycle::NAMES))]
     cycle: Cycle,
+    /// The seed of the random numbers of a simulation
+    #[arg(long, default_value_t, value_name = "N", hide_short_help = true)]
+    seed: u64,
 }
 
 impl Configure for TuningArgs {
@@ -252,6 +255,7 @@ impl Configure for TuningArgs {
                 .degree(self.degree)
                 .inner(self.inner)
                 .cycle(self.cycle)
+                .seed(self.seed)
         })
     }
 }

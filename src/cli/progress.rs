@@ -7,6 +7,7 @@ use indicatif::{HumanBytes, ProgressBar, ProgressStyle};
 use tuckov_solvers::Progress;
 
 use crate::memory;
+use crate::report::Cell;
 
 static LINE: OnceLock<ProgressBar> = OnceLock::new();
 
@@ -25,7 +26,9 @@ pub(super) fn show(progress: &Progress) {
         let Progress { method, iteration, error, .. } = progress;
         let rank = progress.max_rank.map(|rank| format!(", rank {rank}")).unwrap_or_default();
         let held = HumanBytes(memory::resident().unwrap_or(progress.doubles * 8) as u64);
-        format!("{method}: iteration {iteration}, error {error:.1e}{rank}, {held}")
+        let best = progress.interval.map(|it| format!("{} +- {:.1e}", Cell::Value(it), it.error));
+        let best = best.unwrap_or_else(|| format!("iteration {iteration}"));
+        format!("{method}: {best}, error {error:.1e}{rank}, {held}")
     });
 }
 

@@ -24,11 +24,11 @@ pub(super) enum Cause {
 }
 
 impl CompileError {
-    pub(super) fn new(message: impl Into<String>) -> Self {
+    pub(crate) fn new(message: impl Into<String>) -> Self {
         Self { message: message.into(), location: None, cause: Cause::Model }
     }
 
-    pub(super) fn at(self, location: Option<Location>) -> Self {
+    pub(crate) fn at(self, location: Option<Location>) -> Self {
         Self { location, ..self }
     }
 

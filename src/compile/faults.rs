@@ -10,7 +10,7 @@ use crate::network::{Command, Event, Expr, Network, Type, Var};
 const MOST_SHOWN: usize = 24;
 
 /// Fails if a timed event is faulty in a reachable state.
-pub fn check(network: &Network, space: &Space) -> Result<(), CompileError> {
+pub(super) fn check(network: &Network, space: &Space) -> Result<(), CompileError> {
     let mut algebra = space.algebra();
     for event in network.events().iter().filter(|event| event.priority.is_none()) {
         let fires = |command: &Command| &command.guard & command.rate.differs(0);

@@ -18,11 +18,11 @@
 //! ```
 
 mod algebra;
-mod check;
+pub(crate) mod check;
 mod derivative;
 mod error;
 mod explore;
-mod faults;
+pub(crate) mod faults;
 mod measure;
 mod plan;
 mod space;

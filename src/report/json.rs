@@ -48,6 +48,7 @@ impl Report {
         let values = |estimates: &[Estimate]| self.per_time(estimates.iter().map(|e| e.value));
         let errors = |estimates: &[Estimate]| self.per_time(estimates.iter().map(|e| e.error));
         let mut entry = json!({"value": values(&measure.values), "error": errors(&measure.values)});
+        entry["error_kind"] = measure.error_kind.name().into();
         if measure.values.iter().any(|estimate| estimate.value.is_infinite()) {
             entry["infinite"] = true.into();
         }

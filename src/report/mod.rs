@@ -8,7 +8,7 @@ mod json;
 mod rows;
 mod text;
 
-use tuckov_solvers::{Estimate, Status};
+use tuckov_solvers::{ErrorKind, Estimate, Status};
 
 use crate::Error;
 pub(crate) use cell::Cell;
@@ -50,6 +50,8 @@ pub struct Measure {
     pub accumulated: Vec<Estimate>,
     /// Its derivatives, where they were asked for.
     pub derivatives: Vec<Derivative>,
+    /// What its errors rest on.
+    pub error_kind: ErrorKind,
 }
 
 /// The derivative of a [`Measure`] by one parameter.
@@ -74,7 +76,8 @@ pub(crate) struct Table {
 
 impl Measure {
     pub(crate) fn new(name: impl Into<String>, values: Vec<Estimate>) -> Self {
-        Self { name: name.into(), values, accumulated: Vec::new(), derivatives: Vec::new() }
+        let (accumulated, derivatives, error_kind) = Default::default();
+        Self { name: name.into(), values, accumulated, derivatives, error_kind }
     }
 
     /// The relative change of value number `index` per relative change of the parameter.
@@ -228,7 +231,11 @@ impl Report {
 
     /// Every table that has rows, in the order in which people read them.
     fn all_tables(&self) -> Vec<Table> {
-        let derived = [self.measure_table(), self.derivative_table()];
+        let mut measures = self.measure_table();
+        let kinds = self.measures.iter().flat_map(|it| it.values.iter().map(|_| it.error_kind));
+        measures.columns.push("error_kind".into());
+        measures.rows.iter_mut().zip(kinds).for_each(|(row, kind)| row.push(kind.name().into()));
+        let derived = [measures, self.derivative_table()];
         let tables = derived.into_iter().chain(self.tables.iter().cloned());
         tables.filter(|table| !table.rows.is_empty()).collect()
     }

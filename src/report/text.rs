@@ -35,6 +35,7 @@ impl Report {
             ("method", "method ", ""),
             ("vectors", "", " vectors"),
             ("iterations", "", " iterations"),
+            ("events", "", " events"),
             ("max_rank", "rank ", ""),
             ("seconds", "", " s"),
         ];

@@ -25,6 +25,9 @@ impl Generator {
     ) -> Result<(), SolveError> {
         self.validate()?;
         settings.validate()?;
+        if settings.method == crate::Method::Simulation {
+            return Err(SolveError::Settings("simulation needs a model, not a generator".into()));
+        }
         let sizes = self.sizes();
         let fits = |function: &StateFunction| {
             let layer =

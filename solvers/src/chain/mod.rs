@@ -2,6 +2,7 @@
 //! distributions on them.
 
 mod distribution;
+pub mod dynamics;
 mod expectation;
 pub(crate) mod extremes;
 mod function;

@@ -295,7 +295,9 @@ fn every_method_takes_components_of_one_state() {
             Quotient::ordinary(&chain, &Preserved::new().function(&down), &monitor()).unwrap();
         assert_eq!(quotient.generator().states().count(), (1u32 << observed.len()).into());
         let lumped = quotient.function(&down).unwrap();
-        for &method in Method::ALL.iter().filter(|method| !method.steps_in_time()) {
+        for &method in
+            Method::ALL.iter().filter(|&&it| !it.steps_in_time() && it != Method::Simulation)
+        {
             for vectors in
                 [Vectors::Full, Vectors::Htd].into_iter().filter(|&it| method.runs_on(it))
             {

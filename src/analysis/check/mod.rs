@@ -10,6 +10,7 @@ use super::chain::{Chain, Declared};
 use super::hints::States;
 use super::measures::Request;
 use super::problem::{Horizon, Needs, Problem};
+use super::simulate::Ask;
 use crate::formats::{Property, Query};
 use crate::network::{Expr, Type};
 use crate::{Error, Report};
@@ -32,6 +33,10 @@ impl Analysis<'_> {
             declared.self_loops |= matches!(query, Query::Next { .. });
             requests
                 .push(Request::Built(name.clone(), measure(query).cloned().unwrap_or(0.into())));
+        }
+        if self.simulates() {
+            return Self { requests, ..self.clone() }
+                .simulate("Properties", Ask::Check(&properties));
         }
         let probabilities = properties.iter().filter(|it| is_probability(&it.query));
         declared.probabilities = Some(probabilities.map(|it| it.name.clone()).collect());

@@ -48,6 +48,7 @@ impl Run {
             error: self.error,
             max_rank: None,
             doubles: self.peak,
+            interval: None,
         });
         Ok(())
     }

@@ -190,6 +190,7 @@ impl<'a> Run<'a> {
             error,
             max_rank: rank,
             doubles: space.doubles(),
+            interval: None,
         });
         if let Some(checkpoint) = &self.settings.checkpoint
             && saved.elapsed() >= checkpoint.interval

@@ -117,7 +117,14 @@ impl Pass<'_> {
                 next_report += if max_rank.is_some() { 1 } else { 1 + WORK_PER_REPORT / doubles };
                 let (method, iteration) = (Method::Uniformization.name(), self.steps);
                 let error = self.sums[self.sums.len() - 1].poisson.rest();
-                monitor.report(&Progress { method, iteration, error, max_rank, doubles });
+                monitor.report(&Progress {
+                    method,
+                    iteration,
+                    error,
+                    max_rank,
+                    doubles,
+                    interval: None,
+                });
                 monitor.check()?;
             }
             self.earlier.iter_mut().zip(&self.means).for_each(|(sum, mean)| *sum += mean);

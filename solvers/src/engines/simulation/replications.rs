@@ -1,0 +1,205 @@
+//! Means over independent paths: values at times, rewards until a failure, path probabilities.
+//!
+//! Paths from dispersed starts are not averaged. They must end too, and what they yield beyond
+//! all other paths widens the interval, since a rare way to such a start may not have been seen.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use fastrand::Rng;
+
+use super::disperse::{Start, directions, push};
+use super::interval::{Moments, UNSEEN};
+use super::question::{Answer, Doubt, LANES, Question, Rounds, STRIDE, side_by_side};
+use super::replication::Replication;
+use crate::chain::dynamics::{Dynamics, Fault, Sum, Walker};
+
+/// The events of a lane in the first round. Later rounds add a fixed share to the run.
+const FIRST_ROUND: u64 = 1024;
+const ROUNDS_PER_RUN: u64 = 32;
+/// A path that is still on its way may have taken one in so many of its lane's events.
+const LONGEST_PATH: u64 = 10;
+/// The paths needed for any interval. With fewer, those that ended first would be too short.
+const LEAST_PATHS: f64 = 1000.0;
+
+pub(super) struct Replications {
+    dynamics: Arc<dyn Dynamics>,
+    question: Question,
+    lanes: Vec<Lane>,
+    /// The events that each lane has when the round ends.
+    goal: u64,
+}
+
+struct Lane {
+    walker: Box<dyn Walker>,
+    rng: Rng,
+    /// A path's start counts as one too.
+    events: u64,
+    path: Replication,
+    /// Where the present path began, if it was pushed there, and the pushes still to make.
+    start: Option<Start>,
+    directions: Vec<Sum>,
+    samples: Vec<Sample>,
+    dispersed: Vec<(Start, Vec<f64>)>,
+}
+
+#[derive(Clone, Copy)]
+struct Sample {
+    moments: Moments,
+    least: f64,
+    most: f64,
+}
+
+impl Sample {
+    fn new() -> Self {
+        Self { moments: Moments::default(), least: f64::INFINITY, most: f64::NEG_INFINITY }
+    }
+
+    fn join(self, other: Self) -> Self {
+        let (least, most) = (self.least.min(other.least), self.most.max(other.most));
+        Self { moments: self.moments.join(other.moments), least, most }
+    }
+}
+
+impl Replications {
+    pub fn new(
+        dynamics: Arc<dyn Dynamics>,
+        question: Question,
+        mut rng: Rng,
+    ) -> Result<Self, Fault> {
+        let measures = dynamics.outline().constant.len();
+        let mut lanes = Vec::new();
+        for _ in 0..LANES {
+            let mut path = Replication::default();
+            path.begin(measures);
+            let (walker, rng) = (dynamics.walker(rng.u64(..))?, rng.fork());
+            let samples = vec![Sample::new(); question.estimates(measures)];
+            let (directions, dispersed) = (Vec::new(), Vec::new());
+            let (events, start) = (0, None);
+            lanes.push(Lane { walker, rng, events, path, start, directions, samples, dispersed });
+        }
+        // What a rare path adds to a probability is no more than its own.
+        if matches!(question, Question::AtTimes { .. } | Question::UntilFailure { .. }) {
+            for (index, direction) in
+                directions(dynamics.outline(), &mut rng).into_iter().enumerate()
+            {
+                lanes[index % LANES].directions.push(direction);
+            }
+        }
+        Ok(Self { dynamics, question, lanes, goal: FIRST_ROUND })
+    }
+
+    /// Whether an output is the same on all paths, as the text of the model shows.
+    fn is_certain(&self, index: usize) -> bool {
+        let outline = self.dynamics.outline();
+        let measures = outline.constant.len();
+        let by_question = match &self.question {
+            Question::AtTimes { times, values, .. } => {
+                let per_time = self.question.estimates(measures) / times.len();
+                let is_integral = !values || index % per_time >= measures;
+                let at_start = times[index / per_time] == 0.0 && (is_integral || outline.one_start);
+                at_start || outline.constant[index % measures]
+            }
+            _ => false,
+        };
+        by_question || (outline.one_start && self.lanes.iter().all(|lane| !lane.path.is_random))
+    }
+
+    fn estimate(&self, index: usize) -> (f64, Result<f64, Doubt>) {
+        let lanes = || self.lanes.iter();
+        let Sample { moments, least, most } =
+            lanes().fold(Sample::new(), |all, lane| all.join(lane.samples[index]));
+        let value = if moments.count > 0.0 { moments.mean } else { f64::NAN };
+        let dispersed = || lanes().flat_map(|lane| &lane.dispersed);
+        // A deadlock that earns for ever was reached, so it has a positive probability.
+        let extremes = [least, most].into_iter().filter(|_| moments.count > 0.0);
+        let seen = dispersed().map(|it| it.1[index]).chain(extremes);
+        let endless: f64 = seen.filter(|it| it.is_infinite()).sum();
+        let is_late = |lane: &Lane| lane.path.events * LONGEST_PATH > lane.events;
+        let is_pushed = |lane: &Lane| lane.start.is_some() || !lane.directions.is_empty();
+        let error = if endless != 0.0 {
+            return (endless, if endless.is_nan() { Err(Doubt::Endless) } else { Ok(0.0) });
+        } else if moments.count > 0.0 && self.is_certain(index) {
+            Ok(16.0 * f64::EPSILON * value.abs() + (most - least))
+        } else if lanes().any(is_late) {
+            Err(Doubt::Endless)
+        } else if moments.count < LEAST_PATHS || lanes().any(is_pushed) {
+            Err(Doubt::Early)
+        } else if !moments.is_rich() {
+            Err(Doubt::Seldom)
+        } else {
+            let beyond = |(start, outputs): &(Start, Vec<f64>)| {
+                let distance = (outputs[index] - most).max(least - outputs[index]);
+                distance * start.unseen_frequency(1.0, moments.count)
+            };
+            let unseen = dispersed().map(beyond).fold(0.0, f64::max);
+            Ok(moments.half_width() + UNSEEN * (most - least) / moments.count + unseen)
+        };
+        (value, error)
+    }
+}
+
+impl Rounds for Replications {
+    fn work(&mut self, deadline: Instant) -> Result<Option<Answer>, Fault> {
+        let Self { dynamics, question, lanes, goal } = self;
+        if !side_by_side(lanes, |lane| lane.run(&**dynamics, question, *goal, deadline))? {
+            return Ok(None);
+        }
+        *goal += FIRST_ROUND.max(*goal / ROUNDS_PER_RUN);
+        let found = (0..self.lanes[0].samples.len()).map(|index| self.estimate(index)).collect();
+        let answer = Answer::new(found, self.lanes.iter().map(|lane| lane.events).sum());
+        Ok(Some(Answer { sticks: self.lanes.iter().any(|lane| lane.path.sticks), ..answer }))
+    }
+}
+
+impl Lane {
+    /// Goes on to a number of events, unless the deadline comes first.
+    fn run(
+        &mut self,
+        dynamics: &dyn Dynamics,
+        question: &Question,
+        goal: u64,
+        deadline: Instant,
+    ) -> Result<bool, Fault> {
+        while self.events < goal && Instant::now() < deadline {
+            let pause = goal.min(self.events + STRIDE);
+            while self.events < pause {
+                let (rate, values) = self.walker.observe();
+                self.events += 1;
+                if self.path.stay(question, rate, values, &mut self.rng) {
+                    self.next_path(dynamics, question)?;
+                    if self.start.is_some() || self.samples.len() > STRIDE as usize {
+                        break;
+                    }
+                } else {
+                    self.path.events += 1;
+                    self.walker.step()?;
+                }
+            }
+        }
+        Ok(self.events >= goal)
+    }
+
+    /// Records a path and begins another. Dispersed ones take turns with the others.
+    fn next_path(&mut self, dynamics: &dyn Dynamics, question: &Question) -> Result<(), Fault> {
+        self.walker.restart()?;
+        if let Some(start) = self.start.take() {
+            self.dispersed.push((start, self.path.outputs.clone()));
+        } else {
+            for (sample, &value) in self.samples.iter_mut().zip(&self.path.outputs) {
+                let (least, most) = (sample.least.min(value), sample.most.max(value));
+                *sample = Sample { moments: sample.moments.with(value), least, most };
+            }
+            let stops = matches!(question, Question::UntilFailure { .. });
+            let allowed = |values: &[f64]| !stops || values[0] == 0.0;
+            if let Some(direction) = self.directions.pop()
+                && allowed(self.walker.observe().1)
+            {
+                let (walker, outline) = (&mut *self.walker, dynamics.outline());
+                self.start = Some(push(walker, outline, &direction, &allowed, &mut self.rng)?);
+            }
+        }
+        self.path.begin(dynamics.outline().constant.len());
+        Ok(())
+    }
+}

@@ -1,0 +1,302 @@
+//! Any question as a simulation, which needs no compiled model, and its answer as a report.
+
+use std::time::Duration;
+
+use tuckov_solvers::simulation::{Doubt, Question, Simulation};
+use tuckov_solvers::{ErrorKind, Estimate, Method, Monitor, Progress, Status};
+
+use super::Analysis;
+use super::measures::{self, MOST_VALUES, Wanted};
+use crate::formats::{Interval, Property, Query};
+use crate::network::{Expr, Type, Var};
+use crate::report::{Cell, Measure};
+use crate::{Error, Report, simulate};
+
+/// Without a time limit, a run ends after the first time unless the second would see it through.
+const PATIENCE: (Duration, f64) = (Duration::from_secs(100), 3600.0);
+/// The most estimates of a transient simulation, each of which has its own statistics.
+const MOST_ESTIMATES: usize = 1_000_000;
+
+/// What an analysis asks about its measures.
+#[derive(Clone, Copy)]
+pub(super) enum Ask<'a> {
+    Steady,
+    Transient(&'a [f64]),
+    /// The measures are the constant 1, so many failure modes, and the rewards.
+    Mttf(&'a Expr, usize),
+    /// The measures have the names of the properties.
+    Check(&'a [&'a Property]),
+}
+
+/// The simulations that answer one analysis.
+pub(super) struct Simulations {
+    /// The measures' names, and whether each is a probability.
+    measures: Vec<(String, bool)>,
+    /// The times as they were asked for, each with its place among the rising times.
+    times: Vec<(f64, usize)>,
+    /// Each simulation, with the measures that its estimates belong to.
+    parts: Vec<(Simulation, Vec<usize>)>,
+    /// The measures that are infinite unless a goal is reached, each with the number of its part.
+    rewards_until: Vec<(usize, usize)>,
+    tolerance: f64,
+    slices: usize,
+}
+
+impl Analysis<'_> {
+    /// Whether simulation was asked for.
+    pub(super) fn simulates(&self) -> bool {
+        self.settings.method == Method::Simulation
+    }
+
+    /// Answers by simulation alone.
+    pub(super) fn simulate(&self, title: &'static str, ask: Ask) -> Result<Report, Error> {
+        if self.save.is_some() || self.resume.is_some() {
+            return Err(Error::usage("simulation has no distribution to save or to resume from"));
+        }
+        self.framed(title, |monitor, report, _| {
+            let mut simulations = self.simulations(ask)?;
+            self.hint_at_texts(report);
+            if let Ask::Check(properties) = ask {
+                report.warnings.extend_from_slice(&properties[0].warnings);
+            }
+            let status = loop {
+                if let Some(status) = simulations.end(monitor) {
+                    break status;
+                }
+                simulations.advance()?;
+                monitor.report(&simulations.progress());
+            };
+            report.set("states", Cell::Empty);
+            simulations.describe(status, report);
+            Ok(())
+        })
+    }
+
+    /// Sets up the simulations for a question. No event is simulated yet.
+    pub(super) fn simulations(&self, ask: Ask) -> Result<Simulations, Error> {
+        let measures = self.simulated_measures()?;
+        let names = measures.iter().map(|(name, expr)| (name.clone(), expr.ty() == Type::Bool));
+        let mut all = Simulations {
+            measures: names.collect(),
+            times: Vec::new(),
+            parts: Vec::new(),
+            rewards_until: Vec::new(),
+            tolerance: self.settings.tolerance.relative,
+            slices: 0,
+        };
+        let part = |question, read: &[(String, Expr)], owners: Vec<usize>| {
+            let (dynamics, settings) = (simulate::dynamics(self.model, read)?, &self.settings);
+            let simulation = Simulation::new(dynamics, question, settings.tolerance, settings.seed);
+            Ok::<_, Error>((simulation.map_err(simulate::error)?, owners))
+        };
+        let everyone = Vec::from_iter(0..measures.len());
+        match ask {
+            Ask::Steady => all.parts.push(part(Question::LongRun, &measures, everyone)?),
+            Ask::Transient(asked) => {
+                if 2 * asked.len() * measures.len() > MOST_ESTIMATES {
+                    return Err(Error::usage("too many times and measures for a simulation"));
+                }
+                let mut times = asked.to_vec();
+                times.sort_by(f64::total_cmp);
+                all.times.extend(asked.iter().map(|&it| (it, times.partition_point(|&t| t < it))));
+                let question = Question::AtTimes { times, values: true, integrals: true };
+                all.parts.push(part(question, &measures, everyone)?);
+            }
+            Ask::Mttf(failed, modes) => {
+                let mut owners = everyone;
+                owners[..=modes].rotate_left(1);
+                all.measures[modes + 1..].iter_mut().for_each(|reward| reward.1 = false);
+                let mut read = vec![(measures[0].0.clone(), failed.clone())];
+                read.extend(owners.iter().map(|&owner| measures[owner].clone()));
+                all.parts.push(part(Question::UntilFailure { modes }, &read, owners)?);
+            }
+            Ask::Check(properties) => {
+                let mut steady = Vec::new();
+                for (owner, Property { name, query, .. }) in properties.iter().enumerate() {
+                    let (question, read) = posed(query);
+                    match question {
+                        Question::LongRun => steady.push(owner),
+                        Question::UntilFailure { .. } => {
+                            all.rewards_until.push((owner, all.parts.len()));
+                            all.measures[owner].1 = false;
+                        }
+                        Question::AtTimes { integrals, .. } => all.measures[owner].1 &= !integrals,
+                        _ => all.measures[owner].1 = true,
+                    }
+                    if steady.last() != Some(&owner) {
+                        let read: Vec<_> = read.into_iter().map(|it| (name.clone(), it)).collect();
+                        all.parts.push(part(question, &read, vec![owner])?);
+                    }
+                }
+                if !steady.is_empty() {
+                    let read: Vec<_> = steady.iter().map(|&it| measures[it].clone()).collect();
+                    all.parts.push(part(Question::LongRun, &read, steady)?);
+                }
+            }
+        }
+        Ok(all)
+    }
+
+    /// The measures, with a marginal as one for each value of its variable's range.
+    fn simulated_measures(&self) -> Result<Vec<(String, Expr)>, Error> {
+        let network = self.model.network();
+        let wanted = measures::resolve(&self.requests, None, network)?;
+        let range = |var: Var| {
+            let variable = &network.variables()[var.index()];
+            variable.lower.zip(variable.upper).map(|(low, high)| low..=high)
+        };
+        let is_open =
+            |it: &&Wanted| matches!(it, Wanted::Marginal(_, var) if range(*var).is_none());
+        if let Some(open) = wanted.iter().find(is_open) {
+            let cause = "simulation gives the marginal only of a variable with a range".into();
+            return Err(Error::Measure { name: open.name().into(), cause });
+        }
+        let values = |var| range(var).into_iter().flatten().take(MOST_VALUES + 1).collect();
+        measures::expand(wanted, network, values)
+    }
+}
+
+/// A property as a question, with the expressions that this reads.
+fn posed(query: &Query) -> (Question, Vec<Expr>) {
+    let span = |time: Interval| time.lower..=time.upper;
+    let at = |time, values| Question::AtTimes { times: vec![time], values, integrals: !values };
+    match query.clone() {
+        Query::Steady(measure) => (Question::LongRun, vec![measure]),
+        Query::Next { goal, time } => (Question::Next(span(time)), vec![goal]),
+        Query::Until { hold, goal, time } => (Question::Until(span(time)), vec![hold, goal]),
+        Query::Globally { hold, time } => (Question::Always(span(time)), vec![hold]),
+        Query::Instant(measure, time) => (at(time, true), vec![measure]),
+        Query::Cumulative(measure, time) => (at(time, false), vec![measure]),
+        Query::RewardUntil { reward, goal } => {
+            (Question::UntilFailure { modes: 0 }, vec![goal, reward])
+        }
+    }
+}
+
+impl Simulations {
+    fn open(&self) -> impl Iterator<Item = &Simulation> {
+        self.parts.iter().map(|part| &part.0).filter(|it| !it.is_converged())
+    }
+
+    /// Gives a slice of work to the simulation that has had the least, of those that need more.
+    pub fn advance(&mut self) -> Result<(), Error> {
+        self.slices += 1;
+        let open = self.parts.iter_mut().map(|part| &mut part.0).filter(|it| !it.is_over());
+        open.min_by_key(|it| it.spent()).map_or(Ok(()), |it| it.advance().map_err(simulate::error))
+    }
+
+    /// The seconds that the tolerance still needs; infinite while an error is unknown.
+    pub fn forecast(&self) -> f64 {
+        self.open().map(Simulation::forecast).sum()
+    }
+
+    /// How a run of nothing but these simulations ends, if it ends now.
+    fn end(&self, monitor: &Monitor) -> Option<Status> {
+        let limits = monitor.limits();
+        let is_hopeless = limits.time.is_none()
+            && limits.iterations.is_none()
+            && monitor.elapsed() > PATIENCE.0
+            && self.forecast() > PATIENCE.1;
+        match monitor.check() {
+            _ if self.open().next().is_none() => Some(Status::Converged),
+            _ if is_hopeless || self.open().all(Simulation::is_over) => Some(Status::Stagnated),
+            _ if limits.iterations.is_some_and(|most| self.slices >= most) => {
+                Some(Status::IterationLimit)
+            }
+            limit => limit.err(),
+        }
+    }
+
+    /// The state of the run, with the estimate whose relative error is the largest.
+    pub fn progress(&self) -> Progress {
+        let relative =
+            |it: &Estimate| if it.error == 0.0 { 0.0 } else { it.error / it.value.abs() };
+        let estimates = self.parts.iter().flat_map(|part| &part.0.answer().estimates);
+        let worst = estimates.max_by(|a, b| relative(a).abs().total_cmp(&relative(b).abs()));
+        let mut progress = Progress::default();
+        (progress.method, progress.iteration) = (Method::Simulation.name(), self.slices);
+        progress.error = worst.map_or(0.0, relative).min(f64::INFINITY);
+        progress.interval = worst.copied().filter(|it| it.error.is_finite());
+        progress
+    }
+
+    /// Writes the best answer into a report, for a run that has ended in this way.
+    pub fn describe(&self, status: Status, report: &mut Report) {
+        let statistical = |(name, _): &(String, bool)| Measure {
+            error_kind: ErrorKind::Statistical,
+            ..Measure::new(name, Vec::new())
+        };
+        report.measures = self.measures.iter().map(statistical).collect();
+        report.times = self.times.iter().map(|time| time.0).collect();
+        for (simulation, owners) in &self.parts {
+            let estimates = &simulation.answer().estimates;
+            for (index, &owner) in owners.iter().enumerate() {
+                let bounded = |position: usize, most: f64| {
+                    let Estimate { value, error, .. } = estimates[position * owners.len() + index];
+                    let is_probability = self.measures[owner].1;
+                    Estimate::new(
+                        if is_probability { value.clamp(0.0, most) } else { value },
+                        error,
+                    )
+                };
+                let measure = &mut report.measures[owner];
+                measure.values.extend(self.times.is_empty().then(|| bounded(0, 1.0)));
+                for &(time, place) in &self.times {
+                    measure.values.push(bounded(2 * place, 1.0));
+                    measure.accumulated.push(bounded(2 * place + 1, time));
+                }
+            }
+        }
+        // As PRISM defines it, any reward is infinite if the goal may be missed.
+        for &(owner, _) in self.rewards_until.iter().filter(|it| self.parts[it.1].0.answer().sticks)
+        {
+            report.measures[owner].values = vec![Estimate::new(f64::INFINITY, 0.0)];
+        }
+        let answers = || self.parts.iter().map(|part| part.0.answer());
+        report.status = Some(status);
+        report.reason = self.advice(status);
+        report.set("method", Method::Simulation.name());
+        report.set("iterations", self.slices);
+        report.set("events", answers().map(|answer| answer.events as usize).sum::<usize>());
+        let gain = answers().map(|answer| answer.gain).fold(f64::INFINITY, f64::min);
+        if gain.is_finite() && gain >= 2.0 {
+            report.note(format!("control variates divided the variance by {gain:.0} or more"));
+        }
+    }
+
+    fn advice(&self, status: Status) -> Option<String> {
+        let doubt = self.open().filter_map(|simulation| simulation.answer().doubt).max();
+        let advice = match doubt {
+            _ if status == Status::Converged => return None,
+            Some(Doubt::Early) => "the simulation was too short to tell its error",
+            Some(Doubt::Seldom) => {
+                "a measure rests on events that the simulation saw never or seldom, so its error \
+                 is unknown; try another --method"
+            }
+            Some(Doubt::Endless) => {
+                "some simulated paths do not come to an end, so the error is unknown; try another \
+                 --method"
+            }
+            Some(Doubt::Unmixed) => {
+                "simulations from different starts disagree, so the error is unknown: the chain \
+                 has wells or several closed classes, or needs a far longer run; try another \
+                 --method"
+            }
+            Some(Doubt::Absorbed) => {
+                "the chain can reach a state that it never leaves, so simulation cannot find its \
+                 long run; try another --method"
+            }
+            None => {
+                let reached = self.progress().error.max(self.tolerance);
+                let unit = 10_f64.powf(reached.log10().floor());
+                let tol = (reached / unit).ceil() * unit;
+                let time = Duration::from_secs_f64(self.forecast().clamp(1.0, 1e15));
+                let time = indicatif::HumanDuration(time);
+                return Some(format!(
+                    "the simulation would need about {time} more; --tol {tol:.0e} would succeed"
+                ));
+            }
+        };
+        Some(advice.into())
+    }
+}
