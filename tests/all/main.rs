@@ -11,6 +11,7 @@ mod hints;
 mod known_faults;
 mod limits;
 mod lumping;
+mod manual;
 mod page;
 mod saved;
 mod shell;
