@@ -13,6 +13,7 @@ mod limits;
 mod lumping;
 mod manual;
 mod page;
+mod released;
 mod saved;
 mod shell;
 mod simulation;
