@@ -34,12 +34,12 @@ pub use choices::{
     Cycle, GeneratorForm, InnerSolver, Lump, Method, Preconditioner, Reciprocal, Start, Stop,
     TruncationRule, UnknownChoice, Vectors,
 };
-pub use control::{Estimate, Interrupt, Limits, Monitor, Progress, Status, Tolerance};
-#[doc(hidden)]
-pub use driver::race;
+pub use control::{ErrorKind, Estimate, Interrupt, Limits, Monitor, Progress, Status, Tolerance};
 pub use driver::{Plan, Solution, plan};
 pub(crate) use halt::Halt;
 pub use settings::{Settings, SolveError};
+#[doc(hidden)]
+pub use {chain::dynamics, driver::race, engines::simulation};
 
 #[doc(hidden)]
 pub mod compact {

@@ -50,6 +50,7 @@ impl Run {
             error: self.error,
             max_rank: None,
             doubles: self.peak,
+            interval: None,
         });
         Ok(self.monitor.check()?)
     }

@@ -151,6 +151,7 @@ impl<'a> Run<'a> {
             error,
             max_rank: rank,
             doubles: space.doubles(),
+            interval: None,
         });
         self.saver.save_if_due(|| self.main.distribution(space));
     }
