@@ -189,6 +189,14 @@ impl Settings {
         self.clone().method(if self.method.steps_in_time() { Method::Auto } else { self.method })
     }
 
+    /// As [`validate`](Self::validate), for a chain that is given by its generator alone.
+    pub(crate) fn validate_for_generator(&self) -> Result<(), SolveError> {
+        if self.method == Method::Simulation {
+            return Err(SolveError::Settings("simulation needs a model, not a generator".into()));
+        }
+        self.validate()
+    }
+
     /// Checks the ranges of the settings, and that they go together.
     pub fn validate(&self) -> Result<(), SolveError> {
         let Tolerance { relative, absolute } = self.tolerance;

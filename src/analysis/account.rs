@@ -28,6 +28,18 @@ impl Report {
         solution.notes.iter().for_each(|note| self.note(note.clone()));
     }
 
+    /// Takes the answer of a simulation in place of a solver's. The sizes of the model stay.
+    pub(super) fn adopt(&mut self, simulated: Self) {
+        const OF_A_SOLVER: [&str; 6] =
+            ["vectors", "generator", "residual_1", "residual_2", "max_rank", "peak_doubles"];
+        let states = self.fact("states").is_none().then_some("states");
+        OF_A_SOLVER.into_iter().chain(states).for_each(|key| self.set(key, Cell::Empty));
+        simulated.facts.into_iter().for_each(|(key, value)| self.set(key, value));
+        (self.status, self.reason) = (simulated.status, simulated.reason);
+        (self.measures, self.times) = (simulated.measures, simulated.times);
+        (self.notes, self.charts) = (simulated.notes, Vec::new());
+    }
+
     /// Adds a note, unless it is there already.
     pub(super) fn note(&mut self, text: String) {
         if !self.notes.contains(&text) {

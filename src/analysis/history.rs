@@ -45,13 +45,21 @@ impl History {
         record.steps.push((record.started.elapsed().as_secs_f64(), progress.clone()));
     }
 
-    /// The error and the largest rank over time, with a curve per method.
-    pub fn charts(&self) -> [Chart; 2] {
+    /// The error and the largest rank over time, with a curve per method. The methods' own view of
+    /// their errors ends in the `reported` one, and is left out if that is unknown.
+    pub fn charts(&self, reported: Option<f64>) -> [Chart; 2] {
+        let record = &mut *self.lock();
+        if let (Some(error), Some((_, last))) = (reported, record.steps.last()) {
+            let mut last = last.clone();
+            last.error = error;
+            record.steps.push((record.started.elapsed().as_secs_f64(), last));
+        }
         let mut errors = Curves::new("Convergence", "seconds", "estimated error").logarithmic();
         let mut ranks = Curves::new("Largest rank", "seconds", "rank");
-        for steps in self.lock().steps.chunk_by(|a, b| a.1.method == b.1.method) {
+        for steps in record.steps.chunk_by(|a, b| a.1.method == b.1.method) {
             let method = steps[0].1.method;
-            errors = errors.series(method, steps.iter().map(|(at, step)| (*at, step.error)));
+            let shown = steps.iter().filter(|_| reported.is_none_or(f64::is_finite));
+            errors = errors.series(method, shown.map(|(at, step)| (*at, step.error)));
             let rank = |(at, step): &(f64, Progress)| Some((*at, step.max_rank? as f64));
             ranks = ranks.series(method, steps.iter().filter_map(rank));
         }

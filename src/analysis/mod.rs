@@ -12,6 +12,7 @@ mod lumping;
 mod measures;
 mod mttf;
 mod problem;
+mod race;
 mod run;
 mod sensitivity;
 mod simulate;

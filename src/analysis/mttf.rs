@@ -45,14 +45,11 @@ impl Analysis<'_> {
             conditions.push(mode);
         }
         requests.extend(self.requests.iter().cloned());
-        if self.simulates() {
-            return Self { requests, ..self.clone() }
-                .simulate("Time to failure", Ask::Mttf(&failed, self.modes.len()));
-        }
+        let ask = Some(Ask::Mttf(&failed, self.modes.len()));
         let probabilities = Some(self.modes.iter().map(|(name, _)| name.clone()).collect());
         let declared =
             Declared { conditions: conditions.clone(), probabilities, ..Declared::default() };
-        Self { requests, ..self.clone() }.run_with("Time to failure", declared, |chain, report| {
+        Self { requests, ..self.clone() }.run_with("Time to failure", ask, declared, |chain, report| {
             let what = format!("the failure condition `{failure}`");
             report
                 .warnings

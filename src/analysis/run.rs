@@ -1,11 +1,13 @@
 //! The steps before and after every analysis: check, compile, and complete the report.
 
 use rustc_hash::FxHashSet;
-use tuckov_solvers::{Estimate, Lump, Monitor, Status};
+use tuckov_solvers::{Estimate, Lump, Monitor, Status, Stop};
 
 use super::Analysis;
 use super::chain::{Chain, Declared};
 use super::history::History;
+use super::race::largest_error;
+use super::simulate::Ask;
 use crate::compile::Compiled;
 use crate::network::Type;
 use crate::report::{Cell, Measure};
@@ -23,28 +25,37 @@ impl Analysis<'_> {
         title: &'static str,
         work: impl FnOnce(&Chain, &mut Report) -> Result<(), Error> + Send,
     ) -> Result<Report, Error> {
-        self.run_with(title, Declared::default(), work)
+        self.run_with(title, None, Declared::default(), work)
     }
 
-    /// As [`run`](Self::run), for work that asks for more than the measures.
-    pub(crate) fn run_with(
+    /// As [`run`](Self::run), for work that asks for more than the measures, or that a simulation
+    /// can do in its place.
+    pub(super) fn run_with(
         &self,
         title: &'static str,
+        ask: Option<Ask>,
         declared: Declared,
         work: impl FnOnce(&Chain, &mut Report) -> Result<(), Error> + Send,
     ) -> Result<Report, Error> {
         self.framed(title, |monitor, report, names| {
-            let chain = self.prepare(declared, monitor.clone(), names)?;
-            chain.describe(report);
-            self.hint(&chain, report);
-            let worked = work(&chain, report);
-            bound_probabilities(&chain, report);
-            worked
+            let solve = |monitor: &Monitor, report: &mut Report| {
+                let chain = self.prepare(declared, monitor.clone(), names)?;
+                chain.describe(report);
+                self.hint(&chain, report);
+                let worked = work(&chain, report);
+                bound_probabilities(&chain, report);
+                worked
+            };
+            match ask {
+                Some(ask) if self.simulates() => self.simulate(ask, monitor, report),
+                Some(ask) if self.may_simulate() => self.race(ask, monitor, report, solve),
+                _ => solve(monitor, report),
+            }
         })
     }
 
     /// Lets `work` fill in a report, and name the measures in case a limit ends it early.
-    pub(super) fn framed(
+    fn framed(
         &self,
         title: &'static str,
         work: impl FnOnce(&Monitor, &mut Report, &mut Vec<String>) -> Result<(), Error> + Send,
@@ -69,7 +80,9 @@ impl Analysis<'_> {
             Err(cause @ Error::Write { .. }) => Some(cause),
             Err(error) => return Err(error),
         };
-        report.charts.splice(..0, history.charts());
+        let last_error =
+            (self.settings.stop == Stop::Error).then(|| largest_error(&report.measures));
+        report.charts.splice(..0, history.charts(last_error));
         report.set("seconds", Cell::Seconds(monitor.elapsed().as_secs_f64()));
         match unsaved {
             Some(cause) => Err(Error::Unsaved { report: Box::new(report), cause: Box::new(cause) }),

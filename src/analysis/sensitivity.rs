@@ -45,7 +45,7 @@ impl Analysis<'_> {
         names.retain(|name| seen.insert(name.clone()));
         names.iter().try_for_each(|name| check_name(name, network))?;
         let declared = Declared { rates: names.clone(), ..Declared::default() };
-        self.run_with("Sensitivity", declared, |chain, report| {
+        self.run_with("Sensitivity", None, declared, |chain, report| {
             let mut needs = Needs { measures: chain.functions()?, ..Needs::default() };
             let mut taken = Vec::new();
             let parameter = |name: &String| self.parameter(chain, name, !times.is_empty());

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use tuckov_solvers::race::{Rival, finish};
 use tuckov_solvers::simulation::{Doubt, Question, Simulation};
 use tuckov_solvers::{ErrorKind, Estimate, Method, Monitor, Progress, Status};
 
@@ -9,11 +10,9 @@ use super::Analysis;
 use super::measures::{self, MOST_VALUES, Wanted};
 use crate::formats::{Interval, Property, Query};
 use crate::network::{Expr, Type, Var};
-use crate::report::{Cell, Measure};
+use crate::report::Measure;
 use crate::{Error, Report, simulate};
 
-/// Without a time limit, a run ends after the first time unless the second would see it through.
-const PATIENCE: (Duration, f64) = (Duration::from_secs(100), 3600.0);
 /// The most estimates of a transient simulation, each of which has its own statistics.
 const MOST_ESTIMATES: usize = 1_000_000;
 
@@ -40,6 +39,8 @@ pub(super) struct Simulations {
     rewards_until: Vec<(usize, usize)>,
     tolerance: f64,
     slices: usize,
+    /// What is wrong with the model, if a path has met it.
+    pub fault: Option<Error>,
 }
 
 impl Analysis<'_> {
@@ -49,27 +50,20 @@ impl Analysis<'_> {
     }
 
     /// Answers by simulation alone.
-    pub(super) fn simulate(&self, title: &'static str, ask: Ask) -> Result<Report, Error> {
+    pub(super) fn simulate(
+        &self,
+        ask: Ask,
+        monitor: &Monitor,
+        report: &mut Report,
+    ) -> Result<(), Error> {
         if self.save.is_some() || self.resume.is_some() {
             return Err(Error::usage("simulation has no distribution to save or to resume from"));
         }
-        self.framed(title, |monitor, report, _| {
-            let mut simulations = self.simulations(ask)?;
-            self.hint_at_texts(report);
-            if let Ask::Check(properties) = ask {
-                report.warnings.extend_from_slice(&properties[0].warnings);
-            }
-            let status = loop {
-                if let Some(status) = simulations.end(monitor) {
-                    break status;
-                }
-                simulations.advance()?;
-                monitor.report(&simulations.progress());
-            };
-            report.set("states", Cell::Empty);
-            simulations.describe(status, report);
-            Ok(())
-        })
+        let mut simulations = self.simulations(ask)?;
+        let status = finish(&mut simulations, None, monitor);
+        simulations.fault.take().map_or(Ok(()), Err)?;
+        report.adopt(simulations.report(status));
+        Ok(())
     }
 
     /// Sets up the simulations for a question. No event is simulated yet.
@@ -83,6 +77,7 @@ impl Analysis<'_> {
             rewards_until: Vec::new(),
             tolerance: self.settings.tolerance.relative,
             slices: 0,
+            fault: None,
         };
         let part = |question, read: &[(String, Expr)], owners: Vec<usize>| {
             let (dynamics, settings) = (simulate::dynamics(self.model, read)?, &self.settings);
@@ -173,42 +168,26 @@ fn posed(query: &Query) -> (Question, Vec<Expr>) {
     }
 }
 
-impl Simulations {
-    fn open(&self) -> impl Iterator<Item = &Simulation> {
-        self.parts.iter().map(|part| &part.0).filter(|it| !it.is_converged())
-    }
-
+impl Rival for Simulations {
     /// Gives a slice of work to the simulation that has had the least, of those that need more.
-    pub fn advance(&mut self) -> Result<(), Error> {
+    fn advance(&mut self) {
         self.slices += 1;
         let open = self.parts.iter_mut().map(|part| &mut part.0).filter(|it| !it.is_over());
-        open.min_by_key(|it| it.spent()).map_or(Ok(()), |it| it.advance().map_err(simulate::error))
+        let advanced = open.min_by_key(|it| it.spent()).map(Simulation::advance);
+        self.fault = advanced.and_then(Result::err).map(simulate::error);
     }
 
-    /// The seconds that the tolerance still needs; infinite while an error is unknown.
-    pub fn forecast(&self) -> f64 {
+    fn outcome(&self) -> Option<bool> {
+        let is_over = self.fault.is_some() || self.open().all(Simulation::is_over);
+        is_over.then(|| self.open().next().is_none())
+    }
+
+    fn forecast(&self) -> f64 {
         self.open().map(Simulation::forecast).sum()
     }
 
-    /// How a run of nothing but these simulations ends, if it ends now.
-    fn end(&self, monitor: &Monitor) -> Option<Status> {
-        let limits = monitor.limits();
-        let is_hopeless = limits.time.is_none()
-            && limits.iterations.is_none()
-            && monitor.elapsed() > PATIENCE.0
-            && self.forecast() > PATIENCE.1;
-        match monitor.check() {
-            _ if self.open().next().is_none() => Some(Status::Converged),
-            _ if is_hopeless || self.open().all(Simulation::is_over) => Some(Status::Stagnated),
-            _ if limits.iterations.is_some_and(|most| self.slices >= most) => {
-                Some(Status::IterationLimit)
-            }
-            limit => limit.err(),
-        }
-    }
-
     /// The state of the run, with the estimate whose relative error is the largest.
-    pub fn progress(&self) -> Progress {
+    fn progress(&self) -> Progress {
         let relative =
             |it: &Estimate| if it.error == 0.0 { 0.0 } else { it.error / it.value.abs() };
         let estimates = self.parts.iter().flat_map(|part| &part.0.answer().estimates);
@@ -219,9 +198,16 @@ impl Simulations {
         progress.interval = worst.copied().filter(|it| it.error.is_finite());
         progress
     }
+}
 
-    /// Writes the best answer into a report, for a run that has ended in this way.
-    pub fn describe(&self, status: Status, report: &mut Report) {
+impl Simulations {
+    fn open(&self) -> impl Iterator<Item = &Simulation> {
+        self.parts.iter().map(|part| &part.0).filter(|it| !it.is_converged())
+    }
+
+    /// The best answer, for a run that has ended in this way.
+    pub fn report(&self, status: Status) -> Report {
+        let mut report = Report::new("", "");
         let statistical = |(name, _): &(String, bool)| Measure {
             error_kind: ErrorKind::Statistical,
             ..Measure::new(name, Vec::new())
@@ -262,6 +248,7 @@ impl Simulations {
         if gain.is_finite() && gain >= 2.0 {
             report.note(format!("control variates divided the variance by {gain:.0} or more"));
         }
+        report
     }
 
     fn advice(&self, status: Status) -> Option<String> {

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use tuckov_solvers::{Distribution, Estimate, Lump, StateFunction, Status, Stop};
 
-use super::chain::Chain;
+use super::chain::{Chain, Declared};
 use super::problem::{Horizon, Needs, Problem, Reduction};
 use super::simulate::Ask;
 use super::{Analysis, tree};
@@ -22,10 +22,7 @@ impl Analysis<'_> {
     ///
     /// A run that reaches a limit is no error: its report has the status and the best values.
     pub fn steady(&self) -> Result<Report, Error> {
-        if self.simulates() {
-            return self.simulate("Steady state", Ask::Steady);
-        }
-        self.run("Steady state", |chain, report| {
+        self.run_with("Steady state", Some(Ask::Steady), Declared::default(), |chain, report| {
             let needs = Needs { measures: chain.functions()?, ..Needs::default() };
             let (problem, reduction) = chain.reduced(needs, Horizon::LongRun, report)?;
             let Problem { generator, initial, measures, mut settings, .. } = problem;

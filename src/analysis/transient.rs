@@ -1,6 +1,7 @@
 //! Measures at given times.
 
 use super::Analysis;
+use super::chain::Declared;
 use super::problem::{Needs, Problem};
 use super::simulate::Ask;
 use crate::report::Measure;
@@ -16,10 +17,8 @@ impl Analysis<'_> {
     pub fn transient(&self, times: impl IntoIterator<Item = f64>) -> Result<Report, Error> {
         let times = checked(times)?;
         self.keeps_nothing()?;
-        if self.simulates() {
-            return self.simulate("Transient measures", Ask::Transient(&times));
-        }
-        self.run("Transient measures", |chain, report| {
+        let ask = Some(Ask::Transient(&times));
+        self.run_with("Transient measures", ask, Declared::default(), |chain, report| {
             let needs = Needs { measures: chain.functions()?, ..Needs::default() };
             let Problem { generator, initial, measures, settings, .. } =
                 chain.problem(needs, report)?;
@@ -28,7 +27,7 @@ impl Analysis<'_> {
                 &generator, &initial, &measures, &times, &settings, monitor,
             )?;
             report.account(&found.solution);
-            report.times = times;
+            report.times.clone_from(&times);
             for ((name, _), course) in chain.measures.iter().zip(found.measures) {
                 let accumulated = course.accumulated;
                 report.measures.push(Measure { accumulated, ..Measure::new(name, course.values) });

@@ -40,6 +40,11 @@ impl CompileError {
         self.cause
     }
 
+    /// Whether the model is sound, but its Kronecker form is out of reach.
+    pub(crate) fn is_too_large(&self) -> bool {
+        matches!(self.cause, Cause::TooManyTerms(_) | Cause::TooManyLocalStates)
+    }
+
     /// What is wrong, without the line.
     pub fn message(&self) -> &str {
         &self.message

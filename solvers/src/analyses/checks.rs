@@ -33,10 +33,7 @@ impl Generator {
         settings: &Settings,
     ) -> Result<(), SolveError> {
         self.validate()?;
-        settings.validate()?;
-        if settings.method == crate::Method::Simulation {
-            return Err(SolveError::Settings("simulation needs a model, not a generator".into()));
-        }
+        settings.validate_for_generator()?;
         let sizes = self.sizes();
         let fits = |function: &StateFunction| {
             let layer =

@@ -28,7 +28,7 @@ pub fn plan(
     settings: &Settings,
     monitor: &Monitor,
 ) -> Result<Plan, SolveError> {
-    settings.validate()?;
+    settings.validate_for_generator()?;
     let anywhere = StateFunction::constant(generator.sizes(), 1.0);
     let question = Question::new(generator, &anywhere, &[], settings, monitor);
     let bids = Bids::new(&question);

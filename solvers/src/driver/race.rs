@@ -170,10 +170,12 @@ pub fn finish(rival: &mut impl Rival, error: Option<f64>, monitor: &Monitor) -> 
     }
     let patience = (10.0 * started).clamp(PATIENCE.0, PATIENCE.1);
     loop {
-        let (now, own) = (monitor.elapsed().as_secs_f64(), rival.progress().error);
+        let Progress { error: own, iteration, .. } = rival.progress();
+        let (now, most) = (monitor.elapsed().as_secs_f64(), monitor.limits().iterations);
         let end = match limit {
             Some(limit) => limit.as_secs_f64(),
-            None if error.is_none() && own.is_infinite() => PATIENCE.1,
+            None if most.is_some() => f64::INFINITY,
+            None if error.is_none() => PATIENCE.1,
             None => patience,
         };
         let is_outdone =
@@ -181,6 +183,7 @@ pub fn finish(rival: &mut impl Rival, error: Option<f64>, monitor: &Monitor) -> 
         match (rival.outcome(), monitor.check()) {
             (Some(true), _) => return Status::Converged,
             (_, Err(limit)) => return limit,
+            _ if most.is_some_and(|most| iteration >= most) => return Status::IterationLimit,
             (Some(false), _) => return Status::Stagnated,
             _ if (now > end || is_outdone) && rival.forecast() > HOURS => return Status::Stagnated,
             _ => rival.advance(),

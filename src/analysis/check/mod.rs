@@ -34,13 +34,10 @@ impl Analysis<'_> {
             requests
                 .push(Request::Built(name.clone(), measure(query).cloned().unwrap_or(0.into())));
         }
-        if self.simulates() {
-            return Self { requests, ..self.clone() }
-                .simulate("Properties", Ask::Check(&properties));
-        }
+        let ask = Some(Ask::Check(&properties));
         let probabilities = properties.iter().filter(|it| is_probability(&it.query));
         declared.probabilities = Some(probabilities.map(|it| it.name.clone()).collect());
-        Self { requests, ..self.clone() }.run_with("Properties", declared, |chain, report| {
+        Self { requests, ..self.clone() }.run_with("Properties", ask, declared, |chain, report| {
             self.hint_at_properties(chain, &properties, report);
             let mut found = vec![None; properties.len()];
             // Time bounds cost the most, and must not use up a limit before the others have run.
