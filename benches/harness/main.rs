@@ -1,11 +1,13 @@
 //! Compact against full vectors, scaling, and other tools, all through the `tuckov` command.
 //!
-//! `cargo bench --bench harness -- quick` or `-- long`; see `--help`.
+//! `cargo bench --bench harness -- quick`, `-- long` or `-- growth`; see `--help`.
 
+mod growth;
 mod large;
 mod paper;
 mod peers;
 mod scaling;
+mod shapes;
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -23,6 +25,8 @@ enum Setting {
     Quick,
     /// Every size of the paper, up to an hour
     Long,
+    /// Only the growth of reading and compiling, under a minute
+    Growth,
 }
 
 #[derive(Parser)]
@@ -98,7 +102,7 @@ impl Case {
 
 impl Harness {
     fn pick<T>(&self, quick: T, long: T) -> T {
-        if self.setting == Setting::Quick { quick } else { long }
+        if self.setting == Setting::Long { long } else { quick }
     }
 
     fn seconds(&self) -> f64 {
@@ -148,6 +152,7 @@ impl Harness {
 fn table(heading: &str, columns: &[&str], rows: &[Value]) -> String {
     let cell = |column: &str, value: &Value| match (value, value.as_f64()) {
         (_, Some(bytes)) if column.ends_with("bytes") => format!("{:.0} MB", bytes / 1e6),
+        (_, Some(number)) if column.ends_with("_ms") => format!("{number:.0}"),
         (_, Some(number)) if column.ends_with("seconds") || column == "ratio" => {
             format!("{number:.2}")
         }
@@ -174,7 +179,8 @@ fn main() -> Outcome {
     fs::create_dir_all(&harness.out)?;
     let path = harness.out.join("results.md");
     let mut results = format!("Each run had {} s.\n\n", harness.seconds());
-    for part in [large::run, scaling::run, peers::run, paper::run] {
+    let parts = [growth::run, large::run, scaling::run, peers::run, paper::run];
+    for part in &parts[..if harness.setting == Setting::Growth { 1 } else { parts.len() }] {
         let text = part(&harness)?;
         print!("{text}");
         results += &text;

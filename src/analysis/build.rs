@@ -70,6 +70,9 @@ impl Analysis<'_> {
             && !(arranged || self.save.is_some() || settings.vectors == Vectors::Htd)
             && settings.method == Method::Auto;
         let lumping = Lumping { mode, may_flatten, ..Lumping::default() };
+        // A saved file holds every variable of every local state, and compact vectors need modes.
+        let apart = declared.components || self.save.is_some() || settings.vectors == Vectors::Htd;
+        let options = self.structure(settings)?.listing(!apart && settings.method != Method::Sweep);
         if mode != Lump::Off && !arranged {
             let averaged = wanted.iter().map(Wanted::expr).chain(declared.rewards.iter().cloned());
             let wishes = Wishes {
@@ -79,12 +82,13 @@ impl Analysis<'_> {
                 thrifty: self.lump == Lump::Auto,
                 absorbing: !declared.conditions.is_empty(),
             };
-            let counted = lumping::count(network, &wishes, mode, monitor).map_err(fault)?;
+            let counted =
+                lumping::count(network, &wishes, mode, &options, monitor).map_err(fault)?;
             if let Some(Counted { counting, compiled }) = counted {
                 return Ok((compiled, Lumping { counting: Some(counting), ..lumping }));
             }
         }
-        Ok((compile(network, &self.structure(settings)?, monitor).map_err(fault)?, lumping))
+        Ok((compile(network, &options, monitor).map_err(fault)?, lumping))
     }
 
     /// `None` if a measure is too intricate for the counts of a file that was lumped exactly.

@@ -19,6 +19,8 @@ pub(crate) struct Declared {
     pub rates: Vec<String>,
     /// Whether events that change nothing matter, as they do for the next step.
     pub self_loops: bool,
+    /// Whether the components matter, as they do for an export.
+    pub components: bool,
     /// The names of the answers that are probabilities. By default, the measures that are conditions.
     pub probabilities: Option<Vec<String>>,
 }
@@ -37,7 +39,13 @@ pub(crate) struct Chain {
 impl Chain {
     /// Each measure as a function of the state.
     pub fn functions(&self) -> Result<Vec<StateFunction>, Error> {
-        self.measures.iter().map(|(name, expr)| self.function(name, expr)).collect()
+        let mut exprs: Vec<Expr> = self.measures.iter().map(|it| it.1.clone()).collect();
+        if let Some(counting) = &self.lumping.counting {
+            let means = counting.translate_all(&exprs, &self.monitor).into_iter();
+            exprs = means.map(|mean| mean.map_or(f64::NAN.into(), |it| it.expr)).collect();
+        }
+        let functions = self.compiled.functions(&exprs, &self.monitor);
+        functions.map_err(|(position, cause)| measure_error(&self.measures[position].0, cause))
     }
 
     /// A measure or a declared reward in terms of the network that was compiled.
@@ -47,14 +55,17 @@ impl Chain {
 
     /// A measure or a declared reward as a function of the state. `name` is for errors.
     pub fn function(&self, name: &str, expr: &Expr) -> Result<StateFunction, Error> {
-        self.monitor.check().map_err(Error::Unfinished)?;
-        self.compiled.function(&self.translated(expr)).map_err(|cause| measure_error(name, cause))
+        let function = self.compiled.function_within(&self.translated(expr), &self.monitor);
+        function.map_err(|cause| measure_error(name, cause))
     }
 
     /// The states that meet a declared condition. `name` is for errors.
     pub fn set(&self, name: &str, condition: &Expr) -> Result<StateSet, Error> {
-        self.monitor.check().map_err(Error::Unfinished)?;
-        let set = |expr: &Expr| self.compiled.set(expr).map_err(|cause| measure_error(name, cause));
+        let set = |expr: &Expr| {
+            self.compiled
+                .set_within(expr, &self.monitor)
+                .map_err(|cause| measure_error(name, cause))
+        };
         match self.lumping.translate(&condition.differs(0)) {
             Some((expr, false)) => set(&expr),
             Some((share, true)) if set(&(share.gt(0) & share.lt(1.0 - 1e-9)))?.is_empty() => {

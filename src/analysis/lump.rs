@@ -77,7 +77,7 @@ fn components(chain: &Chain, reduction: &Reduction) -> Table {
             Some((family, counts)) => {
                 let occurs = |(slot, var): &(usize, _)| {
                     counts.contains(*var)
-                        && (0..component.size()).any(|s| component.values(s)[*slot] > 0)
+                        && (0..component.size()).any(|s| component.value(s, *slot) > 0)
                 };
                 let states = component.variables().iter().enumerate().filter(occurs).count();
                 (family.units.len(), states, Some(component.size()))

@@ -131,7 +131,7 @@ pub(super) fn expand(
 pub(super) fn local_values(compiled: &Compiled, var: Var) -> (usize, Vec<i64>) {
     let found = compiled.components().iter().enumerate().find_map(|(index, component)| {
         let column = component.variables().iter().position(|&other| other == var)?;
-        Some((index, (0..component.size()).map(|state| component.values(state)[column]).collect()))
+        Some((index, (0..component.size()).map(|state| component.value(state, column)).collect()))
     });
     found.unwrap_or_default()
 }

@@ -94,7 +94,8 @@ impl Analysis<'_> {
     pub(crate) fn compiled(&self) -> Result<Compiled, Error> {
         let (unlumped, monitor) =
             (self.clone().lumping(Lump::Off), self.monitor(&History::default()));
-        Ok(unlumped.prepare(Declared::default(), monitor, &mut Vec::new())?.compiled)
+        let declared = Declared { components: true, ..Declared::default() };
+        Ok(unlumped.prepare(declared, monitor, &mut Vec::new())?.compiled)
     }
 
     /// Finds what is wrong with the request before any time is spent on it.

@@ -6,11 +6,11 @@ use tuckov_htd::KroneckerTerm;
 use tuckov_solvers::sets::saturation::with_stack;
 use tuckov_solvers::{Monitor, Parameter, StateFunction};
 
-use super::error::{location, title};
-use super::explore::{Explorer, Throughputs};
-use super::plan::MOST_TERMS;
+use super::error::{CompileError, location, title};
+use super::explore::{Explorer, MOST_TERMS, Throughputs};
 use super::structure::Structure;
-use super::{CompileError, Compiled, faults};
+use super::compiled::Compiled;
+use super::faults;
 use crate::network::{Command, Event, Expr, Network};
 
 /// A derivative nests this many times deeper than its expression, at most.
@@ -202,15 +202,15 @@ impl Compiled {
             .extend(self.network.events().iter().filter(|event| event.priority.is_some()).cloned());
         let network = self.network.with_events(events.clone());
         let (structure, layout) =
-            (Structure::with_bounds(&network, self.bounds.clone()), self.layout());
+            (Structure::with_bounds(&network, self.bounds.clone(), monitor)?, self.layout());
         with_stack(DEEPENING * self.depth, || {
-            let mut explorer = Explorer::new(&network, &structure, &layout, true, monitor);
+            let mut explorer = Explorer::new(&network, &structure, &layout, true, monitor)?;
             if let Some((level, parameter)) = weights {
                 explorer.differentiate_weights(level, parameter);
             }
             let found = explorer.revisit(&self.space)?;
             if explorer.met_faults() {
-                faults::check(&magnitudes(&network), &self.space)?;
+                faults::check(&magnitudes(&network), &self.space, monitor)?;
             }
             let (terms, throughputs) = explorer.terms(&found, self.states(), MOST_TERMS)?;
             let (constant, value) = (None, None);

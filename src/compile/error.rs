@@ -45,6 +45,11 @@ impl CompileError {
         matches!(self.cause, Cause::TooManyTerms(_) | Cause::TooManyLocalStates)
     }
 
+    /// Whether it would also stop any other way of compiling the model.
+    pub(crate) fn ends_the_run(&self) -> bool {
+        self.status().is_some_and(|status| status != Status::MemoryLimit)
+    }
+
     /// What is wrong, without the line.
     pub fn message(&self) -> &str {
         &self.message

@@ -1,23 +1,28 @@
 //! Faults that count only in reachable states: impossible rates and updates.
 
-use super::CompileError;
+use tuckov_solvers::Monitor;
+
 use super::algebra::Interval;
-use super::error::title;
-use super::space::Space;
+use super::error::{CompileError, title};
+use super::space::{Space, Splitter};
 use crate::network::{Command, Event, Expr, Network, Type, Var};
 
-/// The most variables that a message lists.
+/// The most variables that a message lists, so that it stays a few lines long.
 const MOST_SHOWN: usize = 24;
 
 /// Fails if a timed event is faulty in a reachable state.
-pub(super) fn check(network: &Network, space: &Space) -> Result<(), CompileError> {
-    let mut algebra = space.algebra();
+pub(super) fn check(
+    network: &Network,
+    space: &Space,
+    monitor: &Monitor,
+) -> Result<(), CompileError> {
+    let mut splitter = Splitter::new(space, monitor);
     for event in network.events().iter().filter(|event| event.priority.is_none()) {
         let fires = |command: &Command| &command.guard & command.rate.differs(0);
         let enabled = event.parts.iter().map(|part| Expr::any(part.iter().map(fires)));
         let faulty = Expr::any(event.commands().map(|command| faulty(network, command)));
-        let condition = algebra.lower(&(Expr::all(enabled) & faulty));
-        if let Some(state) = space.witness(&mut algebra, condition)? {
+        let condition = splitter.algebra.lower(&(Expr::all(enabled) & faulty));
+        if let Some(state) = splitter.witness(condition)? {
             let reads = event.commands().flat_map(|command| {
                 let updates =
                     command.updates.iter().flat_map(|update| [update.0.into(), update.1.clone()]);
@@ -28,6 +33,13 @@ pub(super) fn check(network: &Network, space: &Space) -> Result<(), CompileError
         }
     }
     Ok(())
+}
+
+/// The fault of a measure that is not finite in a state.
+pub fn undefined(network: &Network, expr: &Expr, state: &[i64]) -> CompileError {
+    let place = describe(network, state, &relevant(network, expr));
+    let value = number(expr.evaluate(state));
+    CompileError::new(format!("in the state {place}, the expression is {value}"))
 }
 
 /// The variables that describe a state: all if they are few, else those of an expression.

@@ -1,82 +1,133 @@
 //! Measures and conditions on a compiled model.
 
+use rustc_hash::FxHashMap;
 use tuckov_solvers::sets::saturation::with_stack;
-use tuckov_solvers::{StateFunction, StateSet};
+use tuckov_solvers::{Limits, Monitor, StateFunction, StateSet};
 
 use super::algebra::{Algebra, Formula, ONE, ZERO};
-use super::{CompileError, Compiled, check, faults};
-use crate::network::{Command, Event, Expr, Op, View};
+use super::check::Checker;
+use super::space::Splitter;
+use super::compiled::Compiled;
+use super::error::CompileError;
+use super::faults;
+use crate::network::{Command, Event, Expr, Memo, Op, View};
+
+/// A result for each of some expressions, or the position and the fault of the first that fails.
+type Each<T> = Result<Vec<T>, (usize, CompileError)>;
+
+fn only<T>(results: Each<T>) -> Result<T, CompileError> {
+    results.map(|mut all| all.swap_remove(0)).map_err(|failure| failure.1)
+}
 
 impl Compiled {
     /// An expression as a function of the state. A condition gives its indicator.
     ///
     /// Outside the reachable states its values are finite, but have no meaning.
     pub fn function(&self, expr: &Expr) -> Result<StateFunction, CompileError> {
-        self.split(expr, |algebra, formula| self.space.function(algebra, formula))
+        self.function_within(expr, &Monitor::new(Limits::default()))
     }
 
     /// The reachable states that meet a condition.
     pub fn set(&self, condition: &Expr) -> Result<StateSet, CompileError> {
-        self.split(condition, |algebra, formula| {
-            let condition = algebra.binary(Op::Ne, formula, ZERO);
-            self.space.set(algebra, condition)
-        })
+        self.set_within(condition, &Monitor::new(Limits::default()))
     }
 
-    /// Lowers an expression, checks that it is finite in every reachable state, and goes on.
-    fn split<T: Send>(
+    pub(crate) fn function_within(
         &self,
         expr: &Expr,
-        then: impl FnOnce(&mut Algebra, Formula) -> Result<T, CompileError> + Send,
-    ) -> Result<T, CompileError> {
-        let depth = check::expression(&self.network, expr, true).map_err(CompileError::new)?;
-        let mut names = Vec::new();
-        expr.fold(|part, _: &[()]| {
-            if let View::Throughput(name) = part.view() {
-                names.push(name.to_owned());
+        monitor: &Monitor,
+    ) -> Result<StateFunction, CompileError> {
+        only(self.functions(std::slice::from_ref(expr), monitor))
+    }
+
+    /// The functions of many expressions, which share their common work.
+    pub(crate) fn functions(&self, exprs: &[Expr], monitor: &Monitor) -> Each<StateFunction> {
+        self.split(exprs, monitor, |splitter, formula| splitter.function(formula))
+    }
+
+    pub(crate) fn set_within(
+        &self,
+        condition: &Expr,
+        monitor: &Monitor,
+    ) -> Result<StateSet, CompileError> {
+        only(self.split(std::slice::from_ref(condition), monitor, |splitter, formula| {
+            let condition = splitter.algebra.binary(Op::Ne, formula, ZERO);
+            splitter.set(condition)
+        }))
+    }
+
+    /// Lowers each expression, checks that it is finite in every reachable state, and goes on.
+    fn split<T: Send>(
+        &self,
+        exprs: &[Expr],
+        monitor: &Monitor,
+        then: fn(&mut Splitter, Formula) -> Result<T, CompileError>,
+    ) -> Each<T> {
+        let (mut checker, mut depth) = (Checker::new(&self.network, true), 0);
+        for (position, expr) in exprs.iter().enumerate() {
+            let own = checker.expression(expr).map_err(|why| (position, CompileError::new(why)));
+            depth = depth.max(own?);
+        }
+        let mut named: FxHashMap<&str, Vec<usize>> = FxHashMap::from_iter([("", Vec::new())]);
+        if checker.met_throughputs {
+            for (index, event) in self.network.events().iter().enumerate() {
+                named.entry(&event.name).or_default().push(index);
             }
-        });
-        names.sort_unstable();
-        names.dedup();
+        }
+        // A throughput is a sum over the events of one name.
+        depth += named.values().map(Vec::len).max().unwrap_or(0);
         with_stack(depth + self.depth, || {
-            let mut algebra = self.space.algebra();
-            for name in &names {
-                let throughput = self.throughput(&mut algebra, name)?;
-                algebra.define_throughput(name, throughput);
-            }
-            let formula = algebra.lower(expr);
-            // Zero times a value is undefined exactly where the value is not finite.
-            let undefined = algebra.binary(Op::Mul, ZERO, formula);
-            let Some(state) = self.space.witness(&mut algebra, undefined)? else {
-                return then(&mut algebra, formula);
+            let (mut splitter, mut seen) = (Splitter::new(&self.space, monitor), Memo::default());
+            let mut one = |expr: &Expr| {
+                if splitter.tidy() {
+                    seen = Memo::default();
+                }
+                let (algebra, mut names) = (&mut splitter.algebra, Vec::new());
+                seen.fold(expr, |part, _: &[()]| {
+                    if let View::Throughput(name) = part.view() {
+                        names.push(name.to_owned());
+                    }
+                });
+                for name in names {
+                    let events = named.get(name.as_str()).ok_or_else(|| {
+                        CompileError::new(format!("no transition or action is named `{name}`"))
+                    })?;
+                    if !algebra.has_throughput(&name) {
+                        let throughput = self.throughput(algebra, events);
+                        algebra.define_throughput(&name, throughput);
+                    }
+                }
+                let formula = algebra.lower(expr);
+                // Zero times a value is undefined exactly where the value is not finite.
+                let undefined = algebra.binary(Op::Mul, ZERO, formula);
+                match splitter.witness(undefined)? {
+                    None => then(&mut splitter, formula),
+                    Some(state) => Err(faults::undefined(&self.network, expr, &state)),
+                }
             };
-            let place =
-                faults::describe(&self.network, &state, &faults::relevant(&self.network, expr));
-            let value = faults::number(expr.evaluate(&state));
-            Err(CompileError::new(format!("in the state {place}, the expression is {value}")))
+            exprs.iter().enumerate().map(|(at, expr)| one(expr).map_err(|why| (at, why))).collect()
         })
     }
 
-    fn throughput(&self, algebra: &mut Algebra, name: &str) -> Result<Formula, CompileError> {
-        let events = self.network.events().iter().enumerate();
-        let mut events = events.filter(|(_, event)| event.name == name).peekable();
-        if events.peek().is_none() && !name.is_empty() {
-            return Err(CompileError::new(format!("no transition or action is named `{name}`")));
-        }
+    /// The rate at which the events at these positions occur.
+    fn throughput(&self, algebra: &mut Algebra, events: &[usize]) -> Formula {
         let mut summands = vec![ZERO];
-        for (index, event) in events {
+        for &index in events {
+            let event = &self.network.events()[index];
             if event.priority.is_none() {
                 summands.push(self.timed_throughput(algebra, event));
             }
             for (coefficient, locals) in self.throughputs.get(&index).into_iter().flatten() {
                 let mut factors = vec![algebra.constant(*coefficient)];
-                factors.extend(
-                    locals.iter().map(|(level, values)| algebra.table(*level, values.clone())),
-                );
+                for (level, entries) in locals {
+                    let mut values = vec![0.0; self.components()[*level].size()];
+                    entries.iter().for_each(|&(local, value)| values[local as usize] += value);
+                    factors.push(algebra.table(*level, values));
+                }
                 summands.push(algebra.chain(Op::Mul, factors));
             }
         }
-        Ok(algebra.chain(Op::Add, summands))
+        algebra.chain(Op::Add, summands)
     }
 
     fn timed_throughput(&self, algebra: &mut Algebra, event: &Event) -> Formula {
@@ -105,7 +156,7 @@ impl Compiled {
             let component = &self.components()[level];
             let slot =
                 component.variables().iter().position(|other| other == var).unwrap_or_default();
-            let sum = |local| sums[component.values(local)[slot] as usize];
+            let sum = |local| sums[component.value(local, slot) as usize];
             factors.push(algebra.table(level, (0..component.size()).map(sum).collect()));
         }
         algebra.chain(Op::Mul, factors)

@@ -1,29 +1,44 @@
 //! Compiles with one set of components after another, until their generator is of a usable size.
 
-use tuckov_htd::KroneckerTerm;
-use tuckov_solvers::{Generator, Monitor, Status};
+use num_traits::ToPrimitive;
+use tuckov_solvers::{Generator, Monitor};
 
-use super::error::Cause;
-use super::explore::{Explored, Explorer, Throughputs};
-use super::structure::{Group, Grouping, Layout, MODERATE, Structure, coarsened, ordered};
-use super::{CompileError, CompileOptions, Compiled, Crowd, faults};
-use crate::network::{Network, Var};
-
-/// The most Kronecker terms beyond a few for each command.
-pub const MOST_TERMS: usize = 200_000;
+use super::error::{Cause, CompileError};
+use super::explore::{Budget, Explored, Explorer, MOST_TERMS};
+use super::structure::{Group, Grouping, Layout, MODERATE, Structure, coarsened, ordered, whole};
+use super::compiled::Compiled;
+use super::faults;
+use super::options::CompileOptions;
+use crate::network::{Event, Network, Var};
 
 /// Beyond so many terms, components are joined if the result has at most so many local states.
+/// The first makes a solve quicker, and the second makes it possible.
 const BARGAINS: [(usize, f64); 2] = [(1_000, MODERATE), (MOST_TERMS, 1e5)];
 
+/// From so many commands on, a model may be a list of its states, as generated ones often are.
+const MANY_COMMANDS: usize = 500;
+
+/// From so many components on, a full vector costs far more per state than it does with one.
+const MANY_COMPONENTS: usize = 100;
+
+/// Up to so many states, the solvers would take full vectors for such components.
+const MOST_LISTED: usize = 3_000_000;
+
+/// The operators that listing may evaluate for each command and each known state. That allows a
+/// dozen moves for each, and a try that fails costs a few times as much as reading the model.
+const LISTING_WORK: usize = 400;
+
+#[derive(Clone, Copy)]
 pub struct Plan<'a> {
-    pub source: &'a Network,
+    /// The model as it was given.
+    pub source: (&'a Network, &'a Structure),
     /// The source with its counters.
     pub network: &'a Network,
+    pub structure: &'a Structure,
     pub options: &'a CompileOptions,
     pub monitor: &'a Monitor,
-    pub structure: Structure,
     pub depth: usize,
-    pub crowd: Option<Crowd>,
+    pub budget: Budget,
 }
 
 enum Attempt {
@@ -33,6 +48,12 @@ enum Attempt {
 
 impl Plan<'_> {
     pub fn run(&self) -> Result<Compiled, CompileError> {
+        if self.commands() >= MANY_COMMANDS
+            && self.network.initial_condition().is_none()
+            && let Some(listed) = self.listed(0)?
+        {
+            return Ok(listed);
+        }
         let declared = self.layout(Grouping::Declared)?;
         let Some(names) = &self.options.order else { return self.search(declared) };
         // The order may name the declared components, or those that the search ends with.
@@ -44,30 +65,37 @@ impl Plan<'_> {
         self.settle(layout, false)
     }
 
-    pub fn run_if_cheap(self, most: usize) -> Result<Result<Compiled, usize>, CompileError> {
-        let layout = self.layout(Grouping::Declared)?;
-        let components = layout.len();
-        match (Self { crowd: Some(Crowd { first: 0, most }), ..self }).settle(layout, true) {
-            Ok(compiled) => Ok(Ok(compiled)),
-            Err(error) => match error.cause() {
-                Cause::Model | Cause::Stopped(Status::Interrupted | Status::TimeLimit) => {
-                    Err(error)
-                }
-                _ => Ok(Err(components)),
-            },
+    /// The model as one component, if that is allowed and no more work than so many states are.
+    fn listed(&self, states: usize) -> Result<Option<Compiled>, CompileError> {
+        if !self.options.may_list
+            || self.options.partition.is_some()
+            || self.options.order.is_some()
+        {
+            return Ok(None);
+        }
+        let (network, structure) = self.source;
+        let work = Some(LISTING_WORK * (self.commands() + states));
+        let budget = Budget { work, ..Budget::default() };
+        // A fault of the model is reported when it is compiled with its own components.
+        match (Plan { network, structure, budget, ..*self }).settle(whole(network), false) {
+            Err(error) if error.ends_the_run() => Err(error),
+            result => Ok(result.ok()),
         }
     }
 
+    fn commands(&self) -> usize {
+        self.source.0.events().iter().flat_map(Event::commands).count()
+    }
+
     fn is_counter(&self, var: Var) -> bool {
-        var.index() >= self.source.variables().len()
+        var.index() >= self.source.0.variables().len()
     }
 
     /// Counters come last, where all events can share the work of updating them.
-    fn layout(&self, grouping: Grouping) -> Result<Layout, CompileError> {
-        let counters = self.source.variables().len()..self.network.variables().len();
-        let own = (!counters.is_empty()).then(|| Structure::new(self.source));
+    pub fn layout(&self, grouping: Grouping) -> Result<Layout, CompileError> {
+        let counters = self.source.0.variables().len()..self.network.variables().len();
         let mut layout =
-            own.as_ref().unwrap_or(&self.structure).layout(self.source, self.options, grouping)?;
+            self.source.1.layout(self.source.0, self.options, grouping, self.monitor)?;
         layout.extend(counters.map(|index| Group {
             name: self.network.variables()[index].name.clone(),
             variables: vec![self.network.var(index)],
@@ -79,7 +107,9 @@ impl Plan<'_> {
         let free = self.options.partition.is_none();
         match self.settle(declared, free) {
             Err(error)
-                if free && self.crowd.is_none() && error.cause() == Cause::TooManyLocalStates =>
+                if free
+                    && self.budget.crowd.is_none()
+                    && error.cause() == Cause::TooManyLocalStates =>
             {
                 self.settle(self.layout(Grouping::Automatic)?, free)
             }
@@ -87,7 +117,7 @@ impl Plan<'_> {
         }
     }
 
-    fn settle(&self, mut layout: Layout, may_join: bool) -> Result<Compiled, CompileError> {
+    pub fn settle(&self, mut layout: Layout, may_join: bool) -> Result<Compiled, CompileError> {
         loop {
             match self.attempt(&layout, may_join)? {
                 Attempt::Done(compiled) => return Ok(*compiled),
@@ -98,38 +128,36 @@ impl Plan<'_> {
 
     fn attempt(&self, layout: &Layout, may_join: bool) -> Result<Attempt, CompileError> {
         let mut explorer =
-            Explorer::new(self.network, &self.structure, layout, false, self.monitor);
-        explorer.crowd = self.crowd;
-        let explored = explorer.explore()?;
+            Explorer::new(self.network, self.structure, layout, false, self.monitor)?;
+        let explored = explorer.explore(self.budget)?;
         if explorer.met_faults() {
-            faults::check(self.network, &explored.space)?;
+            faults::check(self.network, &explored.space, self.monitor)?;
+        }
+        let states = &explored.space.states;
+        if states.sizes().iter().filter(|&&size| size > 1).count() >= MANY_COMPONENTS
+            && let Some(count @ ..=MOST_LISTED) = states.count().to_usize()
+            && let Some(listed) = self.listed(count)?
+        {
+            return Ok(Attempt::Done(Box::new(listed)));
         }
         let mut bargains = BARGAINS[usize::from(!may_join)..].iter().peekable();
-        loop {
+        let (terms, throughputs) = loop {
             let &(most_terms, most_states) =
                 bargains.next().expect("the last bargain ends the loop");
-            let error = match explorer.terms(explored.found(), &explored.space.states, most_terms) {
-                Ok((terms, throughputs)) => return self.finish(explored, terms, throughputs),
+            let error = match explorer.terms(&explored.found, states, most_terms) {
+                Ok(found) => break found,
                 Err(error) => error,
             };
             let Cause::TooManyTerms(event) = error.cause() else { return Err(error) };
             let mut touched = self.structure.footprints[event].touched.clone();
             touched.retain(|&var| !self.is_counter(var));
-            let sizes = explored.space.states.sizes();
-            match coarsened(layout, sizes, &touched, most_states).filter(|_| may_join) {
+            match coarsened(layout, states.sizes(), &touched, most_states).filter(|_| may_join) {
                 Some(coarser) => return Ok(Attempt::Again(coarser)),
                 None if bargains.peek().is_none() => return Err(error),
                 None => {}
             }
-        }
-    }
-
-    fn finish(
-        &self,
-        Explored { space, initial, initial_states, .. }: Explored,
-        terms: Vec<KroneckerTerm>,
-        throughputs: Throughputs,
-    ) -> Result<Attempt, CompileError> {
+        };
+        let Explored { space, initial, initial_states, .. } = explored;
         let mut generator = Generator::new(terms, space.states.clone());
         generator
             .validate()
@@ -137,20 +165,17 @@ impl Plan<'_> {
         if let [start] = &initial_states.iter().take(2).collect::<Vec<_>>()[..] {
             generator = generator.with_root(start.clone());
         }
-        let (network, bounds, depth) =
-            (self.network.clone(), self.structure.bounds.clone(), self.depth);
-        let compiled = Compiled {
-            source: (network.variables().len() > self.source.variables().len())
-                .then(|| self.source.clone()),
-            network,
+        let counts = self.network.variables().len() > self.source.0.variables().len();
+        Ok(Attempt::Done(Box::new(Compiled {
+            source: counts.then(|| self.source.0.clone()),
+            network: self.network.clone(),
             space,
             generator,
             initial,
             initial_states,
             throughputs,
-            bounds,
-            depth,
-        };
-        Ok(Attempt::Done(Box::new(compiled)))
+            bounds: self.structure.bounds.clone(),
+            depth: self.depth,
+        })))
     }
 }

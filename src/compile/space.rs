@@ -4,138 +4,115 @@ use std::collections::BTreeMap;
 use std::collections::hash_map::Entry;
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use tuckov_solvers::{FunctionEdge, StateFunction, StateSet};
+use tuckov_solvers::{FunctionEdge, Monitor, StateFunction, StateSet};
 
-use super::CompileError;
-use super::algebra::{Algebra, Formula, Interval, ONE, ZERO};
-use crate::network::Var;
+use super::error::CompileError;
+use super::algebra::{Algebra, Domain, Formula, Interval, ONE, ZERO};
+use super::component::Component;
 
-/// The most weights, edges or bytes of formulas that one expression may take.
+/// The most weights, edges or bytes of formulas that one expression may take: about 1 GB of each.
 const MOST_WEIGHTS: usize = 100_000_000;
 const MOST_EDGES: usize = 50_000_000;
 const MOST_BYTES: usize = 1 << 30;
 
-/// Variables whose joint values are the local states of one mode of the generator.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Component {
-    name: String,
-    variables: Vec<Var>,
-    values: Vec<i64>,
-}
-
-impl Component {
-    pub(super) fn new(name: &str, variables: Vec<Var>, values: Vec<i64>) -> Self {
-        Self { name: name.to_owned(), variables, values }
-    }
-
-    /// Its name.
-    pub fn name(&self) -> &str {
-        &self.name
-    }
-
-    /// Its variables, the one with the widest range first.
-    pub fn variables(&self) -> &[Var] {
-        &self.variables
-    }
-
-    /// The number of its local states, each of which occurs in a reachable state.
-    pub fn size(&self) -> usize {
-        self.values.len() / self.variables.len()
-    }
-
-    /// The values of its variables in a local state. Local states are sorted by them.
-    pub fn values(&self, local: usize) -> &[i64] {
-        &self.values[local * self.variables.len()..][..self.variables.len()]
-    }
-
-    /// The local state with these values of its variables.
-    pub fn find(&self, values: &[i64]) -> Option<usize> {
-        let (mut low, mut high) = (0, self.size());
-        while low < high {
-            let middle = low.midpoint(high);
-            (low, high) =
-                if self.values(middle) < values { (middle + 1, high) } else { (low, middle) };
-        }
-        (low < self.size() && self.values(low) == values).then_some(low)
-    }
-}
+/// The local states between two looks at the limits, which then cost next to nothing.
+const BETWEEN_POLLS: usize = 256;
 
 /// The reachable states, and what their local states stand for.
 #[derive(Clone, Debug)]
 pub(super) struct Space {
     pub components: Vec<Component>,
     pub states: StateSet,
-    /// The level of each variable, and the range of its reachable values.
-    ranges: Vec<(u32, Interval)>,
 }
 
 impl Space {
-    pub fn new(components: Vec<Component>, states: StateSet) -> Self {
-        let count = components.iter().map(|component| component.variables.len()).sum();
-        let mut ranges = vec![(0, Interval::integers(0, 0)); count];
-        for (level, component) in (0..).zip(&components) {
-            for (slot, var) in component.variables.iter().enumerate() {
-                let values = || (0..component.size()).map(|local| component.values(local)[slot]);
-                let (low, high) = values().min().zip(values().max()).unwrap_or_default();
-                ranges[var.index()] = (level, Interval::integers(low, high));
-            }
-        }
-        Self { components, states, ranges }
-    }
-
-    /// An empty algebra over its variables.
-    pub fn algebra(&self) -> Algebra {
-        Algebra::new(self.ranges.clone())
-    }
-
-    /// The values of all variables in a state.
+    /// The value of each variable in a state.
     pub fn values(&self, state: &[usize]) -> Vec<i64> {
-        let mut values = vec![0; self.ranges.len()];
+        let mut values = vec![0; self.components.iter().map(|it| it.variables().len()).sum()];
         for (component, &local) in self.components.iter().zip(state) {
-            for (var, &value) in component.variables.iter().zip(component.values(local)) {
-                values[var.index()] = value;
+            for (slot, var) in component.variables().iter().enumerate() {
+                values[var.index()] = component.value(local, slot);
             }
         }
         values
     }
+}
 
-    /// What remains of a formula in each local state of a level.
-    fn remainders(
-        &self,
-        algebra: &mut Algebra,
-        formula: Formula,
-        level: usize,
-    ) -> Result<Vec<Formula>, CompileError> {
-        let component = &self.components[level];
-        let remainder = |local| {
-            algebra.enter(level, local, &component.variables, component.values(local));
-            algebra.substitute(formula)
-        };
-        let remainders = (0..component.size()).map(remainder).collect();
-        if algebra.bytes() > MOST_BYTES { Err(too_intricate()) } else { Ok(remainders) }
+/// Splits formulas over the components of a space.
+pub(super) struct Splitter<'a> {
+    space: &'a Space,
+    states: &'a StateSet,
+    monitor: &'a Monitor,
+    /// Knows the range of the reachable values of each variable.
+    pub algebra: Algebra,
+    /// The weights of all functions made so far.
+    weights: usize,
+}
+
+impl<'a> Splitter<'a> {
+    pub fn new(space: &'a Space, monitor: &'a Monitor) -> Self {
+        let mut domains = Vec::new();
+        for (level, component) in (0..).zip(&space.components) {
+            domains.extend(component.ranges().map(|(var, start, [low, high])| {
+                (var.index(), Domain { level, range: Interval::integers(low, high), start })
+            }));
+        }
+        domains.sort_unstable_by_key(|domain| domain.0);
+        let algebra = Algebra::new(domains.into_iter().map(|domain| domain.1).collect());
+        Self { space, states: &space.states, monitor, algebra, weights: 0 }
+    }
+
+    /// Forgets all formulas if they are many, so that each expression has room for its own.
+    pub fn tidy(&mut self) -> bool {
+        let full = self.algebra.bytes() > MOST_BYTES / 8;
+        if full {
+            self.algebra = Self::new(self.space, self.monitor).algebra;
+        }
+        full
+    }
+
+    /// What remains of a formula in a local state of a level.
+    fn remainder(&mut self, formula: Formula, level: usize, local: usize) -> Formula {
+        self.algebra.enter(level, local, self.space.components[level].changes(local));
+        self.algebra.substitute(formula)
+    }
+
+    /// What remains of it in each.
+    fn remainders(&mut self, formula: Formula, level: usize) -> Result<Vec<Formula>, CompileError> {
+        let mut remainders = Vec::new();
+        for local in 0..self.space.components[level].size() {
+            if local.is_multiple_of(BETWEEN_POLLS) {
+                self.poll()?;
+            }
+            remainders.push(self.remainder(formula, level, local));
+        }
+        Ok(remainders)
+    }
+
+    fn poll(&self) -> Result<(), CompileError> {
+        if self.algebra.bytes() > MOST_BYTES {
+            return Err(too_intricate());
+        }
+        self.monitor.check()?;
+        Ok(self.monitor.admit(self.weights + self.algebra.bytes() / size_of::<f64>())?)
     }
 
     /// The function of a formula that is finite in every reachable state.
-    pub fn function(
-        &self,
-        algebra: &mut Algebra,
-        formula: Formula,
-    ) -> Result<StateFunction, CompileError> {
-        let last = algebra.bottom(formula) as usize;
-        let first = last.min(algebra.top(formula) as usize);
+    pub fn function(&mut self, formula: Formula) -> Result<StateFunction, CompileError> {
+        let last = self.algebra.bottom(formula) as usize;
+        let first = last.min(self.algebra.top(formula) as usize);
         let (mut nodes, mut layers, mut stored) = (vec![formula], Vec::new(), 0);
         for level in first..=last {
-            let size = self.components[level].size();
+            let size = self.space.components[level].size();
             let (mut numbers, mut next) = (FxHashMap::from_iter([(ONE, 0)]), vec![ONE]);
             let mut edges: BTreeMap<(usize, usize), Vec<f64>> = BTreeMap::new();
             for (from, &node) in nodes.iter().enumerate() {
-                for piece in algebra.summands(node, level, true) {
-                    for (local, rest) in
-                        self.remainders(algebra, piece, level)?.into_iter().enumerate()
-                    {
-                        let (weight, rest) = algebra.factor(rest, true);
-                        // Other constants are zero, or belong to unreachable states.
-                        if rest != ONE && algebra.value(rest).is_some() {
+                for piece in self.algebra.summands(node, level, true) {
+                    let rests = self.remainders(piece, level)?.into_iter().enumerate();
+                    for (local, rest) in rests.filter(|rest| rest.1 != ZERO) {
+                        let (weight, rest) = self.algebra.factor(rest, true);
+                        // Other constants belong to unreachable states.
+                        if rest != ONE && self.algebra.value(rest).is_some() {
                             continue;
                         }
                         let to = *numbers.entry(rest).or_insert_with(|| {
@@ -150,6 +127,7 @@ impl Space {
                 }
             }
             stored += edges.len() * (size + 8);
+            self.weights += edges.len() * size;
             let edge = |((from, to), weights): (_, Vec<f64>)| FunctionEdge {
                 from,
                 to,
@@ -162,7 +140,7 @@ impl Space {
     }
 
     /// The reachable states that meet a condition which is defined in all of them.
-    pub fn set(&self, algebra: &mut Algebra, condition: Formula) -> Result<StateSet, CompileError> {
+    pub fn set(&mut self, condition: Formula) -> Result<StateSet, CompileError> {
         let (mut known, mut edges) = (FxHashMap::default(), 0);
         StateSet::from_automaton(
             self.states.sizes(),
@@ -170,28 +148,25 @@ impl Space {
             |level, &(node, formula), steps| {
                 let rests = match known.entry((level, formula)) {
                     Entry::Occupied(entry) => entry.into_mut(),
-                    Entry::Vacant(entry) => entry.insert(self.remainders(algebra, formula, level)?),
+                    Entry::Vacant(entry) => entry.insert(self.remainders(formula, level)?),
                 };
                 let all = self.states.edges(level, node as usize).iter();
                 steps.extend(
                     all.map(|e| (e.0, (e.1, rests[e.0 as usize]))).filter(|step| step.1.1 != ZERO),
                 );
                 edges += steps.len();
-                if edges > MOST_EDGES { Err(too_intricate()) } else { Ok(()) }
+                if edges > MOST_EDGES { Err(too_intricate()) } else { self.poll() }
             },
         )
     }
 
     /// The variables' values in a reachable state in which a condition is true or undefined.
-    pub fn witness(
-        &self,
-        algebra: &mut Algebra,
-        condition: Formula,
-    ) -> Result<Option<Vec<i64>>, CompileError> {
-        let first = algebra.top(condition).min(algebra.bottom(condition)) as usize;
+    pub fn witness(&mut self, condition: Formula) -> Result<Option<Vec<i64>>, CompileError> {
+        self.poll()?;
+        let first = self.algebra.top(condition).min(self.algebra.bottom(condition)) as usize;
         let mut seen = FxHashSet::default();
         for mut node in 0..self.states.width(first) {
-            let Some(mut state) = self.search(algebra, condition, (first, node), &mut seen)? else {
+            let Some(mut state) = self.search(condition, (first, node), &mut seen)? else {
                 continue;
             };
             for level in (0..first).rev() {
@@ -204,15 +179,14 @@ impl Space {
                 node = parent;
             }
             state.reverse();
-            return Ok(Some(self.values(&state)));
+            return Ok(Some(self.space.values(&state)));
         }
         Ok(None)
     }
 
     /// The local states of such a state below a node, from the last level up.
     fn search(
-        &self,
-        algebra: &mut Algebra,
+        &mut self,
         condition: Formula,
         (level, node): (usize, usize),
         seen: &mut FxHashSet<(usize, usize, Formula)>,
@@ -220,18 +194,18 @@ impl Space {
         if condition == ZERO || !seen.insert((level, node, condition)) {
             return Ok(None);
         }
-        let Some(component) = self.components.get(level) else { return Ok(Some(Vec::new())) };
-        if seen.len() > MOST_EDGES || algebra.bytes() > MOST_BYTES {
+        if level == self.space.components.len() {
+            return Ok(Some(Vec::new()));
+        } else if seen.len() > MOST_EDGES {
             return Err(too_intricate());
         }
-        for &(local, child) in self.states.edges(level, node) {
-            let local = local as usize;
-            algebra.enter(level, local, &component.variables, component.values(local));
-            let rest = algebra.substitute(condition);
-            if let Some(mut state) =
-                self.search(algebra, rest, (level + 1, child as usize), seen)?
-            {
-                state.push(local);
+        for (position, &(local, child)) in self.states.edges(level, node).iter().enumerate() {
+            if position.is_multiple_of(BETWEEN_POLLS) {
+                self.poll()?;
+            }
+            let rest = self.remainder(condition, level, local as usize);
+            if let Some(mut state) = self.search(rest, (level + 1, child as usize), seen)? {
+                state.push(local as usize);
                 return Ok(Some(state));
             }
         }

@@ -6,7 +6,7 @@ mod model;
 mod symmetry;
 
 use num_bigint::BigUint;
-use tuckov_solvers::{Lump, Monitor, Status};
+use tuckov_solvers::{Lump, Monitor};
 
 pub(crate) use self::model::network_of;
 pub(crate) use self::symmetry::{Counting, Family, Symmetry, Wishes};
@@ -34,34 +34,32 @@ pub(crate) enum Uncounted {
 
 /// Compiles a model with its interchangeable units counted, if it has any that are worth it.
 ///
-/// In `wishes`, the measures are `averaged`. Ordinary lumping fixes them.
+/// In `wishes`, the measures are `averaged`. Ordinary lumping fixes them. A search that the
+/// monitor stops finds nothing, and leaves it to the compiler to say why.
 pub(crate) fn count(
     network: &Network,
     wishes: &Wishes,
     mode: Lump,
+    options: &CompileOptions,
     monitor: &Monitor,
 ) -> Result<Option<Counted>, CompileError> {
-    compile::check(network)?;
+    compile::check::network(network, monitor)?;
     let exprs = [wishes.fixed, wishes.averaged].concat();
     let ordinary = Wishes { fixed: &exprs, averaged: &[], ..*wishes };
     let mut wishes = if mode == Lump::Ordinary { &ordinary } else { wishes };
-    let Some(mut symmetry) = Symmetry::find(network, wishes) else { return Ok(None) };
+    let Some(mut symmetry) = Symmetry::find(network, wishes, monitor) else { return Ok(None) };
     if mode == Lump::Auto && !symmetry.keeps(wishes.averaged) {
-        let apart = Symmetry::find(network, &ordinary);
+        let apart = Symmetry::find(network, &ordinary, monitor);
         if symmetry.units() <= apart.as_ref().map_or(0, Symmetry::units) + MOST_APART {
             let Some(apart) = apart else { return Ok(None) };
             (symmetry, wishes) = (apart, &ordinary);
         }
     }
-    while let Some((counting, most)) = monitor.check().map(|()| symmetry.propose(wishes))? {
-        let options = CompileOptions::new().counting(counting.first_count(), most);
+    while let Some((counting, most)) = symmetry.propose(wishes, monitor) {
+        let options = options.clone().counting(counting.first_count(), most);
         match compile::compile(counting.network(), &options, monitor) {
             Ok(compiled) => return Ok(Some(Counted { counting, compiled })),
-            Err(error)
-                if matches!(error.status(), Some(Status::Interrupted | Status::TimeLimit)) =>
-            {
-                return Err(error);
-            }
+            Err(error) if error.ends_the_run() => return Err(error),
             // A fault of the model is reported in its own terms when it is compiled as it is.
             Err(_) if !symmetry.retreat() => break,
             Err(_) => {}

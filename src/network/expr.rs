@@ -184,22 +184,31 @@ impl Expr {
 
     /// Computes a result for each part from those of its operands, or of a parameter's
     /// definition. Shared parts are visited once, and depth costs no stack.
-    pub fn fold<T: Clone>(&self, mut visit: impl FnMut(&Expr, &[T]) -> T) -> T {
-        let mut known: FxHashMap<usize, T> = FxHashMap::default();
+    pub fn fold<T: Clone>(&self, visit: impl FnMut(&Expr, &[T]) -> T) -> T {
+        self.fold_into(&mut Memo::default(), true, visit)
+    }
+
+    fn fold_into<T: Clone>(
+        &self,
+        Memo(known): &mut Memo<T>,
+        opens_constants: bool,
+        mut visit: impl FnMut(&Expr, &[T]) -> T,
+    ) -> T {
         let mut results: Vec<T> = Vec::new();
         let mut pending = vec![(self, false)];
         while let Some((expr, expanded)) = pending.pop() {
-            let operands = &expr.0.operands;
+            let opens = opens_constants || expr.value().is_none();
+            let operands = if opens { &expr.0.operands[..] } else { &[] };
             if expanded || operands.is_empty() {
                 let start = results.len() - operands.len();
                 let result = visit(expr, &results[start..]);
                 results.truncate(start);
-                if let Some(key) = expr.shared_key() {
-                    known.insert(key, result.clone());
+                if let Some(key) = expr.shared_key().filter(|_| opens) {
+                    known.insert(key, (expr.clone(), result.clone()));
                 }
                 results.push(result);
             } else if let Some(result) = expr.shared_key().and_then(|key| known.get(&key)) {
-                results.push(result.clone());
+                results.push(result.1.clone());
             } else {
                 pending.push((expr, true));
                 pending.extend(operands.iter().rev().map(|operand| (operand, false)));
@@ -222,7 +231,7 @@ impl Expr {
     /// The variables that it reads, each once.
     pub fn variables(&self) -> Vec<Var> {
         let mut found = Vec::new();
-        self.fold(|expr, _: &[()]| {
+        Memo::default().fold(self, |expr, _: &[()]| {
             if let View::Variable(var) = expr.view() {
                 found.push(var);
             }
@@ -230,6 +239,23 @@ impl Expr {
         found.sort_unstable_by_key(|var| var.index);
         found.dedup();
         found
+    }
+}
+
+/// What a fold has found for shared parts, kept from one expression to the next. A long chain of
+/// constants or formulas then costs its length once, and not once for each use.
+pub(crate) struct Memo<T>(FxHashMap<usize, (Expr, T)>);
+
+impl<T> Default for Memo<T> {
+    fn default() -> Self {
+        Self(FxHashMap::default())
+    }
+}
+
+impl<T: Clone> Memo<T> {
+    /// As [`Expr::fold`], except that a part with a constant value is visited without operands.
+    pub fn fold(&mut self, expr: &Expr, visit: impl FnMut(&Expr, &[T]) -> T) -> T {
+        expr.fold_into(self, false, visit)
     }
 }
 

@@ -22,6 +22,7 @@ mod sugar;
 use serde::{Deserialize, Serialize};
 
 pub use event::{Command, Event};
+pub(crate) use expr::Memo;
 pub use expr::{Expr, Var, View};
 pub use op::{Op, Type, TypeError};
 

@@ -37,10 +37,12 @@ impl Model {
     pub fn new(model: &crate::Model, measures: &[(String, Expr)]) -> Result<Self, Error> {
         let (network, file) = (model.network(), &model.file);
         let fault = |cause| Error::Model { file: file.clone(), cause };
-        check::network(network).map_err(fault)?;
+        check::network(network, &tuckov_solvers::Monitor::new(Default::default()))
+            .map_err(fault)?;
+        let mut checker = check::Checker::new(network, true);
         for (name, expr) in measures {
             let fault = |cause| Error::Measure { name: name.clone(), cause };
-            check::expression(network, expr, true).map_err(fault)?;
+            checker.expression(expr).map_err(fault)?;
             let known = |it: &String| network.events().iter().any(|event| event.name == *it);
             if let Some(name) = throughputs(expr).iter().find(|it| !it.is_empty() && !known(it)) {
                 return Err(fault(format!("no transition or action is named `{name}`")));

@@ -15,7 +15,7 @@ pub struct Interval {
 }
 
 impl Interval {
-    const UNKNOWN: Self = Self { low: f64::NEG_INFINITY, high: f64::INFINITY, whole: false };
+    pub const UNKNOWN: Self = Self { low: f64::NEG_INFINITY, high: f64::INFINITY, whole: false };
 
     pub fn integers(low: i64, high: i64) -> Self {
         Self { low: low as f64, high: high as f64, whole: true }
@@ -24,10 +24,6 @@ impl Interval {
     pub fn declared(variable: &Variable) -> Self {
         let (low, high) = (variable.lower.unwrap_or(-LARGEST), variable.upper.unwrap_or(LARGEST));
         Self::integers(low.max(-LARGEST), high.min(LARGEST))
-    }
-
-    pub(super) fn point(value: f64) -> Self {
-        Self::around(&[value])
     }
 
     pub(super) fn around(values: &[f64]) -> Self {
@@ -45,6 +41,18 @@ impl Interval {
 
     pub fn contains(self, value: f64) -> bool {
         self.low <= value && value <= self.high && (!self.whole || value.fract() == 0.0)
+    }
+
+    /// Keeps the integers that compare with `bound` as the operator says, and perhaps more.
+    pub fn narrow(&mut self, op: Op, bound: f64) {
+        match op {
+            Op::Lt => self.high = self.high.min(bound.ceil() - 1.0),
+            Op::Le => self.high = self.high.min(bound.floor()),
+            Op::Gt => self.low = self.low.max(bound.floor() + 1.0),
+            Op::Ge => self.low = self.low.max(bound.ceil()),
+            Op::Eq => [Op::Le, Op::Ge].into_iter().for_each(|op| self.narrow(op, bound)),
+            _ => {}
+        }
     }
 
     /// The value, if just one is possible.

@@ -5,16 +5,20 @@
 //! recognized, and the remainders of a formula are the nodes of its decision diagram. Guards,
 //! rates, updates and measures are all split over the components in this way.
 
+mod index;
 mod interval;
 mod lower;
 mod partial;
 mod simplify;
 
+use std::rc::Rc;
+
 use rustc_hash::FxHashMap;
 
-pub(super) use interval::{Interval, LARGEST};
-
-use crate::network::{Op, Var};
+pub(super) use self::index::{FEW, Index, Needs, either, mirrored};
+pub(super) use self::interval::{Interval, LARGEST};
+use super::component::Change;
+use crate::network::{Network, Op, Var, Variable};
 
 /// A formula of an [`Algebra`].
 pub(super) type Formula = u32;
@@ -49,40 +53,55 @@ struct Node {
     range: Interval,
 }
 
+/// What is known of a variable.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Domain {
+    pub level: u32,
+    pub range: Interval,
+    /// The value from which its changes are counted.
+    pub start: i64,
+}
+
+impl Domain {
+    /// Those that a network declares, all on level 0.
+    pub fn declared(network: &Network) -> Vec<Self> {
+        let domain = |it: &Variable| Self {
+            level: 0,
+            range: Interval::declared(it),
+            start: it.initial_value(),
+        };
+        network.variables().iter().map(domain).collect()
+    }
+}
+
 /// A store of formulas, and the local state at which they are being evaluated.
+#[derive(Default)]
 pub(super) struct Algebra {
     nodes: Vec<Node>,
     known: FxHashMap<Kind, Formula>,
-    /// The level and the range of each variable.
-    variables: Vec<(u32, Interval)>,
+    domains: Vec<Domain>,
     tables: Vec<Vec<f64>>,
-    throughputs: FxHashMap<String, Formula>,
+    lowering: lower::Lowering,
+    /// The operands of long sums, disjunctions and lists of cases, and their total number.
+    indexed: FxHashMap<Formula, Rc<(Vec<Formula>, Index)>>,
+    indexed_operands: usize,
     level: u32,
     local: usize,
+    changes: Vec<Change>,
     values: Vec<f64>,
     /// Counts the local states entered, and so dates the entries of `memo`.
     clock: u64,
     memo: Vec<(u64, Formula)>,
+    /// About the number of operators evaluated so far, by which searches pace and limit themselves.
+    pub work: usize,
 }
 
 impl Algebra {
-    /// An algebra over variables with these levels and ranges.
-    pub fn new(variables: Vec<(u32, Interval)>) -> Self {
-        let mut algebra = Self {
-            nodes: Vec::new(),
-            known: FxHashMap::default(),
-            values: vec![0.0; variables.len()],
-            variables,
-            tables: Vec::new(),
-            throughputs: FxHashMap::default(),
-            level: 0,
-            local: 0,
-            clock: 1,
-            memo: Vec::new(),
-        };
-        for value in [0.0_f64, 1.0] {
-            algebra.push(Kind::Constant(value.to_bits()), (NO_LEVEL, 0), 1, Interval::point(value));
-        }
+    /// An algebra over these variables.
+    pub fn new(domains: Vec<Domain>) -> Self {
+        let values = domains.iter().map(|domain| domain.start as f64).collect();
+        let mut algebra = Self { domains, values, clock: 1, ..Self::default() };
+        assert_eq!([algebra.new_constant(0.0), algebra.new_constant(1.0)], [ZERO, ONE]);
         algebra
     }
 
@@ -94,14 +113,17 @@ impl Algebra {
             _ if value.is_nan() => f64::NAN,
             _ => value,
         };
-        let kind = Kind::Constant(value.to_bits());
-        let known = self.known.get(&kind).copied();
-        known.unwrap_or_else(|| self.push(kind, (NO_LEVEL, 0), 1, Interval::point(value)))
+        let known = self.known.get(&Kind::Constant(value.to_bits())).copied();
+        known.unwrap_or_else(|| self.new_constant(value))
+    }
+
+    fn new_constant(&mut self, value: f64) -> Formula {
+        self.push(Kind::Constant(value.to_bits()), (NO_LEVEL, 0), 1, Interval::around(&[value]))
     }
 
     /// The formula of a variable.
     pub fn variable(&mut self, var: Var) -> Formula {
-        let (level, range) = self.variables[var.index()];
+        let Domain { level, range, .. } = self.domain(var);
         let kind = Kind::Variable(var.index() as u32);
         let known = self.known.get(&kind).copied();
         let known = known.or_else(|| range.only().map(|value| self.constant(value)));
@@ -159,11 +181,15 @@ impl Algebra {
 
     /// The level of a variable.
     pub fn level_of(&self, var: Var) -> u32 {
-        self.variables[var.index()].0
+        self.domain(var).level
+    }
+
+    pub fn domain(&self, var: Var) -> Domain {
+        self.domains[var.index()]
     }
 
     /// About the bytes that it holds.
     pub fn bytes(&self) -> usize {
-        self.nodes.len() * (size_of::<Node>() + 64)
+        self.nodes.len() * (size_of::<Node>() + 64) + 128 * self.indexed_operands
     }
 }

@@ -1,22 +1,35 @@
 //! Putting a local state into formulas.
 
-use super::{Algebra, Formula, Kind, ONE, ZERO};
-use crate::network::{Op, Var};
+use std::rc::Rc;
+
+use super::{Algebra, Formula, Index, Kind, ONE, ZERO};
+use crate::compile::component::Change;
+use crate::network::Op;
 
 /// Evaluating a smaller formula again is cheaper than remembering its value.
 const WORTH_REMEMBERING: u32 = 64;
+
+/// From this size on, looking up the operands that matter is cheaper than evaluating them all.
+const WORTH_INDEXING: u32 = 512;
+
+/// The indexed operands for each formula in the store. Sums that extend each other would
+/// otherwise take quadratic space.
+const MOST_INDEXED: usize = 4;
 
 /// How many nested factors, divisors and conditions are distributed over a sum.
 const MOST_DISTRIBUTED: u32 = 16;
 
 impl Algebra {
     /// Chooses the local state that [`substitute`](Self::substitute) puts in.
-    pub fn enter(&mut self, level: usize, local: usize, variables: &[Var], values: &[i64]) {
+    pub fn enter(&mut self, level: usize, local: usize, changes: &[Change]) {
         (self.level, self.local) = (level as u32, local);
         self.clock += 1;
-        for (var, &value) in variables.iter().zip(values) {
-            self.values[var.index()] = value as f64;
+        self.work += changes.len();
+        let undone = self.changes.drain(..).map(|(var, _)| (var, 0));
+        for (var, by) in undone.chain(changes.iter().copied()) {
+            self.values[var as usize] = (self.domains[var as usize].start + by) as f64;
         }
+        self.changes.extend_from_slice(changes);
     }
 
     /// What remains of a formula that reads no earlier level.
@@ -26,7 +39,9 @@ impl Algebra {
             return formula;
         }
         let (kind, local, size) = (node.kind, node.bottom == self.level, node.size);
+        self.work += 1;
         if local && size < WORTH_REMEMBERING {
+            self.work += size as usize;
             return self.constant(self.evaluate(formula));
         }
         if let (clock, known) = self.memo[formula as usize]
@@ -34,7 +49,8 @@ impl Algebra {
         {
             return known;
         }
-        let result = match kind {
+        let long = local && size >= WORTH_INDEXING;
+        let result = long.then(|| self.look_up(formula)).flatten().unwrap_or_else(|| match kind {
             Kind::Binary(op, a, b) => match (op, self.substitute(a)) {
                 (Op::And, ZERO) => ZERO,
                 (Op::Or, ONE) => ONE,
@@ -52,15 +68,65 @@ impl Algebra {
                 }
             },
             _ => unreachable!("leaves are small and local"),
-        };
+        });
         self.memo[formula as usize] = (self.clock, result);
         result
+    }
+
+    /// The value of a local sum, disjunction or list of cases, from the operands that matter.
+    fn look_up(&mut self, formula: Formula) -> Option<Formula> {
+        let op = match self.node(formula).kind {
+            Kind::Binary(op @ (Op::Add | Op::Or), ..) => op,
+            Kind::Ite(..) => Op::Ite,
+            _ => return None,
+        };
+        let indexed = self.indexed.get(&formula).cloned().or_else(|| self.index(op, formula))?;
+        let mut total = 0.0;
+        for position in self.candidates(&indexed.1) {
+            let operand = indexed.0[position];
+            match self.node(operand).kind {
+                _ if op != Op::Ite => total = op.binary(total, self.local_value(operand)?),
+                Kind::Ite(condition, yes, _) => match self.substitute(condition) {
+                    ZERO => {}
+                    ONE => return Some(self.substitute(yes)),
+                    undefined => return Some(undefined),
+                },
+                _ => return Some(self.substitute(operand)),
+            }
+        }
+        Some(self.constant(total))
+    }
+
+    fn index(&mut self, op: Op, formula: Formula) -> Option<Rc<(Vec<Formula>, Index)>> {
+        if self.indexed_operands > MOST_INDEXED * self.nodes.len() {
+            return None;
+        }
+        let (mut operands, mut needs, mut pending) = (Vec::new(), Vec::new(), vec![formula]);
+        while let Some(part) = pending.pop() {
+            let conditions = match self.node(part).kind {
+                Kind::Binary(inner, a, b) if inner == op => {
+                    pending.extend([b, a]);
+                    continue;
+                }
+                _ if op != Op::Ite => vec![part],
+                Kind::Ite(condition, _, no) => {
+                    pending.push(no);
+                    vec![condition]
+                }
+                _ => Vec::new(),
+            };
+            operands.push(part);
+            needs.push(self.needs(conditions));
+        }
+        self.indexed_operands += operands.len();
+        Some(self.indexed.entry(formula).or_insert(Rc::new((operands, Index::new(needs)))).clone())
     }
 
     /// The value of a formula that reads no later level.
     pub fn local_value(&mut self, formula: Formula) -> Option<f64> {
         let node = self.node(formula);
         if node.bottom <= self.level && node.size < WORTH_REMEMBERING {
+            self.work += node.size as usize;
             return Some(self.evaluate(formula));
         }
         let rest = self.substitute(formula);

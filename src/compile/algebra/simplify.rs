@@ -66,7 +66,7 @@ impl Algebra {
         self.intern(Kind::Binary(op, a, b))
     }
 
-    fn is_local(&self, formula: Formula) -> bool {
+    pub(super) fn is_local(&self, formula: Formula) -> bool {
         self.top(formula) == self.bottom(formula)
     }
 
@@ -125,7 +125,7 @@ impl Algebra {
     }
 
     /// The one formula of this kind, or a constant if its bounds leave no choice.
-    fn intern(&mut self, kind: Kind) -> Formula {
+    pub(super) fn intern(&mut self, kind: Kind) -> Formula {
         if let Some(&known) = self.known.get(&kind) {
             return known;
         }

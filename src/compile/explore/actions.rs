@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use tuckov_htd::Sparse;
 pub use tuckov_solvers::sets::saturation::Rest;
 
-use crate::compile::algebra::{Algebra, Formula, NO_LEVEL, ONE, ZERO};
+use crate::compile::algebra::{Algebra, Formula, Index, NO_LEVEL, ONE, ZERO};
 use crate::compile::structure::{Footprint, Pivot};
 use crate::network::{Command, Event, Var};
 
@@ -77,6 +77,7 @@ pub struct Choice {
 pub type Weighted = (f64, Rest);
 
 /// The store of remainders.
+#[derive(Default)]
 pub struct Actions {
     pub algebra: Algebra,
     pub links: Catalog<Link>,
@@ -84,6 +85,10 @@ pub struct Actions {
     pub choices: Catalog<Choice>,
     pub matrices: Vec<Arc<Sparse>>,
     joined: FxHashMap<(Rest, Rest), Rest>,
+    /// For each choice among many alternatives, these by their needs.
+    pub indices: FxHashMap<u32, Index>,
+    /// Beyond this work of the algebra, outcomes are left out, and the exploration must fail.
+    pub most_work: usize,
     /// Whether rates may be negative, as in a derivative.
     pub signed: bool,
     /// How often a step was dropped as faulty. Its state may well be unreachable.
@@ -94,16 +99,7 @@ impl Actions {
     pub fn new(algebra: Algebra, signed: bool) -> Self {
         let mut links = Catalog::default();
         links.number(Link { level: NO_LEVEL, group: 0, tail: DONE, writes: NO_LEVEL });
-        Self {
-            algebra,
-            links,
-            groups: Catalog::default(),
-            choices: Catalog::default(),
-            matrices: Vec::new(),
-            joined: FxHashMap::default(),
-            signed,
-            faults: 0,
-        }
+        Self { algebra, links, signed, most_work: usize::MAX, ..Self::default() }
     }
 
     pub fn link(&self, rest: Rest) -> Link {

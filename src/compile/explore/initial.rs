@@ -5,10 +5,10 @@ use tuckov_solvers::sets::forest::{EMPTY, END, Forest, Node};
 
 use super::Explorer;
 use crate::compile::CompileError;
-use crate::compile::algebra::{Algebra, Formula, Interval, ONE, ZERO};
+use crate::compile::algebra::{Algebra, Domain, Formula, ONE, ZERO};
 use crate::network::Expr;
 
-/// The most values that are tried against an initial condition.
+/// The most values that are tried against an initial condition, which takes about a second.
 const MOST_TRIALS: usize = 20_000_000;
 
 /// For each component, local states and their probabilities.
@@ -34,9 +34,7 @@ impl Explorer<'_> {
         }
         let mut shares = Shares::new();
         for level in 0..self.layout.len() {
-            let variables = self.layout[level].variables.iter();
-            let values = variables.map(|var| self.network.variables()[var.index()].initial_value());
-            let start = self.locals[level].number(&values.collect::<Vec<_>>());
+            let start = self.number(level, &[]);
             let fate = self.fate(level as u32, start);
             shares.push(fate.map_or(vec![(start, 1.0)], |fate| {
                 fate.ends.iter().map(|end| (end.0, end.1.value)).collect()
@@ -54,12 +52,11 @@ impl Explorer<'_> {
         condition: &Expr,
         forest: &mut Forest,
     ) -> Result<Node, CompileError> {
-        let declared = self.network.variables().iter().map(Interval::declared);
-        let mut variables: Vec<_> = declared.map(|range| (0, range)).collect();
+        let mut domains = Domain::declared(self.network);
         for (level, var) in (0..).zip(self.layout.iter().flat_map(|group| &group.variables)) {
-            variables[var.index()].0 = level;
+            domains[var.index()].level = level;
         }
-        let mut algebra = Algebra::new(variables);
+        let mut algebra = Algebra::new(domains);
         let condition = algebra.lower_condition(condition, None);
         let mut search = Search { algebra, forest, known: FxHashMap::default(), trials: 0 };
         match self.solutions(&mut search, 0, condition)? {
@@ -85,8 +82,8 @@ impl Explorer<'_> {
         }
         let mut partial = vec![(Vec::new(), condition)];
         for &var in &self.layout[level].variables {
-            let range = Interval::declared(&self.network.variables()[var.index()]);
-            for (values, condition) in std::mem::take(&mut partial) {
+            let Domain { level, range, start } = search.algebra.domain(var);
+            for (changes, condition) in std::mem::take(&mut partial) {
                 for value in range.low as i64..=range.high as i64 {
                     search.trials += 1;
                     if search.trials > MOST_TRIALS || partial.len() > MOST_TRIALS / 8 {
@@ -95,25 +92,23 @@ impl Explorer<'_> {
                              variables narrow bounds or initial values"
                         )));
                     }
-                    search.algebra.enter(
-                        search.algebra.level_of(var) as usize,
-                        0,
-                        &[var],
-                        &[value],
-                    );
+                    self.monitor.check()?;
+                    let change = [(var.index() as u32, value - start)];
+                    let change = &change[..usize::from(value != start)];
+                    search.algebra.enter(level as usize, 0, change);
                     match search.algebra.substitute(condition) {
                         ZERO => {}
-                        rest => partial.push(([&values[..], &[value]].concat(), rest)),
+                        rest => partial.push(([&changes[..], change].concat(), rest)),
                     }
                 }
-                self.monitor.check()?;
             }
         }
         let mut edges = Vec::new();
-        for (values, rest) in partial {
+        for (mut changes, rest) in partial {
+            changes.sort_unstable();
             match self.solutions(search, level + 1, rest)? {
                 EMPTY => {}
-                below => edges.push((self.locals[level].number(&values), below)),
+                below => edges.push((self.number(level, &changes), below)),
             }
         }
         edges.sort_unstable();

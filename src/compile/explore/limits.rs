@@ -3,37 +3,61 @@
 use tuckov_solvers::Status;
 
 use super::{Explorer, unbounded};
-use crate::compile::error::Cause;
-use crate::compile::{CompileError, MOST_LOCAL_STATES};
+use crate::compile::component::Change;
+use crate::compile::error::{Cause, CompileError};
+use crate::compile::options::Crowd;
 use crate::network::Var;
 
-/// The most bytes of diagrams and tables, whatever the memory limit.
+/// The most bytes of diagrams and tables, whatever the memory limit. No solver could use more.
 const MOST_BYTES: usize = 2 << 30;
 
-/// How far a variable without a bound may move from its initial value.
+/// The most local states of a component of several variables. Splitting it serves better.
+pub const MOST_LOCAL_STATES: usize = 4_000_000;
+
+/// The work of the algebra between two looks at the limits: about a millisecond.
+const WORK_BETWEEN_POLLS: usize = 1 << 15;
+
+/// How far a variable without a bound may move before it is taken to be unbounded.
 const MOST_GROWTH: i64 = 2_000_000;
 
 /// From this growth on, it pays to look for a proof that the growth never ends.
 const SUSPICIOUS_GROWTH: i64 = 16;
 
-/// The evaluations that such a search may make for each poll so far.
+/// The evaluations that such a search may make for each poll so far, and in all. It then takes
+/// about as long as the exploration has.
 const SEARCH_PER_POLL: usize = 4_000;
+const MOST_SEARCH: usize = 512 * SEARCH_PER_POLL;
+
+/// Lower limits, for an exploration that is only worth a try.
+#[derive(Clone, Copy, Default)]
+pub struct Budget {
+    pub crowd: Option<Crowd>,
+    pub bytes: Option<usize>,
+    /// The operators that may be evaluated.
+    pub work: Option<usize>,
+}
 
 impl Explorer<'_> {
+    /// The number of a local state, which is new if the state is.
+    pub(super) fn number(&mut self, level: usize, changes: &[Change]) -> u32 {
+        let (locals, variables) = (&mut self.locals[level], &self.layout[level].variables);
+        let (before, number) = (locals.bytes(), locals.number(changes));
+        self.table_bytes += locals.bytes() - before;
+        let crowd = self.budget.crowd.filter(|crowd| locals.len() > crowd.most);
+        let counts = crowd.is_some_and(|it| variables.iter().any(|var| var.index() >= it.first));
+        if (locals.len() > MOST_LOCAL_STATES || counts) && variables.len() > 1 {
+            self.crowded.get_or_insert(level);
+        }
+        number
+    }
+
     /// Fails if the work must stop, given the bytes that are held outside the explorer.
     pub(super) fn watch(&mut self, outside: usize) -> Result<(), CompileError> {
         self.polls += 1;
         if self.polls >= 4 && self.polls.is_power_of_two() {
             self.refuse_unbounded()?;
         }
-        let crowded = |level: &usize| {
-            let (size, variables) = (self.locals[*level].len(), &self.locals[*level].variables);
-            let crowd = self.crowd.filter(|crowd| size > crowd.most);
-            let counts =
-                crowd.is_some_and(|it| variables.iter().any(|var| var.index() >= it.first));
-            (size > MOST_LOCAL_STATES || counts) && variables.len() > 1
-        };
-        if let Some(level) = (0..self.locals.len()).find(crowded) {
+        if let Some(level) = self.crowded {
             let message = format!(
                 "the component `{}` has more than {MOST_LOCAL_STATES} local states; split it, \
                  or link fewer of its variables by immediate transitions{}",
@@ -48,10 +72,13 @@ impl Explorer<'_> {
     /// Fails at an interrupt and at the limits of time and memory.
     pub(super) fn admit(&self, outside: usize) -> Result<(), CompileError> {
         self.monitor.check()?;
-        let locals: usize = self.locals.iter().map(|locals| locals.bytes()).sum();
+        if self.actions.algebra.work > self.actions.most_work {
+            return Err(CompileError::new("the model is too large to list"));
+        }
         let steps = size_of_val(&self.steps[..]) + 128 * self.open.len();
-        let bytes = outside + locals + steps + self.table_bytes + self.actions.bytes();
-        if bytes <= MOST_BYTES && self.monitor.admit(bytes / size_of::<f64>()).is_ok() {
+        let bytes = outside + steps + self.table_bytes + self.actions.bytes();
+        let most = self.budget.bytes.unwrap_or(MOST_BYTES).min(MOST_BYTES);
+        if bytes <= most && self.monitor.admit(bytes / size_of::<f64>()).is_ok() {
             return Ok(());
         }
         let message = format!(
@@ -62,9 +89,12 @@ impl Explorer<'_> {
         Err(CompileError::new(message).because(Cause::Stopped(Status::MemoryLimit)))
     }
 
-    /// Whether a loop that cannot fail should end, after so many rounds. The failure is kept.
-    pub(super) fn interrupted(&mut self, rounds: usize) -> bool {
-        if self.failure.is_none() && rounds % 256 == 255 {
+    /// Whether a loop that cannot fail should end. The failure is kept.
+    pub(super) fn must_stop(&mut self) -> bool {
+        self.actions.algebra.work += 1;
+        let work = self.actions.algebra.work;
+        if self.failure.is_none() && (work > self.next_poll || work > self.actions.most_work) {
+            self.next_poll = work + WORK_BETWEEN_POLLS;
             self.failure = self.admit(0).err();
         }
         self.failure.is_some()
@@ -72,8 +102,8 @@ impl Explorer<'_> {
 
     fn refuse_unbounded(&self) -> Result<(), CompileError> {
         let Some((var, growth)) = self.fastest_growing() else { return Ok(()) };
-        let proven =
-            unbounded::find(self.network, self.structure, SEARCH_PER_POLL * self.polls.min(512));
+        let evaluations = (SEARCH_PER_POLL * self.polls).min(MOST_SEARCH);
+        let proven = unbounded::find(self.network, evaluations, self.monitor);
         let (var, what) = match proven {
             Some(var) => (var, "is unbounded".to_owned()),
             None if growth > MOST_GROWTH => {
@@ -99,15 +129,11 @@ impl Explorer<'_> {
 
     /// The variable without a known bound that has moved furthest, if that is far.
     fn fastest_growing(&self) -> Option<(Var, i64)> {
-        let growths = self.locals.iter().flat_map(|locals| {
-            let unbounded = |(_, var): &(usize, &Var)| self.structure.bounds[var.index()].is_none();
-            locals.variables.iter().enumerate().filter(unbounded).map(|(slot, &var)| {
-                let start = self.network.variables()[var.index()].initial_value();
-                let moves =
-                    (0..locals.len() as u32).map(|local| locals.values(local)[slot] - start);
-                let falls = self.network.variables()[var.index()].lower.is_none();
-                (var, moves.map(|by| if falls { by.abs() } else { by }).max().unwrap_or(0))
-            })
+        let changes = self.locals.iter().flat_map(|locals| locals.all_changes());
+        let open = changes.filter(|change| self.structure.bounds[change.0 as usize].is_none());
+        let growths = open.map(|&(index, by)| {
+            let falls = self.network.variables()[index as usize].lower.is_none();
+            (self.network.var(index as usize), if falls { by.abs() } else { by })
         });
         growths.max_by_key(|growth| growth.1).filter(|growth| growth.1 >= SUSPICIOUS_GROWTH)
     }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use tuckov_htd::{KroneckerTerm, Sparse};
+use tuckov_solvers::{Monitor, Status};
 
 use super::actions::Catalog;
 
@@ -51,9 +52,11 @@ pub fn terms(
     mut products: Vec<Product>,
     matrices: &Catalog<Entries>,
     sizes: &[usize],
-) -> Vec<KroneckerTerm> {
+    monitor: &Monitor,
+) -> Result<Vec<KroneckerTerm>, Status> {
     let (mut factors, mut numbers) = (Factors::default(), FxHashMap::default());
     for product in &mut products {
+        monitor.check()?;
         let alone = product.factors.len() == 1;
         for (level, number) in &mut product.factors {
             *number = *numbers.entry((sizes[*level], *number, alone)).or_insert_with(|| {
@@ -68,17 +71,23 @@ pub fn terms(
     products.retain(|product| product.factors.iter().any(|f| !factors.diagonal[f.1 as usize]));
     // Adding moving factors first keeps the tests of an event as projections, which terms share.
     for diagonal in [false, true, false] {
-        add_alike(&mut products, &mut factors, sizes, diagonal);
+        add_alike(&mut products, &mut factors, sizes, diagonal, monitor)?;
     }
     let term = |product: Product| {
         let shared = product.factors.iter().map(|f| (f.0, factors.matrices[f.1 as usize].clone()));
         KroneckerTerm::new(product.coefficient, shared)
     };
-    products.into_iter().map(term).collect()
+    Ok(products.into_iter().map(term).collect())
 }
 
 /// Adds up the products that differ only in a factor that is diagonal, or only in one that is not.
-fn add_alike(products: &mut Vec<Product>, factors: &mut Factors, sizes: &[usize], diagonal: bool) {
+fn add_alike(
+    products: &mut Vec<Product>,
+    factors: &mut Factors,
+    sizes: &[usize],
+    diagonal: bool,
+    monitor: &Monitor,
+) -> Result<(), Status> {
     let hash = |factor: &(usize, u32)| FxBuildHasher.hash_one(FxBuildHasher.hash_one(factor));
     let total = |product: &Product| product.factors.iter().map(hash).fold(0, u64::wrapping_add);
     let mut hashes: Vec<u64> = products.iter().map(total).collect();
@@ -91,6 +100,7 @@ fn add_alike(products: &mut Vec<Product>, factors: &mut Factors, sizes: &[usize]
         }
     }
     for (level, mut users) in users.into_iter().enumerate() {
+        monitor.check()?;
         users.retain(|user| !products[user.0].factors.is_empty());
         let others = |&(index, position): &(usize, usize)| {
             hashes[index].wrapping_sub(hash(&products[index].factors[position]))
@@ -101,6 +111,7 @@ fn add_alike(products: &mut Vec<Product>, factors: &mut Factors, sizes: &[usize]
         };
         let runs = users.chunk_by(|a, b| others(a) == others(b) && around(a) == around(b));
         for run in runs.filter(|run| run.len() > 1).collect::<Vec<_>>() {
+            monitor.check()?;
             let mut entries = Vec::new();
             for &(index, position) in run {
                 let Product { coefficient, factors: own } = &products[index];
@@ -115,4 +126,5 @@ fn add_alike(products: &mut Vec<Product>, factors: &mut Factors, sizes: &[usize]
         }
     }
     products.retain(|product| !product.factors.is_empty());
+    Ok(())
 }

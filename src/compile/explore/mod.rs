@@ -3,7 +3,6 @@
 mod actions;
 mod initial;
 mod limits;
-mod locals;
 mod merge;
 mod mixture;
 mod outcomes;
@@ -18,14 +17,16 @@ use tuckov_solvers::sets::saturation::{ANYWHERE, Relation, Saturation, Stopped};
 use tuckov_solvers::{Monitor, StateFunction, StateSet};
 
 use self::actions::{Actions, DONE, Rest, Weighted};
-use self::locals::Locals;
+pub(crate) use self::limits::MOST_LOCAL_STATES;
+pub(super) use self::limits::Budget;
 use self::rows::{JointValues, OpenStep, Step};
-pub(super) use self::terms::Throughputs;
+pub(super) use self::terms::{MOST_TERMS, Throughputs};
 use self::vanishing::Immediates;
-use super::algebra::{Algebra, Formula, Interval};
-use super::space::{Component, Space};
+use super::CompileError;
+use super::algebra::{Algebra, Domain, FEW, Formula};
+use super::component::{Component, Locals};
+use super::space::Space;
 use super::structure::{Layout, Structure};
-use super::{CompileError, Crowd};
 use crate::network::Network;
 
 /// A summand of a timed event.
@@ -44,8 +45,8 @@ pub(super) struct Explorer<'a> {
     actions: Actions,
     roots: Vec<Root>,
     locals: Vec<Locals>,
-    /// The position of each variable in its component.
-    slots: Vec<usize>,
+    /// The distinct remainders of the roots, by their first levels.
+    events: Vec<Vec<Rest>>,
     immediates: Vec<Immediates>,
     /// The level whose steps are the derivatives of its vanishing states' fates.
     differentiated: Option<usize>,
@@ -56,9 +57,11 @@ pub(super) struct Explorer<'a> {
     values_below: FxHashMap<(Vec<Formula>, Node), JointValues>,
     table_bytes: usize,
     polls: usize,
+    next_poll: usize,
     failure: Option<CompileError>,
-    /// A lower limit on the local states of some components.
-    pub crowd: Option<Crowd>,
+    /// A level with too many local states.
+    crowded: Option<usize>,
+    budget: Budget,
 }
 
 /// What an exploration finds.
@@ -67,7 +70,7 @@ pub(super) struct Explored {
     pub initial: StateFunction,
     pub initial_states: StateSet,
     /// For each component, the explorer's number of each local state.
-    found: Vec<Vec<u32>>,
+    pub found: Vec<Vec<u32>>,
 }
 
 impl<'a> Explorer<'a> {
@@ -78,24 +81,20 @@ impl<'a> Explorer<'a> {
         layout: &'a Layout,
         signed: bool,
         monitor: &'a Monitor,
-    ) -> Self {
-        let mut variables: Vec<_> =
-            network.variables().iter().map(|variable| (0, Interval::declared(variable))).collect();
-        let mut slots = vec![0; variables.len()];
-        for (level, group) in layout.iter().enumerate() {
-            for (slot, var) in group.variables.iter().enumerate() {
-                (variables[var.index()].0, slots[var.index()]) = (level as u32, slot);
-            }
+    ) -> Result<Self, CompileError> {
+        let mut domains = Domain::declared(network);
+        for (level, group) in (0..).zip(layout) {
+            group.variables.iter().for_each(|var| domains[var.index()].level = level);
         }
         let mut explorer = Self {
             network,
             structure,
             layout,
             monitor,
-            actions: Actions::new(Algebra::new(variables), signed),
+            actions: Actions::new(Algebra::new(domains), signed),
             roots: Vec::new(),
-            locals: layout.iter().map(|group| Locals::new(group.variables.clone())).collect(),
-            slots,
+            locals: layout.iter().map(|_| Locals::default()).collect(),
+            events: vec![Vec::new(); layout.len()],
             immediates: layout.iter().map(|_| Immediates::default()).collect(),
             differentiated: None,
             rows: Vec::new(),
@@ -104,11 +103,40 @@ impl<'a> Explorer<'a> {
             values_below: FxHashMap::default(),
             table_bytes: 0,
             polls: 0,
+            next_poll: 0,
             failure: None,
-            crowd: None,
+            crowded: None,
+            budget: Budget::default(),
         };
-        (0..network.events().len()).for_each(|event| explorer.add_event(event));
-        explorer
+        for event in 0..network.events().len() {
+            explorer.admit(0)?;
+            explorer.add_event(event);
+        }
+        explorer.bundle();
+        let mut seen = FxHashSet::from_iter([DONE]);
+        for rest in explorer.roots.iter().map(|root| root.action.1).filter(|&it| seen.insert(it)) {
+            explorer.events[explorer.actions.link(rest).level as usize].push(rest);
+        }
+        Ok(explorer)
+    }
+
+    /// Where a component has many local events, makes them one choice, which has an index.
+    fn bundle(&mut self) {
+        let mut local = vec![Vec::new(); self.layout.len()];
+        let home = |root: &Root| {
+            let level = self.actions.link(root.action.1).level;
+            let touched = &self.structure.footprints[root.event].touched;
+            let inside = touched.iter().all(|&var| self.actions.algebra.level_of(var) == level);
+            (inside && root.action.1 != DONE).then_some(level as usize)
+        };
+        self.roots
+            .iter()
+            .for_each(|root| home(root).into_iter().for_each(|l| local[l].push(*root)));
+        self.roots.retain(|root| home(root).is_none_or(|level| local[level].len() <= FEW));
+        for roots in local.into_iter().filter(|roots| roots.len() > FEW) {
+            let choice = self.actions.choice(roots.iter().map(|root| root.action).collect());
+            self.roots.extend(choice.map(|action| Root { event: roots[0].event, action }));
+        }
     }
 
     fn add_event(&mut self, index: usize) {
@@ -130,7 +158,8 @@ impl<'a> Explorer<'a> {
     }
 
     /// Finds the reachable states.
-    pub fn explore(&mut self) -> Result<Explored, CompileError> {
+    pub fn explore(&mut self, budget: Budget) -> Result<Explored, CompileError> {
+        (self.budget, self.actions.most_work) = (budget, budget.work.unwrap_or(usize::MAX));
         let mut forest = Forest::default();
         let (start, shares) = self.initial(&mut forest)?;
         let levels = self.layout.len();
@@ -138,8 +167,17 @@ impl<'a> Explorer<'a> {
         let root = closure.map_err(|Stopped| self.take_failure())?;
         let mut found = local_states(&forest, root, levels);
         self.refuse_stuck_states(&found)?;
-        let components: Vec<Component> =
-            (0..levels).map(|l| self.component(l, &mut found[l])).collect();
+        let mut components = Vec::new();
+        for ((group, locals), found) in self.layout.iter().zip(&self.locals).zip(&mut found) {
+            self.monitor.check()?;
+            components.push(Component::new(
+                &group.name,
+                &group.variables,
+                self.network,
+                locals,
+                found,
+            ));
+        }
         let sizes: Vec<usize> = found.iter().map(Vec::len).collect();
         let numbers = self.numbers(&found);
         let export =
@@ -158,13 +196,18 @@ impl<'a> Explorer<'a> {
                 StateFunction::product_of(&sizes, shares.iter().enumerate().map(local))
             }
         };
-        Ok(Explored { space: Space::new(components, export(root)), initial, initial_states, found })
+        Ok(Explored {
+            space: Space { components, states: export(root) },
+            initial,
+            initial_states,
+            found,
+        })
     }
 
     /// Takes the states from an earlier exploration, and fires each event once in all of them.
     pub fn revisit(&mut self, known: &Space) -> Result<Vec<Vec<u32>>, CompileError> {
         let number = |(locals, component): (&mut Locals, &Component)| {
-            (0..component.size()).map(|local| locals.number(component.values(local))).collect()
+            (0..component.size()).map(|local| locals.number(component.changes(local))).collect()
         };
         let found = self.locals.iter_mut().zip(&known.components).map(number).collect();
         let mut forest = Forest::default();
@@ -183,21 +226,6 @@ impl<'a> Explorer<'a> {
         self.failure.take().expect("a stop has a reason")
     }
 
-    /// Sorts the local states by their values. With the variable of the widest range first, a
-    /// small change of any variable is a short step in the order, so the factors are banded.
-    fn component(&self, level: usize, found: &mut [u32]) -> Component {
-        let locals = &self.locals[level];
-        let mut slots: Vec<usize> = (0..locals.variables.len()).collect();
-        slots.sort_by_cached_key(|&slot| {
-            let values = || found.iter().map(|&local| locals.values(local)[slot]);
-            values().min().zip(values().max()).map(|(low, high)| low - high)
-        });
-        let values = |&local: &u32| slots.iter().map(move |&slot| locals.values(local)[slot]);
-        found.sort_unstable_by(|a, b| values(a).cmp(values(b)));
-        let variables = slots.iter().map(|&slot| locals.variables[slot]).collect();
-        Component::new(&self.layout[level].name, variables, found.iter().flat_map(values).collect())
-    }
-
     /// For each component, the final number of each local state that was met, if it is reachable.
     fn numbers(&self, found: &[Vec<u32>]) -> Vec<Vec<u32>> {
         let invert = |(found, locals): (&Vec<u32>, &Locals)| {
@@ -206,13 +234,6 @@ impl<'a> Explorer<'a> {
             numbers
         };
         found.iter().zip(&self.locals).map(invert).collect()
-    }
-}
-
-impl Explored {
-    /// For each component, the explorer's number of each local state.
-    pub fn found(&self) -> &[Vec<u32>] {
-        &self.found
     }
 }
 
@@ -232,10 +253,7 @@ fn local_states(forest: &Forest, root: Node, levels: usize) -> Vec<Vec<u32>> {
 
 impl Relation for Explorer<'_> {
     fn events(&self, level: usize) -> Vec<Rest> {
-        let rests = self.roots.iter().map(|root| root.action.1);
-        let moving = |&rest: &Rest| rest != DONE && self.level(rest) == level;
-        let mut seen = FxHashSet::default();
-        rests.filter(moving).filter(|&rest| seen.insert(rest)).collect()
+        self.events[level].clone()
     }
 
     fn level(&self, rest: Rest) -> usize {
@@ -257,7 +275,7 @@ impl Relation for Explorer<'_> {
                 steps.push((step.target, self.actions.join(step.rest, link.tail)));
             }
         }
-        if self.failure.is_some() { Err(Stopped) } else { Ok(()) }
+        if self.must_stop() { Err(Stopped) } else { Ok(()) }
     }
 
     fn poll(&mut self, bytes: usize) -> Result<(), Stopped> {

@@ -1,7 +1,7 @@
 //! What the clauses of one level do in one local state.
 
 use super::actions::{Actions, Clause, DONE, Rest, Weighted};
-use crate::compile::algebra::{Formula, ONE, ZERO};
+use crate::compile::algebra::{FEW, Formula, Index, Needs, ONE, ZERO, either};
 use crate::network::Var;
 
 /// The new value of a variable.
@@ -58,6 +58,10 @@ impl Actions {
         for clause in sums {
             let summands = self.summands(clause, level);
             for first in out.split_off(start) {
+                self.algebra.work += summands.len() * (1 + first.updates.len());
+                if self.algebra.work > self.most_work {
+                    return;
+                }
                 out.extend(summands.iter().map(|second| Outcome {
                     weight: first.weight * second.weight,
                     updates: [&first.updates[..], &second.updates[..]].concat(),
@@ -101,7 +105,8 @@ impl Actions {
             Clause::Choice(number) => {
                 let choice = self.choices.get(number).clone();
                 let mut outcomes = Vec::new();
-                for &(rest, bits) in choice.alternatives.iter() {
+                for position in self.candidates(number, level) {
+                    let (rest, bits) = choice.alternatives[position];
                     self.advance((f64::from_bits(bits), rest), level, &mut outcomes);
                 }
                 if choice.writes == level {
@@ -113,6 +118,38 @@ impl Actions {
             }
             Clause::Test(_) | Clause::Assign(..) => unreachable!("these have one outcome"),
         }
+    }
+
+    /// The alternatives of a choice that may fire in the entered state.
+    fn candidates(&mut self, choice: u32, level: u32) -> Vec<usize> {
+        let alternatives = &self.choices.get(choice).alternatives;
+        if alternatives.len() <= FEW {
+            return (0..alternatives.len()).collect();
+        }
+        if !self.indices.contains_key(&choice) {
+            let needs = alternatives.iter().map(|it| self.needs(it.0, level)).collect();
+            self.indices.insert(choice, Index::new(needs));
+        }
+        self.algebra.candidates(&self.indices[&choice])
+    }
+
+    /// What a local state of the entered level needs for a remainder to fire.
+    pub fn needs(&self, rest: Rest, level: u32) -> Needs {
+        let (link, mut tests, mut needs) = (self.link(rest), Vec::new(), Needs::new());
+        if link.level > level {
+            return needs;
+        }
+        for &clause in self.groups.get(link.group).iter() {
+            match clause {
+                Clause::Test(test) => tests.push(test),
+                Clause::Choice(number) => {
+                    let alternatives = self.choices.get(number).alternatives.iter();
+                    needs.extend(either(alternatives.map(|it| self.needs(it.0, level))));
+                }
+                _ => {}
+            }
+        }
+        [self.algebra.needs(tests), needs].concat()
     }
 
     /// Lists the outcomes of a whole remainder.

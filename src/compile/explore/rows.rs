@@ -9,7 +9,7 @@ use tuckov_solvers::sets::forest::{Forest, Node};
 use super::Explorer;
 use super::actions::{Clause, Link, Rest};
 use super::outcomes::{Outcome, Update};
-use crate::compile::algebra::{Formula, Interval};
+use crate::compile::algebra::Formula;
 use crate::network::Op;
 
 const UNKNOWN: (u32, u32) = (u32::MAX, 0);
@@ -19,6 +19,9 @@ pub const DIRECT: u32 = u32::MAX;
 
 /// In place of a vanishing state: the target is the number of an [`OpenStep`].
 const OPEN: u32 = u32::MAX - 1;
+
+/// Finding the target of a step takes as long as evaluating about so many operators.
+const STEP_WORK: usize = 16;
 
 /// The bits of the values that some formulas take together.
 pub type JointValues = Rc<[Vec<u64>]>;
@@ -62,6 +65,9 @@ impl Explorer<'_> {
         let mut steps = std::mem::take(&mut self.steps);
         let start = steps.len();
         for outcome in outcomes {
+            if self.must_stop() {
+                break;
+            }
             if outcome.updates.iter().any(|update| matches!(update.1, Update::Open(_))) {
                 let target = self.open.len() as u32;
                 steps.push(Step { target, via: OPEN, rest: outcome.rest, weight: outcome.weight });
@@ -81,9 +87,8 @@ impl Explorer<'_> {
     }
 
     pub(super) fn enter(&mut self, level: u32, local: u32) {
-        let locals = &self.locals[level as usize];
-        let algebra = &mut self.actions.algebra;
-        algebra.enter(level as usize, local as usize, &locals.variables, locals.values(local));
+        let changes = self.locals[level as usize].changes(local);
+        self.actions.algebra.enter(level as usize, local as usize, changes);
     }
 
     /// The local state after an outcome's updates, unless one is out of range.
@@ -91,13 +96,12 @@ impl Explorer<'_> {
         if outcome.updates.is_empty() {
             return Some(source);
         }
-        let locals = &mut self.locals[level as usize];
-        let mut values = locals.values(source).to_vec();
+        let mut changes = Vec::new();
         for &(var, update) in &outcome.updates {
-            let range = Interval::declared(&self.network.variables()[var.index()]);
+            let domain = self.actions.algebra.domain(var);
             match update {
-                Update::Known(value) if range.contains(value) => {
-                    values[self.slots[var.index()]] = value as i64;
+                Update::Known(value) if domain.range.contains(value) => {
+                    changes.push((var.index() as u32, value as i64 - domain.start));
                 }
                 _ => {
                     self.actions.faults += 1;
@@ -105,7 +109,13 @@ impl Explorer<'_> {
                 }
             }
         }
-        Some(locals.number(&values))
+        // The sort is stable, so the new value of a variable hides its old one.
+        changes.extend(self.locals[level as usize].changes(source));
+        changes.sort_by_key(|change| change.0);
+        changes.dedup_by_key(|change| change.0);
+        changes.retain(|change| change.1 != 0);
+        self.actions.algebra.work += STEP_WORK + changes.len();
+        Some(self.number(level as usize, &changes))
     }
 
     /// Lists the steps of an outcome, to the tangible states in which it ends.
@@ -140,6 +150,9 @@ impl Explorer<'_> {
         let formulas = self.open[open].outcome.updates.iter().filter_map(formula).collect();
         let mut steps = Vec::new();
         for values in self.values_below(formulas, level + 1, below, forest).iter() {
+            if self.must_stop() {
+                break;
+            }
             if !self.open[open].settled.contains_key(values) {
                 let guessed = self.guess(open, level, values);
                 self.table_bytes += 128 + size_of_val(&guessed[..]);
@@ -197,6 +210,9 @@ impl Explorer<'_> {
         branches.dedup();
         let mut values = Vec::new();
         for (rests, child) in branches {
+            if self.must_stop() {
+                break;
+            }
             values.extend(self.values_below(rests, level + 1, child, forest).iter().cloned());
         }
         values.sort_unstable();

@@ -5,6 +5,7 @@
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 use tuckov_htd::KroneckerTerm;
@@ -17,8 +18,9 @@ use super::rows::DIRECT;
 use crate::compile::CompileError;
 use crate::compile::error::{Cause, location, title};
 
-/// For each immediate event, products of local functions that add up to its throughput.
-pub type Throughputs = FxHashMap<usize, Vec<(f64, Vec<(usize, Vec<f64>)>)>>;
+/// For each immediate event, products of local functions that add up to its throughput. Each
+/// function is a level, and `(local state, value)` entries that add up.
+pub type Throughputs = FxHashMap<usize, Vec<(f64, Vec<(usize, Arc<[(u32, f64)]>)>)>>;
 
 /// A level and its `(next node, matrix)` edges.
 type Vertex = (u32, Rc<[(u32, u32)]>);
@@ -27,11 +29,17 @@ type Vertex = (u32, Rc<[(u32, u32)]>);
 const FINISH: u32 = 0;
 const DEAD: u32 = 1;
 
+/// The most Kronecker terms beyond a few for each command. No solver could apply more.
+pub const MOST_TERMS: usize = 200_000;
+
 /// The terms that each command may have without counting against the limit.
 const FREE_BRANCHES: usize = 8;
 
-/// The most stored entries of all matrices.
+/// The most stored entries of all matrices, which then fill the memory for exploring.
 const MOST_ENTRIES: usize = 60_000_000;
+
+/// The rows of a matrix between two looks at the limits, which then cost next to nothing.
+const BETWEEN_POLLS: u32 = 1024;
 
 struct Graph<'a, 'b> {
     explorer: &'a mut Explorer<'b>,
@@ -98,13 +106,14 @@ impl Explorer<'_> {
                     .because(Cause::TooManyTerms(guilty)));
             }
         }
-        let throughputs = graph.throughputs();
+        let throughputs = graph.throughputs()?;
         let Graph { matrices, mut products, .. } = graph;
         if let Some(level) = self.differentiated {
             products.retain(|product| product.factors.iter().any(|factor| factor.0 == level));
         }
         self.failure.take().map_or(Ok(()), Err)?;
-        Ok((merge::terms(products, &matrices, states.sizes()), throughputs))
+        self.admit(0)?;
+        Ok((merge::terms(products, &matrices, states.sizes(), self.monitor)?, throughputs))
     }
 }
 
@@ -169,12 +178,12 @@ impl Graph<'_, '_> {
         if let Some(known) = self.groups.get(&link.group) {
             return Ok(known.clone());
         }
-        if self.groups.len().is_multiple_of(16) {
-            self.explorer.admit(24 * self.entries)?;
-        }
         let level = link.level as usize;
         let mut entries: BTreeMap<Rest, Vec<_>> = BTreeMap::new();
         for (from, &local) in (0..).zip(&self.found[level]) {
+            if from % BETWEEN_POLLS == 0 {
+                self.explorer.admit(24 * self.entries)?;
+            }
             for position in self.explorer.row(link, local) {
                 let step = &self.explorer.steps[position];
                 let open =
@@ -254,37 +263,31 @@ impl Graph<'_, '_> {
     }
 
     /// Each step through a vanishing state counts for the immediate events that fire from it.
-    fn throughputs(&mut self) -> Throughputs {
-        let mut throughputs = Throughputs::default();
+    fn throughputs(&mut self) -> Result<Throughputs, CompileError> {
+        let (mut throughputs, mut rows) = (Throughputs::default(), FxHashMap::default());
         for product in &self.products {
-            let row_sums = |&(level, matrix): &(usize, u32)| {
-                let mut sums = vec![0.0; self.found[level].len()];
-                self.matrices
-                    .get(matrix)
-                    .iter()
-                    .for_each(|e| sums[e.0 as usize] += f64::from_bits(e.3));
-                (level, sums)
-            };
+            self.explorer.monitor.check()?;
             for (position, &(level, matrix)) in product.factors.iter().enumerate() {
-                let mut counts: BTreeMap<usize, Vec<f64>> = BTreeMap::new();
-                for &(from, _, via, bits) in
-                    self.matrices.get(matrix).iter().filter(|e| e.2 != DIRECT)
-                {
+                let mut counts: BTreeMap<usize, Vec<_>> = BTreeMap::new();
+                let vanishing = self.matrices.get(matrix).iter().filter(|e| e.2 != DIRECT);
+                for &(from, _, via, bits) in vanishing {
                     let fate = self.explorer.fate(level as u32, via).unwrap_or_default();
                     for &(event, count) in &fate.firings {
-                        let sums = counts
-                            .entry(event)
-                            .or_insert_with(|| vec![0.0; self.found[level].len()]);
-                        sums[from as usize] += count * f64::from_bits(bits);
+                        counts.entry(event).or_default().push((from, count * f64::from_bits(bits)));
                     }
                 }
-                for (event, sums) in counts {
+                for (event, counts) in counts {
+                    let row_sums = |&(level, matrix): &(usize, u32)| {
+                        let entries = self.matrices.get(matrix).iter();
+                        let entries = entries.map(|e| (e.0, f64::from_bits(e.3)));
+                        (level, Arc::clone(rows.entry(matrix).or_insert_with(|| entries.collect())))
+                    };
                     let mut locals: Vec<_> = product.factors.iter().map(row_sums).collect();
-                    locals[position].1 = sums;
+                    locals[position].1 = counts.into();
                     throughputs.entry(event).or_default().push((product.coefficient, locals));
                 }
             }
         }
-        throughputs
+        Ok(throughputs)
     }
 }

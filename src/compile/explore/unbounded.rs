@@ -4,15 +4,19 @@
 //! variables without a bound. Interval arithmetic then shows that it can be repeated at will.
 
 use rustc_hash::FxHashSet;
+use tuckov_solvers::Monitor;
 
-use crate::compile::algebra::{Algebra, Formula, Interval, ONE, ZERO};
-use crate::compile::structure::{Structure, increment};
+use crate::compile::algebra::{Algebra, Domain, Formula, Interval, ONE, ZERO};
+use crate::compile::structure::increment;
 use crate::network::{Command, Event, Network, Var};
 
 /// A sequence that can be repeated until a variable has moved this far counts as endless.
 const FAR: i64 = 1 << 40;
 
+/// Each new state is compared with so many before it.
 const LONGEST_CYCLE: usize = 256;
+
+/// A walk that has failed so many proofs is likely to fail more, so another order is tried.
 const PROOFS_PER_WALK: usize = 4;
 const WALKS: usize = 8;
 
@@ -27,7 +31,7 @@ type Part<'a> = Vec<(&'a Command, Lowered)>;
 
 struct Walker<'a> {
     network: &'a Network,
-    variables: Vec<Var>,
+    monitor: &'a Monitor,
     /// Has all variables on one level.
     algebra: Algebra,
     events: Vec<(&'a Event, Vec<Part<'a>>)>,
@@ -35,9 +39,10 @@ struct Walker<'a> {
 }
 
 /// A variable that is proven unbounded within about so many evaluations.
-pub fn find(network: &Network, structure: &Structure, evaluations: usize) -> Option<Var> {
-    let declared = network.variables().iter().map(|variable| (0, Interval::declared(variable)));
-    let mut algebra = Algebra::new(declared.collect());
+pub fn find(network: &Network, evaluations: usize, monitor: &Monitor) -> Option<Var> {
+    // Counted from zero, the changes of a state are its values.
+    let domains = Domain::declared(network).into_iter().map(|it| Domain { start: 0, ..it });
+    let mut algebra = Algebra::new(domains.collect());
     let mut lower = |command: &Command| -> Lowered {
         let updates =
             command.updates.iter().map(|(var, value)| (*var, algebra.lower(value))).collect();
@@ -50,8 +55,7 @@ pub fn find(network: &Network, structure: &Structure, evaluations: usize) -> Opt
         });
         events.push((event, parts.collect()));
     }
-    let variables = (0..structure.bounds.len()).map(|index| network.var(index)).collect();
-    let mut walker = Walker { network, variables, algebra, events, evaluations: 0 };
+    let mut walker = Walker { network, monitor, algebra, events, evaluations: 0 };
     let mut random = fastrand::Rng::with_seed(evaluations as u64);
     (1..=WALKS).find_map(|walk| {
         random.shuffle(&mut walker.events);
@@ -72,6 +76,7 @@ impl<'a> Walker<'a> {
         let (mut states, mut firings) = (vec![start], Vec::new());
         let mut proofs = 0;
         while self.evaluations < until && proofs < PROOFS_PER_WALK {
+            self.monitor.check().ok()?;
             let Some((firing, next)) = self.step(states.last()?, &seen) else {
                 states.pop();
                 firings.pop();
@@ -87,7 +92,10 @@ impl<'a> Walker<'a> {
                 let shift: Vec<i64> = next.iter().zip(&states[first]).map(|(a, b)| a - b).collect();
                 let mut cycle = states[first..].iter().zip(&firings[first..]);
                 if cycle.all(|(state, firing)| self.repeats(state, &shift, firing)) {
-                    return shift.iter().position(|&by| by != 0).map(|index| self.variables[index]);
+                    return shift
+                        .iter()
+                        .position(|&by| by != 0)
+                        .map(|index| self.network.var(index));
                 }
                 proofs += 1;
             }
@@ -112,7 +120,8 @@ impl<'a> Walker<'a> {
         seen: &FxHashSet<Vec<i64>>,
     ) -> Option<(Firing<'a>, Vec<i64>)> {
         let algebra = &mut self.algebra;
-        algebra.enter(0, 0, &self.variables, state);
+        let changes = (0..).zip(state.iter().copied()).filter(|change| change.1 != 0);
+        algebra.enter(0, 0, &changes.collect::<Vec<_>>());
         let mut highest = None;
         for (event, parts) in &self.events {
             self.evaluations += parts.len();
@@ -127,7 +136,7 @@ impl<'a> Walker<'a> {
             let (mut next, mut sound) = (state.to_vec(), true);
             for &(var, value) in chosen.iter().flat_map(|command| &command.1.2) {
                 let value = algebra.local_value(value)?;
-                sound &= Interval::declared(&self.network.variables()[var.index()]).contains(value);
+                sound &= algebra.domain(var).range.contains(value);
                 next[var.index()] = value as i64;
             }
             if sound && !seen.contains(&next) {
@@ -141,7 +150,7 @@ impl<'a> Walker<'a> {
     fn repeats(&self, state: &[i64], shift: &[i64], (event, commands): &Firing) -> bool {
         let range = |(&value, &by): (&i64, &i64)| {
             let end = value + by.signum() * FAR;
-            (0, Interval::integers(value.min(end), value.max(end)))
+            Domain { level: 0, range: Interval::integers(value.min(end), value.max(end)), start: 0 }
         };
         let mut algebra = Algebra::new(state.iter().zip(shift).map(range).collect());
         let mut rivals =

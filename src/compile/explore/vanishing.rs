@@ -12,10 +12,11 @@ use rustc_hash::FxHashMap;
 use super::Explorer;
 use super::actions::Weighted;
 use super::mixture::{Mixture, Share};
+use crate::compile::algebra::{Index, Needs, either};
 use crate::compile::error::{location, title};
 use crate::compile::{CompileError, faults};
 
-/// The most vanishing states that one timed event may lead through.
+/// The most vanishing states that one timed event may lead through. More are likely to be endless.
 const MOST_VANISHING: usize = 500_000;
 
 struct Immediate {
@@ -50,6 +51,7 @@ enum Stuck {
 pub struct Immediates {
     /// By falling priority.
     events: Vec<Immediate>,
+    index: Option<Index>,
     /// `None` for a state that stays, since it is tangible or stuck.
     fates: FxHashMap<u32, Option<Rc<Fate>>>,
     stuck: BTreeMap<u32, (Stuck, usize)>,
@@ -60,10 +62,6 @@ impl Immediates {
         let position = self.events.partition_point(|other| other.priority >= priority);
         self.events
             .insert(position, Immediate { event, priority, summands, slopes: Vec::new(), faulty });
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.events.is_empty()
     }
 
     fn give_up(&mut self, state: u32, why: Stuck, event: usize) {
@@ -87,7 +85,7 @@ impl Explorer<'_> {
     /// Where a local state leads, if it vanishes.
     pub(super) fn fate(&mut self, level: u32, state: u32) -> Option<Rc<Fate>> {
         let immediates = &self.immediates[level as usize];
-        if immediates.is_empty() {
+        if immediates.events.is_empty() {
             return None;
         }
         if !immediates.fates.contains_key(&state) {
@@ -103,8 +101,18 @@ impl Explorer<'_> {
         let (mut mixture, mut outcomes) = (Mixture::default(), Vec::new());
         let mut faulty = None;
         self.enter(level, state);
-        for rivals in events.chunk_by(|a, b| a.priority == b.priority) {
-            for rival in rivals {
+        let needs = |event: &Immediate| match event.faulty {
+            true => Needs::new(),
+            false => {
+                let summands = event.summands.iter().chain(&event.slopes);
+                either(summands.map(|summand| self.actions.needs(summand.1, level)))
+            }
+        };
+        let index = &mut self.immediates[level as usize].index;
+        let index = index.get_or_insert_with(|| Index::new(events.iter().map(needs).collect()));
+        let candidates = self.actions.algebra.candidates(index);
+        for rivals in candidates.chunk_by(|&a, &b| events[a].priority == events[b].priority) {
+            for rival in rivals.iter().map(|&position| &events[position]) {
                 let before = self.actions.faults;
                 for (summands, value, slope) in
                     [(&rival.summands, 1.0, 0.0), (&rival.slopes, 0.0, 1.0)]
@@ -150,7 +158,7 @@ impl Explorer<'_> {
                 && !open.contains_key(&state)
                 && let Some(mixture) = self.firings(level, state)
             {
-                if open.len() == MOST_VANISHING || self.interrupted(open.len()) {
+                if open.len() == MOST_VANISHING || self.must_stop() {
                     let event = mixture.firings.keys().next().copied().unwrap_or_default();
                     self.immediates[level as usize].give_up(start, Stuck::Endless, event);
                     return Vec::new();
@@ -171,11 +179,12 @@ impl Explorer<'_> {
             while let Some(&earlier) = mixture.states.keys().filter_map(|s| eliminated.get(s)).min()
             {
                 let (other, known) = &equations[earlier];
+                self.actions.algebra.work += known.states.len() + known.firings.len();
                 let share = mixture.states.remove(other).unwrap_or_default();
                 mixture.add(share, known.states.clone(), known.firings.clone());
             }
             mixture.states.remove(&state);
-            if !mixture.leads_anywhere() || self.interrupted(position) {
+            if !mixture.leads_anywhere() || self.must_stop() {
                 let event = mixture.firings.keys().next().copied().unwrap_or_default();
                 self.immediates[level as usize].give_up(state, Stuck::Looping, event);
                 equations[position].0 = state;
@@ -206,22 +215,24 @@ impl Explorer<'_> {
             }
         }
         let (ends, firings) = (Vec::from_iter(solved.states), Vec::from_iter(solved.firings));
+        self.actions.algebra.work += ends.len() + firings.len();
         self.table_bytes += 128 + 24 * (ends.len() + firings.len());
         fates.insert(*state, Some(Rc::new(Fate { ends, firings })));
         true
     }
 
-    /// The values of all variables, of which those of one component are meant.
+    /// The values of all variables, where the other components are as they began.
     fn spread(&self, level: u32, state: u32) -> Vec<i64> {
-        let mut values = vec![0; self.network.variables().len()];
-        let locals = &self.locals[level as usize];
-        locals.variables.iter().zip(locals.values(state)).for_each(|(v, &x)| values[v.index()] = x);
+        let mut values: Vec<_> =
+            self.network.variables().iter().map(|v| v.initial_value()).collect();
+        let changes = self.locals[level as usize].changes(state);
+        changes.iter().for_each(|&(var, by)| values[var as usize] += by);
         values
     }
 
     fn diagnose(&self, level: u32, state: u32, event: usize) -> Option<CompileError> {
         let (event, shown) =
-            (&self.network.events()[event], &self.locals[level as usize].variables);
+            (&self.network.events()[event], &self.layout[level as usize].variables);
         faults::diagnose(self.network, event, &self.spread(level, state), shown)
     }
 
@@ -233,7 +244,7 @@ impl Explorer<'_> {
                 continue;
             };
             let (event, shown) =
-                (&self.network.events()[index], &self.locals[level as usize].variables);
+                (&self.network.events()[index], &self.layout[level as usize].variables);
             let place = faults::describe(self.network, &self.spread(level, state), shown);
             let name = title(event);
             let message = match why {

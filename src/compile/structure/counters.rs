@@ -7,9 +7,11 @@
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use super::increment;
-use crate::compile::algebra::{Algebra, Formula, Interval};
-use crate::network::{Command, Event, Expr, Network, Op, Type, Var, Variable, View};
+use tuckov_solvers::{Monitor, Status};
+
+use super::footprint::increment;
+use crate::compile::algebra::{Algebra, Domain, Formula, mirrored};
+use crate::network::{Command, Event, Expr, Memo, Network, Op, Type, Var, Variable, View};
 
 /// Shorter sums are handled by joining their components.
 const LONG: usize = 20;
@@ -20,8 +22,13 @@ const MANY_CASES: f64 = 200.0;
 /// A sum may use a counter from which it differs in so many summands.
 const MOST_DIFFERENCES: usize = 2;
 
+/// Each counter is a component that most events change, so a model gets only a few.
 const MOST_COUNTERS: usize = 8;
+
+/// The linear operators through which a long sum is sought. Shared ones are visited each time.
 const MOST_NESTING: usize = 6;
+
+/// Repeated sharing could double the summands without end.
 const MOST_SUMMANDS: usize = 200_000;
 
 /// Summands with their signs.
@@ -54,20 +61,22 @@ struct Rewriter {
 }
 
 /// The network with counters after its own variables, if it has sums that need them.
-pub fn add(network: &Network) -> Option<Network> {
-    let commands = || network.events().iter().flat_map(Event::commands);
+pub fn add(network: &Network, monitor: &Monitor) -> Result<Option<Network>, Status> {
+    let mut commands = network.events().iter().flat_map(Event::commands);
     let enough = network.variables().len() >= LONG && network.initial_condition().is_none();
-    if !enough || !commands().any(|c| has_long_sum(&c.guard) || has_long_sum(&c.rate)) {
-        return None;
+    let mut lengths = Memo::default();
+    let mut is_long = |expr: &Expr| lengths.fold(expr, length) == LONG;
+    if !enough || !commands.any(|c| is_long(&c.guard) || is_long(&c.rate)) {
+        return Ok(None);
     }
-    let ranges = network.variables().iter().map(|variable| (0, Interval::declared(variable)));
-    let algebra = Algebra::new(ranges.collect());
+    let algebra = Algebra::new(Domain::declared(network));
     let mut rewriter = Rewriter { network: network.clone(), algebra, counters: Vec::new() };
-    let mut events = network.events().to_vec();
+    let (mut events, mut parts) = (network.events().to_vec(), Memo::default());
     for event in events.iter_mut().filter(|event| event.priority.is_none()) {
-        for command in event.parts.iter_mut().flatten() {
-            command.guard = rewriter.rewrite(&command.guard);
-            command.rate = rewriter.rewrite(&command.rate);
+        let commands = event.parts.iter_mut().flatten();
+        for expr in commands.flat_map(|c| [&mut c.guard, &mut c.rate]).filter(|it| is_long(it)) {
+            monitor.check()?;
+            *expr = parts.fold(expr, |part, operands| rewriter.part(part, operands)).expr;
         }
     }
     for (counter, sum) in &rewriter.counters {
@@ -75,23 +84,21 @@ pub fn add(network: &Network) -> Option<Network> {
         for summand in sum.values() {
             summand.1.variables().iter().for_each(|var| readers[var.index()].push(summand));
         }
-        events.iter_mut().try_for_each(|event| keep_up(event, *counter, &readers))?;
+        if events.iter_mut().any(|event| keep_up(event, *counter, &readers).is_none()) {
+            return Ok(None);
+        }
     }
     *rewriter.network.events_mut() = events;
-    (!rewriter.counters.is_empty()).then_some(rewriter.network)
+    Ok((!rewriter.counters.is_empty()).then_some(rewriter.network))
 }
 
-fn has_long_sum(expr: &Expr) -> bool {
-    let mut found = false;
-    expr.fold(|part, lengths: &[usize]| match part.view() {
-        View::Apply(Op::Add | Op::Sub, _) => {
-            let length = lengths.iter().sum::<usize>().min(LONG);
-            found |= length == LONG;
-            length
-        }
+/// The number of summands of a part, or `LONG` if it holds a long sum anywhere.
+fn length(part: &Expr, lengths: &[usize]) -> usize {
+    match part.view() {
+        _ if lengths.contains(&LONG) => LONG,
+        View::Apply(Op::Add | Op::Sub, _) => lengths.iter().sum::<usize>().clamp(1, LONG),
         _ => 1,
-    });
-    found
+    }
 }
 
 /// Makes an event update a counter. That fails for an immediate event, for a matrix, and for a
@@ -153,15 +160,8 @@ fn change(summand: &Expr, command: &Command) -> Expr {
 }
 
 impl Rewriter {
-    fn rewrite(&mut self, expr: &Expr) -> Expr {
-        if !has_long_sum(expr) {
-            return expr.clone();
-        }
-        expr.fold(|part, operands: &[Part]| self.part(part, operands)).expr
-    }
-
     fn part(&mut self, part: &Expr, operands: &[Part]) -> Part {
-        let View::Apply(op, originals) = part.view() else {
+        let (View::Apply(op, originals), None) = (part.view(), part.value()) else {
             return Part { expr: part.clone(), summands: None, linear: None };
         };
         let mut parts = operands.to_vec();
@@ -203,17 +203,13 @@ impl Rewriter {
         position: usize,
         operand: &Part,
     ) -> bool {
-        let compares = matches!(op, Op::Eq | Op::Ne | Op::Lt | Op::Le | Op::Gt | Op::Ge);
-        let bound = compares.then(|| originals[1 - position].value()).flatten();
+        let Some(mirrored) = mirrored(op) else { return true };
+        let (op, bound) = ([op, mirrored][position], originals[1 - position].value());
         let (Some(bound), Some(summands)) = (bound, &operand.summands) else { return true };
         let formula = self.algebra.lower(&originals[position]);
         let range = self.algebra.range(formula);
-        let above = bound
-            - range.low
-            - f64::from(matches!((op, position), (Op::Lt | Op::Ge, 0) | (Op::Gt | Op::Le, 1)));
-        let below = range.high
-            - bound
-            - f64::from(matches!((op, position), (Op::Gt | Op::Le, 0) | (Op::Lt | Op::Ge, 1)));
+        let above = bound - range.low - f64::from(matches!(op, Op::Lt | Op::Ge));
+        let below = range.high - bound - f64::from(matches!(op, Op::Gt | Op::Le));
         let slack = above.min(below).floor().clamp(0.0, LONG as f64);
         Op::Binomial.binary(summands.len() as f64 + slack, slack) > MANY_CASES
     }

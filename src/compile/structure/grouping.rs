@@ -1,14 +1,18 @@
 //! Groups variables into components by place invariants and by coupling.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use super::Structure;
+use tuckov_solvers::{Monitor, Status};
+
+use super::footprint::Structure;
 use super::invariants::{self, Invariant};
 use crate::network::{Network, Op};
 
-/// Variables of an invariant are joined up to this many local states, and merely coupled ones
-/// up to the second number.
+/// The variables of an invariant are joined up to so many local states, which a sweep still
+/// solves quickly.
 pub const MODERATE: f64 = 5_000.0;
+
+/// Merely coupled variables are joined up to so many, which cost less than a further component.
 const TINY: f64 = 32.0;
 
 /// The number of values assumed for a variable without a known bound.
@@ -32,8 +36,24 @@ impl Groups {
         }
     }
 
+    /// The variables of each label together, and the others by themselves.
+    pub fn by_labels(labels: &[Option<&str>]) -> Self {
+        let (mut groups, mut firsts) = (Self::new(labels.len()), BTreeMap::new());
+        for (variable, label) in labels.iter().enumerate().filter(|label| label.1.is_some()) {
+            groups.join([*firsts.entry(label).or_insert(variable), variable]);
+        }
+        groups
+    }
+
+    /// Whether the group of each variable has no label at all.
+    pub fn unlabelled(&self, labels: &[Option<&str>]) -> Vec<bool> {
+        let free = |members: &Vec<usize>| members.iter().all(|&it| labels[it].is_none());
+        let free: Vec<bool> = self.members.iter().map(free).collect();
+        self.group_of.iter().map(|&group| free[group]).collect()
+    }
+
     /// The variables in the group of this one.
-    pub fn of(&self, variable: usize) -> &[usize] {
+    fn of(&self, variable: usize) -> &[usize] {
         &self.members[self.group_of[variable]]
     }
 
@@ -80,8 +100,13 @@ pub struct Sizes {
 
 impl Sizes {
     /// Prepares for groups of the `free` variables.
-    pub fn new(network: &Network, structure: &Structure, free: &[bool]) -> Self {
-        let invariants = invariants::find(network, free);
+    pub fn new(
+        network: &Network,
+        structure: &Structure,
+        free: &[bool],
+        monitor: &Monitor,
+    ) -> Result<Self, Status> {
+        let invariants = invariants::find(network, free, monitor)?;
         let declared = structure.bounds.iter().map(|bounds| {
             bounds.as_ref().map_or(f64::INFINITY, |b| *b.end() as f64 - *b.start() as f64 + 1.0)
         });
@@ -98,18 +123,17 @@ impl Sizes {
             .iter_mut()
             .filter(|range| range.is_infinite())
             .for_each(|range| *range = UNKNOWN_RANGE);
-        Self { invariants, by_variable, ranges }
+        Ok(Self { invariants, by_variable, ranges })
     }
 
     /// Covers a sorted group with the invariants that constrain it most, one after the other.
     pub fn estimate(&self, group: &[usize]) -> f64 {
-        let mut open = group.to_vec();
+        let mut open: BTreeSet<usize> = group.iter().copied().collect();
         let mut size = 1.0;
         while let Some(&variable) = open.first() {
             let options = self.by_variable[variable].iter().map(|&index| {
                 let Invariant { weights, tokens } = &self.invariants[index];
-                let covered: Vec<_> =
-                    weights.iter().filter(|e| open.binary_search(&e.0).is_ok()).collect();
+                let covered: Vec<_> = weights.iter().filter(|e| open.contains(&e.0)).collect();
                 let complete = weights.iter().all(|entry| group.binary_search(&entry.0).is_ok());
                 let places = (covered.len() - usize::from(complete)) as f64;
                 let lightest = covered.iter().map(|entry| entry.1).min().unwrap_or(1);
@@ -121,7 +145,7 @@ impl Sizes {
             let (_, ways, covered) =
                 options.fold(alone, |best, next| if next.0 < best.0 { next } else { best });
             size *= ways;
-            open.retain(|variable| !covered.contains(variable));
+            covered.iter().for_each(|variable| _ = open.remove(variable));
             if size > MODERATE {
                 break;
             }
@@ -131,7 +155,13 @@ impl Sizes {
 
     /// Joins free variables: first those of small invariants that do not overlap, then those that
     /// share most of their events, as long as the result is tiny or no larger than its parts.
-    pub fn group(&self, structure: &Structure, free: &[bool], groups: &mut Groups) {
+    pub fn group(
+        &self,
+        structure: &Structure,
+        free: &[bool],
+        groups: &mut Groups,
+        monitor: &Monitor,
+    ) -> Result<(), Status> {
         let mut claimed = vec![false; free.len()];
         let mut invariants: Vec<&Invariant> = self.invariants.iter().collect();
         invariants.sort_by_key(|invariant| {
@@ -140,6 +170,7 @@ impl Sizes {
             (invariant.weights.len(), last - first)
         });
         for invariant in invariants {
+            monitor.check()?;
             let variables = || invariant.weights.iter().map(|entry| entry.0);
             if variables().all(|v| !claimed[v])
                 && self.estimate(&groups.union(variables())) <= MODERATE
@@ -149,6 +180,7 @@ impl Sizes {
             }
         }
         for (a, b) in coupled_pairs(structure, free) {
+            monitor.check()?;
             if groups.group_of[a] != groups.group_of[b] {
                 let [left, right] = [a, b].map(|variable| self.estimate(&groups.union([variable])));
                 if self.estimate(&groups.union([a, b])) <= left.max(right).clamp(TINY, MODERATE) {
@@ -156,6 +188,7 @@ impl Sizes {
                 }
             }
         }
+        Ok(())
     }
 }
 

@@ -6,12 +6,18 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
 
-use super::increment;
+use tuckov_solvers::{Monitor, Status};
+
+use super::footprint::increment;
 use crate::network::{Event, Network};
 
-/// The most variables of an invariant, and the most combinations made for one command.
+/// An invariant of more variables makes too large a component, unless it has hardly any token.
 const MOST_VARIABLES: usize = 24;
-const MOST_COMBINATIONS: usize = 2_000;
+
+/// The rows of each sign that are combined for one command. Their pairs grow as the square.
+const MOST_RIVALS: usize = 44;
+
+/// Products of two entries must not overflow.
 const LARGEST_ENTRY: i64 = 1 << 20;
 
 /// Variables whose weighted sum is constant.
@@ -96,7 +102,7 @@ impl Table {
         let [raised, lowered] = [raised, lowered].map(|side| {
             let mut rows: Vec<Row> = side.into_iter().map(|row| self.remove(row)).collect();
             rows.sort_by_key(|row| row.weights.len());
-            rows.truncate(MOST_COMBINATIONS.isqrt());
+            rows.truncate(MOST_RIVALS);
             rows
         });
         let pairs =
@@ -114,7 +120,11 @@ impl Table {
 }
 
 /// Invariants among the variables for which `wanted` holds, each of two or more variables.
-pub fn find(network: &Network, wanted: &[bool]) -> Vec<Invariant> {
+pub fn find(
+    network: &Network,
+    wanted: &[bool],
+    monitor: &Monitor,
+) -> Result<Vec<Invariant>, Status> {
     let variables = network.variables();
     let start = |(index, &wanted): (usize, &bool)| {
         let row = Row { weights: vec![(index, 1)], effects: Vec::new() };
@@ -141,6 +151,7 @@ pub fn find(network: &Network, wanted: &[bool]) -> Vec<Invariant> {
     let mut cheapest: BinaryHeap<_> =
         (0..commands.len()).map(|command| Reverse((0, command))).collect();
     while let Some(Reverse((assumed, command))) = cheapest.pop() {
+        monitor.check()?;
         let (raised, lowered) = table.sides(command);
         match raised.len() * lowered.len() {
             cost if cost > assumed => cheapest.push(Reverse((cost, command))),
@@ -153,5 +164,5 @@ pub fn find(network: &Network, wanted: &[bool]) -> Vec<Invariant> {
     };
     let invariant =
         |row: Row| Invariant { tokens: row.weights.iter().map(held).sum(), weights: row.weights };
-    table.rows.into_iter().filter(|row| row.weights.len() > 1).map(invariant).collect()
+    Ok(table.rows.into_iter().filter(|row| row.weights.len() > 1).map(invariant).collect())
 }

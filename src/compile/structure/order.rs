@@ -20,14 +20,23 @@ const WORTHWHILE: f64 = 0.03;
 /// tend to follow the flow of work, which the events' variables do not show.
 const DECISIVE: f64 = 0.1;
 
-/// How far a component is moved, and how many memberships of events are looked at in all.
+/// How far a component is moved at once. The constructions have placed it roughly right.
 const REACH: usize = 24;
+
+/// The memberships of events that are looked at in all, which takes some ten milliseconds.
 const EFFORT: usize = 3_000_000;
 
 /// A hub has at least this many neighbours with at most a third of its own neighbours.
 const SATELLITES: usize = 6;
+const HUB_FACTOR: usize = 3;
 
-/// The components of an event.
+/// An event of more components makes no neighbours of them.
+const NEIGHBOURLY: usize = 3;
+
+/// So many events of the same components are a list of the states of the one that they change.
+const LISTED: usize = 500;
+
+/// The components of an event, in sorted lists.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 pub struct Coupling {
     pub written: Vec<usize>,
@@ -63,7 +72,16 @@ struct Graph {
 pub fn choose(components: usize, mut couplings: Vec<Coupling>) -> Vec<usize> {
     couplings.retain(|coupling| coupling.len() > 1 && !coupling.written.is_empty());
     couplings.sort_unstable();
+    let runs = couplings.chunk_by(|a, b| a == b).filter(|run| run.len() >= LISTED);
+    let listed: Vec<usize> = runs.flat_map(|run| run[0].written.iter().copied()).collect();
     couplings.dedup();
+    let mut order = shortest(components, couplings);
+    // Below what it reads, such a component would gain one state in each pass of saturation.
+    order.sort_by_key(|component| !listed.contains(component));
+    order
+}
+
+fn shortest(components: usize, couplings: Vec<Coupling>) -> Vec<usize> {
     let mut by_component = vec![Vec::new(); components];
     for (index, coupling) in couplings.iter().enumerate() {
         coupling.members().for_each(|member| by_component[member].push(index));
@@ -128,7 +146,7 @@ impl Graph {
     fn hubs_first(&self, order: Vec<usize>) -> Vec<usize> {
         let neighbours = |indices: &Vec<usize>| {
             let small =
-                indices.iter().map(|&index| &self.couplings[index]).filter(|c| c.len() <= 3);
+                indices.iter().map(|&index| &self.couplings[index]).filter(|c| c.len() <= NEIGHBOURLY);
             let mut neighbours: Vec<usize> = small.flat_map(Coupling::members).collect();
             neighbours.sort_unstable();
             neighbours.dedup();
@@ -137,7 +155,7 @@ impl Graph {
         let neighbours: Vec<_> = self.by_component.iter().map(neighbours).collect();
         let (positions, mut order) = (positions(&order), order);
         order.sort_by_cached_key(|&hub| {
-            let minor = |other: &&usize| 3 * neighbours[**other].len() <= neighbours[hub].len();
+            let minor = |other: &&usize| HUB_FACTOR * neighbours[**other].len() <= neighbours[hub].len();
             let satellites: Vec<usize> =
                 neighbours[hub].iter().filter(minor).map(|&s| positions[s]).collect();
             let first = satellites.iter().min().filter(|_| satellites.len() >= SATELLITES);
@@ -169,8 +187,9 @@ impl Graph {
                 pending.push((component, true));
                 let couplings =
                     self.by_component[component].iter().map(|&index| &self.couplings[index]);
-                let read =
-                    couplings.filter(|c| c.written.contains(&component)).flat_map(|c| &c.read);
+                let read = couplings
+                    .filter(|c| c.written.binary_search(&component).is_ok())
+                    .flat_map(|c| &c.read);
                 pending.extend(read.filter(|&&other| !seen[other]).map(|&other| (other, false)));
             }
         }

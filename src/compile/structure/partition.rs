@@ -1,11 +1,13 @@
 //! Decides the components and their order.
 
 use rustc_hash::{FxHashMap, FxHashSet};
+use tuckov_solvers::{Monitor, Status};
 
-use super::Structure;
+use super::footprint::{Footprint, Structure};
 use super::grouping::{Groups, MODERATE, Sizes};
 use super::order::{self, Coupling};
-use crate::compile::{CompileError, CompileOptions};
+use crate::compile::error::CompileError;
+use crate::compile::options::CompileOptions;
 use crate::network::{Network, Var};
 
 /// A component before its states are known.
@@ -33,6 +35,7 @@ impl Structure {
         network: &Network,
         options: &CompileOptions,
         grouping: Grouping,
+        monitor: &Monitor,
     ) -> Result<Layout, CompileError> {
         let mut labels = labels(network, options)?;
         let one_module = options.partition.is_none()
@@ -40,34 +43,35 @@ impl Structure {
             && labels.iter().all(|label| *label == labels[0]);
         let everything: Vec<usize> = (0..labels.len()).collect();
         let large = || {
-            Sizes::new(network, self, &vec![true; labels.len()]).estimate(&everything) > MODERATE
+            let sizes = Sizes::new(network, self, &vec![true; labels.len()], monitor);
+            sizes.map(|sizes| sizes.estimate(&everything) > MODERATE)
         };
         let declared = labels.len() > 1 && labels[0].is_some();
-        if grouping == Grouping::Automatic || (one_module && declared && large()) {
+        if grouping == Grouping::Automatic || (one_module && declared && large()?) {
             labels.fill(None);
         }
-        let groups = name(network, &labels, self.groups(network, &labels));
+        let groups = name(network, &labels, self.groups(network, &labels, monitor)?);
         let order = order::choose(groups.len(), self.couplings(&groups));
         Ok(order.into_iter().map(|index| groups[index].clone()).collect())
     }
 
-    fn groups(&self, network: &Network, labels: &[Option<&str>]) -> Vec<Vec<usize>> {
-        let (mut groups, mut firsts) = (Groups::new(labels.len()), FxHashMap::default());
-        for (variable, label) in labels.iter().enumerate().filter(|label| label.1.is_some()) {
-            groups.join([*firsts.entry(label).or_insert(variable), variable]);
-        }
+    fn groups(
+        &self,
+        network: &Network,
+        labels: &[Option<&str>],
+        monitor: &Monitor,
+    ) -> Result<Vec<Vec<usize>>, Status> {
+        let mut groups = Groups::by_labels(labels);
         for (event, footprint) in network.events().iter().zip(&self.footprints) {
             if event.priority.is_some() {
                 groups.join(footprint.touched.iter().map(|var| var.index()));
             }
         }
-        let is_free =
-            |v: usize| labels[v].is_none() && groups.of(v).iter().all(|&w| labels[w].is_none());
-        let free: Vec<bool> = (0..labels.len()).map(is_free).collect();
+        let free = groups.unlabelled(labels);
         if free.iter().filter(|&&free| free).count() > 1 {
-            Sizes::new(network, self, &free).group(self, &free, &mut groups);
+            Sizes::new(network, self, &free, monitor)?.group(self, &free, &mut groups, monitor)?;
         }
-        groups.into_lists()
+        Ok(groups.into_lists())
     }
 
     fn couplings(&self, groups: &[Group]) -> Vec<Coupling> {
@@ -82,13 +86,19 @@ impl Structure {
             groups.dedup();
             groups
         };
-        let coupling = |footprint: &super::Footprint| {
+        let coupling = |footprint: &Footprint| {
             let (written, mut read) = (groups(&footprint.written), groups(&footprint.touched));
             read.retain(|group| written.binary_search(group).is_err());
             Coupling { written, read }
         };
         self.footprints.iter().map(coupling).collect()
     }
+}
+
+/// One component of all variables.
+pub fn whole(network: &Network) -> Layout {
+    let labels: Vec<_> = network.variables().iter().map(|it| it.component.as_deref()).collect();
+    name(network, &labels, vec![(0..labels.len()).collect()])
 }
 
 /// The name of each variable's component, where the options or the model give one.

@@ -1,11 +1,10 @@
 //! Events that move all units of a family at once, each by its own state: shocks, batch repairs.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::counts::{Counts, Unit};
 use super::family::{Parts, Way, ways};
 use super::graph::{Id, ONE, ZERO};
-use super::moves::expressions;
 use crate::network::Op;
 
 /// In each state of a unit: the guard, the rate, and the next state unless that is out of range.
@@ -20,12 +19,18 @@ pub(super) fn counted(counts: &mut Counts, parts: Parts) -> Parts {
             own.entry(family).or_default().push((unit, position));
         }
     }
+    let mut writers: BTreeMap<usize, usize> = BTreeMap::new();
+    for part in &parts {
+        let updates = part.iter().flat_map(|way| &way.updates);
+        let families: BTreeSet<_> =
+            updates.filter_map(|u| Some(counts.homes.unit(u.0)?.0)).collect();
+        families.into_iter().for_each(|family| *writers.entry(family).or_default() += 1);
+    }
     let mut slots: Vec<Option<Vec<Way>>> = parts.iter().cloned().map(Some).collect();
     for (family, members) in own {
         let pieces = members.iter().map(|&(unit, position)| (unit, parts[position].clone()));
-        let others = (0..parts.len()).filter(|position| members.iter().all(|m| m.1 != *position));
-        let is_own = |u: &(u32, Id)| home(counts, u.0).is_some_and(|unit| unit.0 == family);
-        if !others.flat_map(|k| &parts[k]).flat_map(|way| &way.updates).any(is_own)
+        let writes = |member: &&(_, usize)| parts[member.1].iter().any(|w| !w.updates.is_empty());
+        if writers.get(&family).copied().unwrap_or(0) == members.iter().filter(writes).count()
             && let Some(way) = together(counts, family, pieces.collect())
         {
             members.iter().for_each(|member| slots[member.1] = None);
@@ -40,22 +45,21 @@ pub(super) fn counted(counts: &mut Counts, parts: Parts) -> Parts {
     parts
 }
 
-fn home(counts: &Counts, var: u32) -> Option<Unit> {
-    *counts.homes.get(var as usize)?
-}
-
 /// The unit of a part that reads no other, and changes nothing else.
 fn only_unit(counts: &mut Counts, part: &[Way]) -> Option<Unit> {
     let updates = part.iter().flat_map(|way| &way.updates);
-    let mut units = updates.map(|update| home(counts, update.0)).collect::<Option<Vec<_>>>()?;
-    part.iter().flat_map(expressions).for_each(|id| units.extend_from_slice(&counts.units(id)));
+    let mut units =
+        updates.map(|update| counts.homes.unit(update.0)).collect::<Option<Vec<_>>>()?;
+    part.iter()
+        .flat_map(Way::expressions)
+        .for_each(|id| units.extend_from_slice(&counts.units(id)));
     units.first().copied().filter(|first| units.iter().all(|unit| unit == first))
 }
 
 fn count_updates(counts: &mut Counts, way: &mut Way) {
     let mut own: BTreeMap<usize, BTreeMap<usize, Vec<Way>>> = BTreeMap::new();
     for &update in &way.updates {
-        if let Some((family, unit)) = home(counts, update.0) {
+        if let Some((family, unit)) = counts.homes.unit(update.0) {
             let blank = || vec![Way { guard: ONE, rate: ONE, updates: Vec::new() }];
             own.entry(family).or_default().entry(unit).or_insert_with(blank)[0]
                 .updates
@@ -64,7 +68,7 @@ fn count_updates(counts: &mut Counts, way: &mut Way) {
     }
     for (family, pieces) in own {
         if let Some(all) = together(counts, family, pieces.into_iter().collect()) {
-            way.updates.retain(|u| home(counts, u.0).is_none_or(|unit| unit.0 != family));
+            way.updates.retain(|u| counts.homes.unit(u.0).is_none_or(|unit| unit.0 != family));
             way.updates.extend(all.updates);
         }
     }

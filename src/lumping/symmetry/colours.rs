@@ -3,6 +3,7 @@
 use std::hash::{BuildHasher, Hash};
 
 use rustc_hash::{FxBuildHasher, FxHashSet};
+use tuckov_solvers::Monitor;
 
 use super::graph::{Graph, Head, Id};
 use crate::network::Network;
@@ -32,10 +33,12 @@ pub(super) fn refined(
     graph: &Graph,
     events: &[Id],
     fixed: &[Id],
-) -> Vec<u64> {
+    monitor: &Monitor,
+) -> Option<Vec<u64>> {
     let nodes = graph.nodes();
     let place = |head: Head, position: usize| if head.is_unordered() { 0 } else { position };
     for _ in 0..MOST_ROUNDS {
+        monitor.check().ok()?;
         let before = count(&colours);
         let mut contents: Vec<u64> = Vec::with_capacity(nodes.len());
         for node in nodes {
@@ -67,5 +70,5 @@ pub(super) fn refined(
             break;
         }
     }
-    colours
+    Some(colours)
 }

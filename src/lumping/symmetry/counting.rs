@@ -3,8 +3,9 @@
 use num_bigint::BigUint;
 use rustc_hash::{FxHashMap, FxHashSet};
 use tuckov_solvers::sets::saturation::with_stack;
+use tuckov_solvers::{Limits, Monitor};
 
-use super::counts::Counts;
+use super::counts::{Counts, Homes};
 use super::family::{Family, Way};
 use super::graph::Graph;
 use super::lower::Lowering;
@@ -35,12 +36,15 @@ pub(crate) struct Translation {
 impl Counting {
     pub(super) fn new(source: &Network, kept: &[String], counts: &Counts, moves: &[Move]) -> Self {
         let mut network = source.with_parameters_only();
-        let own = source.variables().iter().zip(&counts.homes);
+        let own = source.variables().iter().zip(0..);
         let mut variables: Vec<_> = own
-            .map(|(it, home)| home.is_none().then(|| network.add_variable(it.clone())))
+            .map(|(it, var)| {
+                counts.homes.unit(var).is_none().then(|| network.add_variable(it.clone()))
+            })
             .collect();
+        let members = members(source);
         for family in counts.families {
-            let (size, component) = (family.units.len() as i64, home(source, family));
+            let (size, component) = (family.units.len() as i64, home(source, &members, family));
             for (state, values) in family.states.iter().enumerate() {
                 let names = family.units[0].iter().map(|&v| &source.variables()[v as usize].name);
                 let values: Vec<_> = names.zip(values).map(|(a, b)| format!("{a}={b}")).collect();
@@ -90,7 +94,7 @@ impl Counting {
 
     /// The name of a family.
     pub fn name(&self, family: &Family) -> String {
-        name(&self.source, family)
+        name(&self.source, &members(&self.source), family)
     }
 
     /// The position of the first count among the variables of the counted network.
@@ -111,20 +115,31 @@ impl Counting {
 
     /// An expression with the same mean as one over the source. `None` if that is too long.
     pub fn translate(&self, expr: &Expr) -> Option<Translation> {
+        let monitor = Monitor::new(Limits::default());
+        self.translate_all(std::slice::from_ref(expr), &monitor).pop()?
+    }
+
+    /// The same for many expressions, which share their common work. `None` also after a stop.
+    pub fn translate_all(&self, exprs: &[Expr], monitor: &Monitor) -> Vec<Option<Translation>> {
         let units: usize = self.families.iter().map(|family| family.units.len()).sum();
-        // A short expression reads few units, and needs no thread with a stack of its own.
-        let depth =
-            if expr.depth() < 8 && expr.variables().len() < 8 { 0 } else { 4 * units + 200 };
-        with_stack(depth, || {
+        // A mean recurses a few times for each unit, within an expression of limited depth.
+        with_stack(4 * units + 200, || {
             let mut graph = Graph::new();
-            let id = Lowering::new(&mut graph, &self.source, &self.kept).expr(expr)?;
-            let limit = EFFORT.0 * graph.work + EFFORT.1;
-            let mut counts = Counts::new(&mut graph, &self.families, self.source.variables().len());
-            let gathered = counts.gather(id);
-            let mean = counts.mean(gathered, &[], limit)?;
+            let mut lowering = Lowering::new(&mut graph, &self.source, &self.kept);
+            let ids: Vec<_> = exprs.iter().map(|expr| lowering.expr(expr)).collect();
+            let effort = EFFORT.0 * graph.work + EFFORT.1;
+            let homes = Homes::new(&self.families, &self.source);
+            let mut counts = Counts::new(&mut graph, &self.families, &homes);
             let var = |index: u32| self.variables[index as usize].expect("no unit is left").into();
-            let expr = graph.raise(mean, &var, &mut FxHashMap::default());
-            Some(Translation { expr, averaged: mean != gathered })
+            let mut raised = FxHashMap::default();
+            let translate = |id: Option<_>| {
+                monitor.check().ok()?;
+                let (limit, gathered) = (counts.graph.work + effort, counts.gather(id?));
+                let mean = counts.mean(gathered, &[], limit)?;
+                let expr = counts.graph.raise(mean, &var, &mut raised);
+                Some(Translation { expr, averaged: mean != gathered })
+            };
+            ids.into_iter().map(translate).collect()
         })
     }
 
@@ -143,7 +158,7 @@ impl Counting {
             let mut sums = vec![BigUint::ZERO; states.width(level)];
             for (node, sum) in sums.iter_mut().enumerate() {
                 for &(local, child) in states.edges(level, node) {
-                    let next = |slot: usize| component.values(local as usize)[slot] as u64;
+                    let next = |slot: usize| component.value(local as usize, slot) as u64;
                     for &(slot, count) in &now {
                         (next(slot) + 1..=count).for_each(|factor| arrangements *= factor);
                     }
@@ -160,22 +175,33 @@ impl Counting {
     }
 }
 
+/// The number of variables of each declared component.
+type Members<'a> = FxHashMap<&'a Option<String>, usize>;
+
+fn members(network: &Network) -> Members<'_> {
+    let mut members = Members::default();
+    network.variables().iter().for_each(|it| *members.entry(&it.component).or_default() += 1);
+    members
+}
+
 /// The component of a family's counts. Units within one of several components stay there.
-fn home(network: &Network, family: &Family) -> String {
+fn home(network: &Network, members: &Members, family: &Family) -> String {
     let component = |var: &u32| &network.variables()[*var as usize].component;
     let first = component(&family.units[0][0]);
     let inside = family.units.iter().flatten().all(|var| component(var) == first);
-    let several = network.variables().iter().any(|other| other.component != *first);
-    first.clone().filter(|_| inside && several).unwrap_or_else(|| name(network, family))
+    first
+        .clone()
+        .filter(|_| inside && members.len() > 1)
+        .unwrap_or_else(|| name(network, members, family))
 }
 
 /// `first..last`, by the units' components if those are their own, else by their first variables.
-fn name(network: &Network, family: &Family) -> String {
+fn name(network: &Network, members: &Members, family: &Family) -> String {
     let ends = [&family.units[0], &family.units[family.units.len() - 1]];
     let [first, last] = ends.map(|unit| &network.variables()[unit[0] as usize]);
-    let owners = network.variables().iter().filter(|other| other.component == first.component);
+    let owners = members[&first.component];
     match (&first.component, &last.component) {
-        (Some(first), Some(last)) if first != last && owners.count() == ends[0].len() => {
+        (Some(first), Some(last)) if first != last && owners == ends[0].len() => {
             format!("{first}..{last}")
         }
         _ => format!("{}..{}", first.name, last.name),

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::family::Family;
 use super::graph::{Graph, Head, Id, ONE, ZERO};
-use crate::network::Op;
+use crate::network::{Network, Op};
 
 /// A family, and a position in it.
 pub(super) type Unit = (usize, usize);
@@ -15,14 +15,43 @@ pub(super) type Unit = (usize, usize);
 /// A family, and a state of its units.
 pub(super) type State = (usize, usize);
 
-/// In the graph, the counts are variables that follow those of the model.
+/// Where the variables belong. In the graph, the counts are variables that follow the model's.
+pub(super) struct Homes {
+    /// The unit of each variable of the model.
+    units: Vec<Option<Unit>>,
+    /// The first count of each family.
+    firsts: Vec<u32>,
+}
+
+impl Homes {
+    pub fn new(families: &[Family], network: &Network) -> Self {
+        let mut next = network.variables().len();
+        let (mut units, mut firsts) = (vec![None; next], Vec::new());
+        for (number, family) in families.iter().enumerate() {
+            for (position, unit) in family.units.iter().enumerate() {
+                unit.iter().for_each(|&var| units[var as usize] = Some((number, position)));
+            }
+            firsts.push(next as u32);
+            next += family.states.len();
+        }
+        Self { units, firsts }
+    }
+
+    /// The unit that a variable belongs to, if any.
+    pub fn unit(&self, var: u32) -> Option<Unit> {
+        *self.units.get(var as usize)?
+    }
+
+    /// The family that a variable counts, if it is a count.
+    pub fn owner(&self, var: u32) -> Option<usize> {
+        self.firsts.partition_point(|&first| first <= var).checked_sub(1)
+    }
+}
+
 pub(super) struct Counts<'a> {
     pub graph: &'a mut Graph,
     pub families: &'a [Family],
-    /// The unit of each variable of the model.
-    pub homes: Vec<Option<Unit>>,
-    /// The first count of each family.
-    firsts: Vec<u32>,
+    pub homes: &'a Homes,
     /// The families over whose units an expression ranges.
     pub gathered: Vec<bool>,
     results: FxHashMap<Id, Id>,
@@ -31,27 +60,14 @@ pub(super) struct Counts<'a> {
 }
 
 impl<'a> Counts<'a> {
-    pub fn new(graph: &'a mut Graph, families: &'a [Family], variables: usize) -> Self {
-        let (mut homes, mut firsts, mut next) = (vec![None; variables], Vec::new(), variables);
-        for (number, family) in families.iter().enumerate() {
-            for (position, unit) in family.units.iter().enumerate() {
-                unit.iter().for_each(|&var| homes[var as usize] = Some((number, position)));
-            }
-            firsts.push(next as u32);
-            next += family.states.len();
-        }
+    pub fn new(graph: &'a mut Graph, families: &'a [Family], homes: &'a Homes) -> Self {
         let (results, units, means) = Default::default();
         let gathered = vec![false; families.len()];
-        Self { graph, families, homes, firsts, gathered, results, units, means }
+        Self { graph, families, homes, gathered, results, units, means }
     }
 
     pub fn variable(&self, (family, state): State) -> u32 {
-        self.firsts[family] + state as u32
-    }
-
-    /// The family that a variable counts, if it is a count.
-    pub fn owner(&self, var: u32) -> Option<usize> {
-        self.firsts.partition_point(|&first| first <= var).checked_sub(1)
+        self.homes.firsts[family] + state as u32
     }
 
     /// The count of a state, plus a number.
@@ -68,7 +84,7 @@ impl<'a> Counts<'a> {
         }
         let mut units = Vec::new();
         if let Head::Variable(var) = self.graph.node(id).head {
-            units.extend(self.homes.get(var as usize).copied().flatten());
+            units.extend(self.homes.unit(var));
         }
         for operand in self.graph.operands(id) {
             units.extend_from_slice(&self.units(operand));

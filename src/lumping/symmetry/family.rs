@@ -1,13 +1,13 @@
 //! Interchangeable units, and the states that each can be in.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
+use tuckov_solvers::Monitor;
 
 use super::graph::{Graph, Id, ONE, ZERO};
-use super::search::Units;
 use crate::network::Network;
 
-/// Each state of a unit becomes a variable.
+/// The most states of a unit. Each becomes a variable, and the counts grow as their power.
 const MOST_STATES: usize = 128;
 
 /// The most ways in which the parts of one event may fire together in one state of its units.
@@ -28,6 +28,15 @@ pub(super) struct Way {
     pub rate: Id,
     pub updates: Vec<(u32, Id)>,
 }
+
+impl Way {
+    pub fn expressions(&self) -> impl Iterator<Item = Id> + '_ {
+        [self.guard, self.rate].into_iter().chain(self.updates.iter().map(|update| update.1))
+    }
+}
+
+/// The variables of each unit, with those of the same role at the same position.
+pub(super) type Units = Vec<Vec<u32>>;
 
 /// The commands of each part of an event.
 pub(super) type Parts = Vec<Vec<Way>>;
@@ -84,14 +93,15 @@ impl Family {
         graph: &mut Graph,
         writers: &[Id],
         tokens: i64,
+        monitor: &Monitor,
     ) -> Option<(Self, usize)> {
         let variables: Vec<_> =
             units[0].iter().map(|&v| &network.variables()[v as usize]).collect();
         let start = variables.iter().map(|variable| variable.initial_value()).collect();
         let mut family = Self { units, states: vec![start] };
-        let changes = |part: &Vec<Way>| {
-            part.iter().flat_map(|way| &way.updates).any(|u| family.units[0].contains(&u.0))
-        };
+        let own: FxHashSet<u32> = family.units[0].iter().copied().collect();
+        let changes =
+            |part: &Vec<Way>| part.iter().flat_map(|way| &way.updates).any(|u| own.contains(&u.0));
         let own_parts = |&event: &Id| {
             let (own, others): (Parts, Parts) = parts(graph, event).into_iter().partition(changes);
             (own, others.is_empty())
@@ -99,8 +109,10 @@ impl Family {
         let writers: Vec<(Parts, bool)> = writers.iter().map(own_parts).collect();
         let (mut free, mut state) = (vec![true], 0);
         while state < family.states.len() {
+            let values = family.values(0, state);
             for (parts, alone) in &writers {
-                for way in ways(graph, parts, &family.values(0, state))? {
+                monitor.check().ok().filter(|()| family.states.len() <= MOST_STATES)?;
+                for way in ways(graph, parts, &values)? {
                     let next = family.after(graph, 0, state, &way)?;
                     let fits = next.iter().zip(&variables).all(|(&value, variable)| {
                         variable.lower.is_none_or(|low| low <= value)
@@ -115,17 +127,20 @@ impl Family {
                     }
                 }
             }
-            if family.states.len() > MOST_STATES {
-                return None;
-            }
             state += 1;
         }
         Some((family, free.into_iter().filter(|&free| free).count()))
     }
 
-    /// The variables of a unit with their values in a state.
+    /// The variables of a unit with their values in a state, sorted.
     pub(super) fn values(&self, unit: usize, state: usize) -> Vec<(u32, i64)> {
-        self.units[unit].iter().copied().zip(self.states[state].iter().copied()).collect()
+        let mut values: Vec<_> = self.roles(unit, state).collect();
+        values.sort_unstable();
+        values
+    }
+
+    fn roles(&self, unit: usize, state: usize) -> impl Iterator<Item = (u32, i64)> {
+        self.units[unit].iter().copied().zip(self.states[state].iter().copied())
     }
 
     /// The values of a unit after an event; `None` unless its state settles them.
@@ -140,7 +155,7 @@ impl Family {
             Some(update) => graph.value(update.1).filter(|v| v.fract() == 0.0).map(|v| v as i64),
             None => Some(old),
         };
-        self.values(unit, state).into_iter().map(value).collect()
+        self.roles(unit, state).map(value).collect()
     }
 
     /// The ways to spread its units over so many states.

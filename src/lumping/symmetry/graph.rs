@@ -9,6 +9,9 @@ pub(super) type Id = u32;
 pub(super) const ZERO: Id = 0;
 pub(super) const ONE: Id = 1;
 
+/// A whole number below this is an integer that doubles count exactly.
+const EXACT: f64 = 1e15;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Head {
     Constant(u64),
@@ -176,7 +179,7 @@ impl Graph {
         )
     }
 
-    /// An expression with values in place of some variables. `known` holds earlier results.
+    /// An expression with values in place of some variables, which are sorted. `known` holds earlier results.
     pub fn substitute(
         &mut self,
         id: Id,
@@ -184,9 +187,9 @@ impl Graph {
         known: &mut FxHashMap<Id, Id>,
     ) -> Id {
         match self.node(id).head {
-            Head::Variable(var) => match values.iter().find(|value| value.0 == var) {
-                Some(&(_, value)) => self.constant(value as f64),
-                None => id,
+            Head::Variable(var) => match values.binary_search_by_key(&var, |value| value.0) {
+                Ok(position) => self.constant(values[position].1 as f64),
+                Err(_) => id,
             },
             Head::Apply(op) => {
                 if let Some(&result) = known.get(&id) {
@@ -217,7 +220,7 @@ impl Graph {
         let Node { head, operands } = self.node(id);
         let expr = match *head {
             Head::Constant(bits) => match f64::from_bits(bits) {
-                whole if whole.fract() == 0.0 && whole.abs() < 1e15 => (whole as i64).into(),
+                whole if whole.fract() == 0.0 && whole.abs() < EXACT => (whole as i64).into(),
                 real => real.into(),
             },
             Head::Symbol(symbol) => self.symbols[symbol as usize].clone(),

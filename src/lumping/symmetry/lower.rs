@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::graph::{Graph, Head, Id, ZERO};
-use crate::network::{Command, Event, Expr, Network, Op, View};
+use crate::network::{Command, Event, Expr, Memo, Network, Op, View};
 
 /// Deeper expressions are left to the compiler, so that the recursion here stays short.
 const MOST_DEPTH: u32 = 150;
@@ -32,9 +32,9 @@ pub(super) struct Lowering<'a> {
 pub(super) fn opaque_throughputs(network: &Network, exprs: &[Expr]) -> Vec<String> {
     let immediate = network.events().iter().filter(|event| event.priority.is_some());
     let mut immediate: FxHashSet<&str> = immediate.map(|event| event.name.as_str()).collect();
-    let mut names = Vec::new();
+    let (mut names, mut seen) = (Vec::new(), Memo::default());
     for expr in exprs {
-        expr.fold(|part, _: &[()]| match part.view() {
+        seen.fold(expr, |part, _: &[()]| match part.view() {
             View::Throughput(name) if immediate.remove(name) => names.push(name.to_owned()),
             _ => {}
         });

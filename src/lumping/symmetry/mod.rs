@@ -14,9 +14,10 @@ mod moves;
 mod search;
 
 use tuckov_solvers::sets::saturation::with_stack;
+use tuckov_solvers::{Limits, Monitor};
 
 pub(crate) use self::counting::Counting;
-use self::counts::Counts;
+use self::counts::{Counts, Homes};
 pub(crate) use self::family::Family;
 use self::graph::{Graph, Id};
 use self::lower::Lowering;
@@ -27,7 +28,7 @@ use crate::network::{Event, Expr, Network};
 /// Enough for expressions of the greatest depth, within the greatest number of known units.
 const DEPTH: usize = 1000;
 
-/// Each try gives up at least one family.
+/// Each try rewrites the whole model, and gives up at least one family.
 const MOST_TRIES: usize = 8;
 
 /// A counting component of up to so many states never slows a solve down.
@@ -37,6 +38,7 @@ const TINY: f64 = 256.0;
 const MOST_INDEPENDENT: f64 = 6_000.0;
 
 /// The product of states and moves that a coupled family may take, or that for each of its units.
+/// Beyond it, compact vectors on the units themselves tend to be quicker.
 const WORK: (f64, f64) = (1e6, 2e4);
 
 /// What the counted model must still tell.
@@ -70,7 +72,7 @@ pub(crate) struct Symmetry<'a> {
 
 impl<'a> Symmetry<'a> {
     /// `None` if no two units are interchangeable.
-    pub fn find(network: &'a Network, wishes: &Wishes) -> Option<Self> {
+    pub fn find(network: &'a Network, wishes: &Wishes, monitor: &Monitor) -> Option<Self> {
         let mut commands = network.events().iter().flat_map(Event::commands);
         if colours::count(&colours::declared(network)) == network.variables().len()
             || network.initial_condition().is_some()
@@ -81,9 +83,9 @@ impl<'a> Symmetry<'a> {
         let mut kept = wishes.rates.to_vec();
         kept.extend(lower::opaque_throughputs(network, &[wishes.fixed, wishes.averaged].concat()));
         with_stack(DEPTH, || {
-            let (mut symmetry, fixed) = Self::lowered(network, kept, wishes.fixed)?;
+            let (mut symmetry, fixed) = Self::lowered(network, kept, wishes.fixed, monitor)?;
             let Self { graph, events, families, least, .. } = &mut symmetry;
-            let found = search::families(network, graph, events, &fixed);
+            let found = search::families(network, graph, events, &fixed, monitor)?;
             let mut writers = vec![Vec::new(); network.variables().len()];
             for (event, &id) in network.events().iter().zip(&*events).filter(|_| !found.is_empty())
             {
@@ -99,7 +101,8 @@ impl<'a> Symmetry<'a> {
                 own.dedup();
                 // A place that a shared one fills has no bound of its own. If the guess is too low,
                 // the counted model has a fault, and the model is compiled as it is.
-                let mut explore = |most| Family::explore(units.clone(), network, graph, &own, most);
+                let mut explore =
+                    |most| Family::explore(units.clone(), network, graph, &own, most, monitor);
                 let explored = explore(i64::MAX).or_else(|| explore(tokens));
                 if let Some((family, free)) = explored.filter(|it| it.0.states.len() > 1) {
                     least.push(family.spreads(free));
@@ -115,17 +118,24 @@ impl<'a> Symmetry<'a> {
         if !family::are_sound(families, network) {
             return None;
         }
+        let monitor = Monitor::new(Limits::default());
         with_stack(DEPTH, || {
-            let (mut symmetry, _) = Symmetry::lowered(network, kept.to_vec(), &[])?;
+            let (mut symmetry, _) = Symmetry::lowered(network, kept.to_vec(), &[], &monitor)?;
             symmetry.families = families.to_vec();
-            Some(symmetry.counted().ok()?.0)
+            Some(symmetry.counted(&monitor).ok()?.0)
         })
     }
 
-    fn lowered(network: &'a Network, kept: Vec<String>, fixed: &[Expr]) -> Option<(Self, Vec<Id>)> {
+    fn lowered(
+        network: &'a Network,
+        kept: Vec<String>,
+        fixed: &[Expr],
+        monitor: &Monitor,
+    ) -> Option<(Self, Vec<Id>)> {
         let mut graph = Graph::new();
         let mut lowering = Lowering::new(&mut graph, network, &kept);
-        let events = network.events().iter().map(|it| lowering.event(it)).collect::<Option<_>>()?;
+        let event = |it| monitor.check().ok().and_then(|()| lowering.event(it));
+        let events = network.events().iter().map(event).collect::<Option<_>>()?;
         let fixed = fixed.iter().map(|expr| lowering.expr(expr)).collect::<Option<_>>()?;
         let (families, least, doubtful) = Default::default();
         Some((Self { network, kept, graph, events, families, least, doubtful }, fixed))
@@ -142,8 +152,8 @@ impl<'a> Symmetry<'a> {
             let mut graph = Graph::new();
             let mut lowering = Lowering::new(&mut graph, self.network, &self.kept);
             let ids: Option<Vec<Id>> = exprs.iter().map(|expr| lowering.expr(expr)).collect();
-            let mut counts =
-                Counts::new(&mut graph, &self.families, self.network.variables().len());
+            let homes = Homes::new(&self.families, self.network);
+            let mut counts = Counts::new(&mut graph, &self.families, &homes);
             let is_kept = |id| {
                 let gathered = counts.gather(id);
                 counts.units(gathered).is_empty()
@@ -152,10 +162,11 @@ impl<'a> Symmetry<'a> {
         })
     }
 
-    fn counted(&self) -> Result<(Counting, Moves), usize> {
+    fn counted(&self, monitor: &Monitor) -> Result<(Counting, Moves), usize> {
         let mut graph = self.graph.clone();
-        let mut counts = Counts::new(&mut graph, &self.families, self.network.variables().len());
-        let moves = moves::rewrite(&mut counts, &self.events)?;
+        let homes = Homes::new(&self.families, self.network);
+        let mut counts = Counts::new(&mut graph, &self.families, &homes);
+        let moves = moves::rewrite(&mut counts, &self.events, monitor)?;
         Ok((Counting::new(self.network, &self.kept, &counts, &moves.moves), moves))
     }
 
@@ -168,7 +179,7 @@ impl<'a> Symmetry<'a> {
     }
 
     /// A counted model, and the most local states that its counting components should get.
-    pub fn propose(&mut self, wishes: &Wishes) -> Option<(Counting, usize)> {
+    pub fn propose(&mut self, wishes: &Wishes, monitor: &Monitor) -> Option<(Counting, usize)> {
         let limit = |family: &Family, moves: usize| {
             match wishes.thrifty {
                 true => WORK.0.max(WORK.1 * family.units.len() as f64) / moves as f64,
@@ -181,10 +192,10 @@ impl<'a> Symmetry<'a> {
         };
         self.retain(&self.families.iter().zip(&self.least).map(hopeful).collect::<Vec<_>>());
         for _ in 0..MOST_TRIES {
-            if self.families.is_empty() {
+            if self.families.is_empty() || monitor.check().is_err() {
                 break;
             }
-            let (counting, moves) = match with_stack(DEPTH, || self.counted()) {
+            let (counting, moves) = match with_stack(DEPTH, || self.counted(monitor)) {
                 Ok(counted) => counted,
                 Err(guilty) => {
                     self.retain(&(0..self.families.len()).map(|k| k != guilty).collect::<Vec<_>>());
@@ -204,12 +215,11 @@ impl<'a> Symmetry<'a> {
                 most = most.max(limit);
             }
             if !self.retain(&chosen) {
-                let mut exprs = wishes.fixed.iter().chain(wishes.averaged);
+                let exprs = [wishes.fixed, wishes.averaged].concat();
                 let most =
                     if self.doubtful.contains(&true) { most as usize } else { MOST_LOCAL_STATES };
-                return exprs
-                    .all(|expr| counting.translate(expr).is_some())
-                    .then_some((counting, most));
+                let complete = counting.translate_all(&exprs, monitor).iter().all(Option::is_some);
+                return complete.then_some((counting, most));
             }
         }
         None

@@ -6,13 +6,14 @@
 use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
+use tuckov_solvers::Monitor;
 
 use super::counts::{Counts, State, Unit};
 use super::family::{Parts, Way, parts, ways};
 use super::graph::{Head, Id, ZERO};
 use crate::network::Op;
 
-/// The most units that one event may single out.
+/// The most units that one event may single out. Each is a level of recursion.
 const MOST_UNITS: usize = 256;
 
 /// One event may take so many steps per step of building the graph, and a few.
@@ -39,6 +40,7 @@ pub(super) struct Moves {
 
 struct Splitter<'a, 'b> {
     counts: &'a mut Counts<'b>,
+    monitor: &'a Monitor,
     limit: usize,
     origin: usize,
     head: Head,
@@ -49,13 +51,18 @@ struct Splitter<'a, 'b> {
     latest: usize,
 }
 
-/// Fails with a family that some event treats in too many ways.
-pub(super) fn rewrite(counts: &mut Counts, events: &[Id]) -> Result<Moves, usize> {
+/// Fails with a family that some event treats in too many ways, or with any if it must stop.
+pub(super) fn rewrite(
+    counts: &mut Counts,
+    events: &[Id],
+    monitor: &Monitor,
+) -> Result<Moves, usize> {
     let effort = EFFORT.0 * counts.graph.work + EFFORT.1;
     let (cases, moves) = Default::default();
     let mut splitter =
-        Splitter { counts, limit: 0, origin: 0, head: Head::Set, cases, moves, latest: 0 };
+        Splitter { counts, monitor, limit: 0, origin: 0, head: Head::Set, cases, moves, latest: 0 };
     for (origin, &event) in events.iter().enumerate() {
+        monitor.check().map_err(|_| splitter.latest)?;
         let graph = &splitter.counts.graph;
         (splitter.origin, splitter.head) = (origin, graph.node(event).head);
         splitter.limit = graph.work + effort;
@@ -105,14 +112,16 @@ impl Splitter<'_, '_> {
     fn split(&mut self, parts: Parts, known: &mut Vec<(Unit, usize)>) -> Option<()> {
         let Some(unit) = self.next_unit(&parts, known) else { return self.record(parts, known) };
         self.latest = unit.0;
+        self.monitor.check().ok()?;
         if known.len() == MOST_UNITS || self.counts.graph.work > self.limit {
             return None;
         }
         let families = self.counts.families;
         for state in 0..families[unit.0].states.len() {
             known.push((unit, state));
-            let values: Vec<_> =
+            let mut values: Vec<_> =
                 known.iter().flat_map(|&((f, unit), s)| families[f].values(unit, s)).collect();
+            values.sort_unstable();
             // With one unit known, a comparison of it with all others ranges over those alone.
             let mut results = FxHashMap::default();
             let case = self.mapped(parts.clone(), &mut |counts, id| {
@@ -131,12 +140,11 @@ impl Splitter<'_, '_> {
     /// A unit that the event changes, or else one that it reads.
     fn next_unit(&mut self, parts: &Parts, known: &[(Unit, usize)]) -> Option<Unit> {
         let all = || parts.iter().flatten();
-        let homes = &self.counts.homes;
-        let written =
-            all().flat_map(|way| &way.updates).filter_map(|u| *homes.get(u.0 as usize)?);
-        let mut written = written.filter(|unit| known.iter().all(|other| other.0 != *unit));
-        written.next().or_else(|| {
-            let mut exprs = all().flat_map(expressions);
+        let mut written =
+            all().flat_map(|way| &way.updates).filter_map(|u| self.counts.homes.unit(u.0));
+        let written = written.find(|unit| known.iter().all(|other| other.0 != *unit));
+        written.or_else(|| {
+            let mut exprs = all().flat_map(Way::expressions);
             exprs.find_map(|id| self.counts.units(id).first().copied())
         })
     }
@@ -155,7 +163,7 @@ impl Splitter<'_, '_> {
                 steps.push(((number, state), family.states.iter().position(|s| *s == values)));
             }
             steps.sort_unstable();
-            way.updates.retain(|u| self.counts.homes.get(u.0 as usize).is_none_or(Option::is_none));
+            way.updates.retain(|u| self.counts.homes.unit(u.0).is_none());
             way.updates.sort_unstable();
             self.cases.entry((self.head, way, steps)).or_insert((0, self.origin)).0 += 1;
         }
@@ -174,15 +182,14 @@ impl Splitter<'_, '_> {
             self.moves.push(Move { origin, parts: vec![vec![way]] });
         }
         self.moves.sort_by_key(|it| it.origin);
-        let (mut coupled, mut involved) = (self.counts.gathered.clone(), Vec::new());
-        involved.resize(coupled.len(), 0);
+        let (mut coupled, mut involved) = (self.counts.gathered.clone(), vec![0; parting.len()]);
         let mut known = FxHashMap::default();
         for Move { parts, .. } in &self.moves {
             let updates = parts.iter().flatten().flat_map(|way| &way.updates);
-            let changed: Vec<_> = updates.map(|update| self.counts.owner(update.0)).collect();
+            let changed: Vec<_> = updates.map(|update| self.counts.homes.owner(update.0)).collect();
             let mut owners = changed.clone();
             for way in parts.iter().flatten() {
-                expressions(way).for_each(|id| owners.extend(self.owners(id, &mut known)));
+                way.expressions().for_each(|id| owners.extend(self.owners(id, &mut known)));
             }
             owners.sort_unstable();
             owners.dedup();
@@ -203,7 +210,7 @@ impl Splitter<'_, '_> {
         let mut owners: Vec<_> =
             node.operands.iter().flat_map(|&id| self.owners(id, known)).collect();
         if let Head::Variable(var) = node.head {
-            owners.push(self.counts.owner(var));
+            owners.push(self.counts.homes.owner(var));
         }
         owners.sort_unstable();
         owners.dedup();
@@ -236,8 +243,4 @@ impl Splitter<'_, '_> {
         let guard = self.counts.graph.apply(Op::And, guards);
         Way { guard, rate: self.counts.graph.apply(Op::Mul, factors), updates: way.updates }
     }
-}
-
-pub(super) fn expressions(way: &Way) -> impl Iterator<Item = Id> + '_ {
-    [way.guard, way.rate].into_iter().chain(way.updates.iter().map(|update| update.1))
 }

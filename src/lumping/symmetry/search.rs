@@ -6,19 +6,23 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
 
 use rustc_hash::{FxHashMap, FxHashSet};
+use tuckov_solvers::Monitor;
 
 use super::colours;
+use super::family::Units;
 use super::graph::{Graph, Head, Id};
-use crate::network::Network;
+use crate::compile::Groups;
+use crate::network::{Expr, Network, Var, View};
 
-/// The variables of each unit, with those of the same role at the same position.
-pub(super) type Units = Vec<Vec<u32>>;
-
-/// Units that look alike but are not one family are sorted into at most so many.
+/// Units that look alike but are not one family are sorted into at most so many. Each takes
+/// a test of every unit.
 const MOST_FAMILIES: usize = 16;
 
 /// The tests may take so many steps per step of building the graph, and a few.
 const EFFORT: (usize, usize) = (10, 4_000_000);
+
+/// A row of more operands ranges over the units, rather than over the variables of one.
+const LONG_ROW: usize = 32;
 
 struct Tester<'a> {
     graph: &'a Graph,
@@ -27,40 +31,43 @@ struct Tester<'a> {
     events: FxHashMap<Id, usize>,
     fixed: FxHashSet<Id>,
     effort: usize,
+    monitor: &'a Monitor,
 }
 
-/// The families, which share no variable.
+/// The families, which share no variable. `None` if there can be none, or the search must stop.
 pub(super) fn families(
     network: &Network,
     graph: &Graph,
     events: &[Id],
     fixed: &[Id],
-) -> Vec<Units> {
-    let colours = colours::refined(colours::declared(network), graph, events, fixed);
+    monitor: &Monitor,
+) -> Option<Vec<Units>> {
+    let colours = colours::refined(colours::declared(network), graph, events, fixed, monitor)?;
     let mut likes: FxHashMap<u64, usize> = FxHashMap::default();
     colours.iter().for_each(|&colour| *likes.entry(colour).or_default() += 1);
     if likes.len() == colours.len() {
-        return Vec::new();
+        return None;
     }
-    let mut tester = Tester::new(graph, events, fixed);
+    let mut tester = Tester::new(graph, events, fixed, monitor);
     let likes: Vec<usize> = colours.iter().map(|colour| likes[colour]).collect();
     let mut open: Vec<bool> = likes.iter().map(|&count| count > 1).collect();
     let mut families = Vec::new();
     // Small units come first, since they give the fewest counts.
-    let guesses: [&dyn Fn() -> Vec<u32>; 3] =
-        [&|| linked(network, &colours, &|var| likes[var]), &|| declared(network), &|| {
+    let labels: Vec<_> = network.variables().iter().map(|it| it.component.as_deref()).collect();
+    let guesses: [&dyn Fn() -> Groups; 3] =
+        [&|| linked(network, &colours, &|var| likes[var]), &|| Groups::by_labels(&labels), &|| {
             linked(network, &colours, &|var| usize::from(likes[var] > 1) + 1)
         }];
     for guess in guesses {
+        monitor.check().ok()?;
         if !open.contains(&true) {
             break;
         }
-        let mut groups: BTreeMap<u32, Vec<u32>> = BTreeMap::new();
-        for (var, group) in (0..).zip(guess()).filter(|item| open[item.0 as usize]) {
-            groups.entry(group).or_default().push(var);
-        }
         let mut candidates: BTreeMap<Vec<u64>, Units> = BTreeMap::new();
-        for mut unit in groups.into_values() {
+        let still_open = |group: Vec<usize>| {
+            Vec::from_iter(group.into_iter().filter(|&var| open[var]).map(|var| var as u32))
+        };
+        for mut unit in guess().into_lists().into_iter().map(still_open).filter(|u| !u.is_empty()) {
             unit.sort_by_key(|&var| colours[var as usize]);
             let roles = unit.iter().map(|&var| colours[var as usize]).collect();
             candidates.entry(roles).or_default().push(unit);
@@ -71,7 +78,7 @@ pub(super) fn families(
         }
     }
     families.sort();
-    families
+    Some(families)
 }
 
 fn in_declared_order(mut units: Units) -> Units {
@@ -81,27 +88,10 @@ fn in_declared_order(mut units: Units) -> Units {
     units.iter().map(|unit| roles.iter().map(|&role| unit[role]).collect()).collect()
 }
 
-/// For each variable, the first one of its declared component.
-fn declared(network: &Network) -> Vec<u32> {
-    let mut firsts = FxHashMap::default();
-    let first = |(var, variable): (u32, &crate::network::Variable)| match &variable.component {
-        Some(name) => *firsts.entry(name.clone()).or_insert(var),
-        None => var,
-    };
-    (0..).zip(network.variables()).map(first).collect()
-}
-
 /// Groups the variables of one `kind` that an event singles out together: each is the only one
 /// of its colour that the event changes, or that it reads. Kind 1 is left alone.
-fn linked(network: &Network, colours: &[u64], kind: &dyn Fn(usize) -> usize) -> Vec<u32> {
-    fn root(parents: &mut [u32], mut var: u32) -> u32 {
-        while parents[var as usize] != var {
-            parents[var as usize] = parents[parents[var as usize] as usize];
-            var = parents[var as usize];
-        }
-        var
-    }
-    let mut parents: Vec<u32> = (0..colours.len() as u32).collect();
+fn linked(network: &Network, colours: &[u64], kind: &dyn Fn(usize) -> usize) -> Groups {
+    let mut groups = Groups::new(colours.len());
     for event in network.events() {
         let written = event.commands().flat_map(|c| &c.updates).map(|update| update.0).collect();
         let read = event.commands().flat_map(|c| [&c.guard, &c.rate]).flat_map(few_variables);
@@ -112,25 +102,23 @@ fn linked(network: &Network, colours: &[u64], kind: &dyn Fn(usize) -> usize) -> 
             for run in variables.chunk_by(|a, b| colours[a.index()] == colours[b.index()]) {
                 let var = run[0].index();
                 if run.len() == 1 && kind(var) > 1 {
-                    let first = *firsts.entry(kind(var)).or_insert(var as u32);
-                    let (a, b) = (root(&mut parents, first), root(&mut parents, var as u32));
-                    parents[a.max(b) as usize] = a.min(b);
+                    groups.join([*firsts.entry(kind(var)).or_insert(var), var]);
                 }
             }
         }
     }
-    (0..colours.len() as u32).map(|var| root(&mut parents, var)).collect()
+    groups
 }
 
 /// The variables of an expression outside its long rows of operands, which single out nothing.
-fn few_variables(expr: &crate::network::Expr) -> Vec<crate::network::Var> {
-    use crate::network::View;
-    const MOST: usize = 32;
+fn few_variables(expr: &Expr) -> Vec<Var> {
     let (mut pending, mut found) = (std::collections::VecDeque::from([expr]), Vec::new());
-    for _ in 0..4 * MOST {
+    for _ in 0..4 * LONG_ROW {
         match pending.pop_front().map(|part| part.view()) {
             Some(View::Variable(var)) => found.push(var),
-            Some(View::Apply(_, operands)) if operands.len() <= MOST => pending.extend(operands),
+            Some(View::Apply(_, operands)) if operands.len() <= LONG_ROW => {
+                pending.extend(operands)
+            }
             Some(_) => {}
             None => break,
         }
@@ -139,7 +127,7 @@ fn few_variables(expr: &crate::network::Expr) -> Vec<crate::network::Var> {
 }
 
 impl<'a> Tester<'a> {
-    fn new(graph: &'a Graph, roots: &[Id], fixed: &[Id]) -> Self {
+    fn new(graph: &'a Graph, roots: &[Id], fixed: &[Id], monitor: &'a Monitor) -> Self {
         let mut events = FxHashMap::default();
         roots.iter().for_each(|&id| *events.entry(id).or_default() += 1);
         let mut parents = vec![Vec::new(); graph.nodes().len()];
@@ -149,7 +137,7 @@ impl<'a> Tester<'a> {
                 graph.node(id).operands.iter().for_each(|&it| parents[it as usize].push(id));
             }
         }
-        Self { graph, parents, events, fixed, effort: EFFORT.0 * graph.work + EFFORT.1 }
+        Self { graph, parents, events, fixed, effort: EFFORT.0 * graph.work + EFFORT.1, monitor }
     }
 
     /// One swap and one rotation generate all permutations. If they fail, units are compared in
@@ -174,6 +162,9 @@ impl<'a> Tester<'a> {
 
     /// Whether the model stays the same when each unit takes the place of the next.
     fn keeps(&mut self, units: &[&Vec<u32>]) -> bool {
+        if self.monitor.check().is_err() {
+            return false;
+        }
         let (mut images, mut pending) = (FxHashMap::default(), BinaryHeap::new());
         let node = |var: u32| {
             let found = self.graph.find(Head::Variable(var), Vec::new());

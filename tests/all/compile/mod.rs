@@ -3,6 +3,7 @@
 mod components;
 mod derivatives;
 mod faults;
+mod index;
 mod interpreter;
 mod random;
 mod scale;
