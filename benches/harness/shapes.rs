@@ -19,7 +19,7 @@ const fn of_net(name: &'static str, text: fn(usize) -> String) -> Shape {
 pub const SHAPES: [Shape; 15] = [
     of_net("ring of places", |n| ring_net(n, 1)),
     of_net("ring with five tokens", |n| ring_net(n, 5)),
-    of_net("star of places", |n| net(n, 1, (1..n).flat_map(|i| [(0, i), (i, 0)]))),
+    of_net("star of places", |n| net(n, 1, (1..n).flat_map(|i| [(0, i, i), (i, 0, n)]))),
     shape("open line", open_line),
     shape("commands", |n| ring(n, |i| format!("[] s={i} -> {}", rate(i)))),
     shape("commands with a switch", switched),
@@ -51,15 +51,15 @@ fn rate(i: usize) -> usize {
     1 + i % 3
 }
 
-/// A net in which each transition moves a token from one place to another. All start in `p0`.
-fn net(places: usize, tokens: usize, moves: impl Iterator<Item = (usize, usize)>) -> String {
+/// A net in which each transition moves a token from one place to another at some rate. All
+/// tokens start in `p0`.
+fn net(places: usize, tokens: usize, moves: impl Iterator<Item = (usize, usize, usize)>) -> String {
     let start = |i| if i == 0 { tokens } else { 0 };
     let places = lines(places, |i| format!(r"\place{{p{i}}}{{\init{{{}}}}}", start(i)));
-    let transition = |(i, (from, to)): (usize, (usize, usize))| {
+    let transition = |(i, (from, to, rate)): (usize, (usize, usize, usize))| {
         format!(
-            "\\transition{{t{i}}}{{\\weight{{{}}}}}\n\
-             \\arc{{a{i}}}{{\\from{{p{from}}} \\to{{t{i}}}}} \\arc{{b{i}}}{{\\from{{t{i}}} \\to{{p{to}}}}}\n",
-            rate(i)
+            "\\transition{{t{i}}}{{\\weight{{{rate}}}}}\n\
+             \\arc{{a{i}}}{{\\from{{p{from}}} \\to{{t{i}}}}} \\arc{{b{i}}}{{\\from{{t{i}}} \\to{{p{to}}}}}\n"
         )
     };
     let transitions: String = moves.enumerate().map(transition).collect();
@@ -67,7 +67,7 @@ fn net(places: usize, tokens: usize, moves: impl Iterator<Item = (usize, usize)>
 }
 
 pub fn ring_net(places: usize, tokens: usize) -> String {
-    net(places, tokens, (0..places).map(|i| (i, (i + 1) % places)))
+    net(places, tokens, (0..places).map(|i| (i, (i + 1) % places, rate(i))))
 }
 
 /// One module that goes round `n` states, with a command for each.

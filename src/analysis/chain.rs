@@ -41,7 +41,10 @@ impl Chain {
     pub fn functions(&self) -> Result<Vec<StateFunction>, Error> {
         let mut exprs: Vec<Expr> = self.measures.iter().map(|it| it.1.clone()).collect();
         if let Some(counting) = &self.lumping.counting {
-            let means = counting.translate_all(&exprs, &self.monitor).into_iter();
+            let means = counting
+                .translate_all(&exprs, &self.monitor)
+                .map_err(Error::Unfinished)?
+                .into_iter();
             exprs = means.map(|mean| mean.map_or(f64::NAN.into(), |it| it.expr)).collect();
         }
         let functions = self.compiled.functions(&exprs, &self.monitor);

@@ -215,7 +215,7 @@ impl Compiled {
             let (terms, throughputs) = explorer.terms(&found, self.states(), MOST_TERMS)?;
             let (constant, value) = (None, None);
             Ok(Slope { compiled: self, constant, value, weighs: false, terms, events, throughputs })
-        })
+        })?
     }
 }
 

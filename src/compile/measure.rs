@@ -57,12 +57,15 @@ impl Compiled {
     }
 
     /// Lowers each expression, checks that it is finite in every reachable state, and goes on.
-    fn split<T: Send>(
+    fn split<T: Clone + Send>(
         &self,
         exprs: &[Expr],
         monitor: &Monitor,
         then: fn(&mut Splitter, Formula) -> Result<T, CompileError>,
     ) -> Each<T> {
+        if exprs.is_empty() {
+            return Ok(Vec::new());
+        }
         let (mut checker, mut depth) = (Checker::new(&self.network, true), 0);
         for (position, expr) in exprs.iter().enumerate() {
             let own = checker.expression(expr).map_err(|why| (position, CompileError::new(why)));
@@ -76,11 +79,12 @@ impl Compiled {
         }
         // A throughput is a sum over the events of one name.
         depth += named.values().map(Vec::len).max().unwrap_or(0);
-        with_stack(depth + self.depth, || {
+        let results = with_stack(depth + self.depth, || {
             let (mut splitter, mut seen) = (Splitter::new(&self.space, monitor), Memo::default());
+            let mut done: FxHashMap<Formula, T> = FxHashMap::default();
             let mut one = |expr: &Expr| {
                 if splitter.tidy() {
-                    seen = Memo::default();
+                    (seen, done) = Default::default();
                 }
                 let (algebra, mut names) = (&mut splitter.algebra, Vec::new());
                 seen.fold(expr, |part, _: &[()]| {
@@ -98,15 +102,20 @@ impl Compiled {
                     }
                 }
                 let formula = algebra.lower(expr);
+                if let Some(known) = done.get(&formula) {
+                    return Ok(known.clone());
+                }
                 // Zero times a value is undefined exactly where the value is not finite.
                 let undefined = algebra.binary(Op::Mul, ZERO, formula);
                 match splitter.witness(undefined)? {
-                    None => then(&mut splitter, formula),
+                    None => then(&mut splitter, formula)
+                        .inspect(|it| _ = done.insert(formula, it.clone())),
                     Some(state) => Err(faults::undefined(&self.network, expr, &state)),
                 }
             };
             exprs.iter().enumerate().map(|(at, expr)| one(expr).map_err(|why| (at, why))).collect()
-        })
+        });
+        results.map_err(|status| (0, status.into()))?
     }
 
     /// The rate at which the events at these positions occur.

@@ -99,6 +99,6 @@ fn planned<T: Send>(
             depth,
             budget: Budget { crowd: options.crowd, ..Budget::default() },
         })
-    })
+    })?
 }
 

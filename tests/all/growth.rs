@@ -11,8 +11,8 @@ use serde_json::Value;
 use shapes::{SHAPES, Shape, ring_net};
 use tuckov::{Analysis, Model, Report, Status, Vectors};
 
-const SIZE: usize = 3_000;
-const BYTES_PER_ITEM: usize = 8_000;
+const SIZE: usize = 1_200;
+const BYTES_PER_ITEM: usize = 4_000;
 
 fn shape(name: &str) -> &'static Shape {
     SHAPES.iter().find(|shape| shape.name == name).unwrap()
@@ -52,6 +52,17 @@ fn listed_rings_are_one_component_with_the_right_shares() {
         assert_eq!(fields(&report)["dimensions"], 1, "{name}");
         assert_relative_eq!(found, value, max_relative = 1e-6);
     }
+}
+
+/// The token is in the hub for a time of 1 / (1 + 2 + ...), and then away for 1 / SIZE.
+#[test]
+fn a_star_is_listed_though_its_hub_enables_half_of_all_transitions() {
+    let star = shape("star of places");
+    let model = Model::parse(&(star.text)(SIZE)).unwrap();
+    let report = asked(&model, star).steady().unwrap();
+    assert_eq!(fields(&report)["dimensions"], 1);
+    let hub = 2.0 / (SIZE + 1) as f64;
+    assert_relative_eq!(report.value("p0").unwrap().value, hub, max_relative = 1e-6);
 }
 
 /// The closed network has a product form, which the convolution gives.

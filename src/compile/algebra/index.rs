@@ -3,7 +3,7 @@
 //! A generated model often has a command, or an item of a reward, for each state. Trying them all
 //! in every state would take quadratic time.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::FxHashMap;
 
@@ -25,57 +25,73 @@ const MOST_VALUES: f64 = 16.0;
 const CROWDED: usize = 8;
 const MOST_NEEDS: usize = 3;
 
-/// In place of the amount of a change: any amount.
-const ANY: i64 = 0;
+/// Something that a local state may have. The kinds that tell most come first.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Trait {
+    Change(Change),
+    /// Any change of the variable at this position.
+    Moved(u32),
+    /// A formula is not zero. That is not looked up but evaluated, once for all that need it.
+    Holds(Formula),
+}
 
-/// Lists of changes. Something is zero unless the local state has a change from each list.
-pub type Needs = Vec<Vec<Change>>;
+/// Lists of traits. Something is zero unless the local state has a trait from each list.
+pub type Needs = Vec<Vec<Trait>>;
 
 /// What is needed for at least one of several things not to be zero.
 pub fn either(all: impl IntoIterator<Item = Needs>) -> Needs {
-    let firsts: Option<Needs> = all.into_iter().map(|needs| needs.into_iter().next()).collect();
-    Vec::from_iter(firsts.map(|firsts| {
-        let mut changes = firsts.concat();
-        changes.sort_unstable();
-        changes.dedup();
-        changes
-    }))
+    let best = |needs: Needs| needs.into_iter().min_by_key(|need| need.last().copied());
+    let bests: Option<Needs> = all.into_iter().map(best).collect();
+    Vec::from_iter(bests.map(|all| Vec::from_iter(BTreeSet::from_iter(all.concat()))))
 }
 
 /// A trie of items by their needs. Node 0 is the root.
 pub struct Index {
-    children: FxHashMap<(usize, Change), usize>,
-    /// The items of each node, and whether it has children.
-    nodes: Vec<(Vec<usize>, bool)>,
+    children: FxHashMap<(usize, Trait), usize>,
+    nodes: Vec<Branch>,
+}
+
+#[derive(Default)]
+struct Branch {
+    items: Vec<usize>,
+    /// The children that are entered where a formula holds.
+    tests: Vec<(Formula, usize)>,
+    /// Whether it has others.
+    looks_up: bool,
 }
 
 impl Index {
-    /// Files each item under its rarest needs.
+    /// Files each item under its rarest changes, and then under its most common tests.
     pub fn new(items: Vec<Needs>) -> Self {
-        let mut demand: FxHashMap<Change, usize> = FxHashMap::default();
+        let mut demand: FxHashMap<Trait, usize> = FxHashMap::default();
         items.iter().flatten().flatten().for_each(|&it| *demand.entry(it).or_default() += 1);
-        let rivals = |need: &Vec<Change>| need.iter().map(|it| demand[it]).sum::<usize>();
-        let mut index = Self { children: FxHashMap::default(), nodes: vec![Default::default()] };
+        let rivals = |need: &Vec<Trait>| need.iter().map(|it| demand[it]).sum::<usize>();
+        let is_test = |need: &Vec<Trait>| matches!(need.last(), Some(Trait::Holds(_)));
+        let mut index = Self { children: FxHashMap::default(), nodes: vec![Branch::default()] };
         for (item, mut needs) in items.into_iter().enumerate() {
-            needs.sort_by_cached_key(rivals);
+            needs.retain(|need| !is_test(need) || rivals(need) >= CROWDED);
+            needs.sort_by_cached_key(|it| if is_test(it) { !rivals(it) } else { rivals(it) });
             let mut nodes = vec![0];
             for need in needs.iter().take(MOST_NEEDS) {
-                let steps = nodes.iter().flat_map(|&node| need.iter().map(move |&it| (node, it)));
-                nodes = steps.map(|step| index.child(step)).collect();
-                if nodes.len() > 1 || rivals(need) < CROWDED {
+                nodes = need.iter().map(|&it| index.child(nodes[0], it)).collect();
+                if nodes.len() != 1 || rivals(need) < CROWDED {
                     break;
                 }
             }
-            nodes.into_iter().for_each(|node| index.nodes[node].0.push(item));
+            nodes.into_iter().for_each(|node| index.nodes[node].items.push(item));
         }
         index
     }
 
-    fn child(&mut self, step: (usize, Change)) -> usize {
-        self.nodes[step.0].1 = true;
-        *self.children.entry(step).or_insert_with(|| {
-            self.nodes.push(Default::default());
-            self.nodes.len() - 1
+    fn child(&mut self, parent: usize, by: Trait) -> usize {
+        *self.children.entry((parent, by)).or_insert_with(|| {
+            let child = self.nodes.len();
+            self.nodes.push(Branch::default());
+            match by {
+                Trait::Holds(test) => self.nodes[parent].tests.push((test, child)),
+                _ => self.nodes[parent].looks_up = true,
+            }
+            child
         })
     }
 }
@@ -83,19 +99,21 @@ impl Index {
 impl Algebra {
     /// The items whose needs the entered state may meet, in order.
     pub fn candidates(&mut self, index: &Index) -> Vec<usize> {
-        let (mut items, mut pending) = (Vec::new(), vec![0]);
+        let (mut found, mut pending) = (Vec::new(), vec![0]);
         while let Some(node) = pending.pop() {
-            let (own, has_children) = &index.nodes[node];
-            items.extend(own);
-            if *has_children {
+            let Branch { items, tests, looks_up } = &index.nodes[node];
+            found.extend(items);
+            pending.extend(tests.iter().filter(|it| self.substitute(it.0) != ZERO).map(|it| it.1));
+            if *looks_up {
                 self.work += self.changes.len();
-                let steps = self.changes.iter().flat_map(|&(var, by)| [(var, by), (var, ANY)]);
-                pending.extend(steps.filter_map(|step| index.children.get(&(node, step))));
+                let changes = self.changes.iter();
+                let traits = changes.flat_map(|&it| [Trait::Change(it), Trait::Moved(it.0)]);
+                pending.extend(traits.filter_map(|it| index.children.get(&(node, it))));
             }
         }
-        items.sort_unstable();
-        items.dedup();
-        items
+        found.sort_unstable();
+        found.dedup();
+        found
     }
 
     /// What a local state of the entered level needs for none of these formulas to be zero.
@@ -105,10 +123,11 @@ impl Algebra {
             let Some(part) = pending.pop() else { break };
             if let Some((var, op, bound)) = self.comparison(part) {
                 let domain = &self.domains[var as usize];
-                let range = ranges.entry(var).or_insert(domain.range);
-                range.narrow(op, bound);
-                let moves = op == Op::Ne && bound == domain.start as f64;
-                needs.extend(moves.then(|| vec![(var, ANY)]));
+                ranges.entry(var).or_insert(domain.range).narrow(op, bound);
+                match op.binary(domain.start as f64, bound) {
+                    0.0 => needs.extend((op == Op::Ne).then(|| vec![Trait::Moved(var)])),
+                    _ => needs.push(vec![Trait::Holds(part)]),
+                }
                 continue;
             }
             let node = self.node(part);
@@ -120,7 +139,7 @@ impl Algebra {
                 Kind::Binary(Op::Or | Op::Add, a, b) if node.size as usize <= MOST_PARTS => {
                     needs.extend(either([a, b].map(|operand| self.needs(vec![operand]))));
                 }
-                _ => {}
+                _ => needs.push(vec![Trait::Holds(part)]),
             }
         }
         for (var, range) in ranges {
@@ -128,11 +147,12 @@ impl Algebra {
             let values = range.low as i64..=range.high as i64;
             match range.high - range.low < MOST_VALUES {
                 _ if values.contains(&start) => {}
-                true => needs.push(values.map(|value| (var, value - start)).collect()),
-                false => needs.push(vec![(var, ANY)]),
+                true => {
+                    needs.push(values.map(|value| Trait::Change((var, value - start))).collect())
+                }
+                false => needs.push(vec![Trait::Moved(var)]),
             }
         }
-        needs.sort_by_key(|need| need.iter().any(|change| change.1 == ANY));
         needs
     }
 

@@ -121,7 +121,7 @@ impl Actions {
         for part in parts {
             let Some((factor, rest)) = self.choice(part) else { return Vec::new() };
             weight *= factor;
-            clauses.extend(self.clauses(rest));
+            clauses.extend(self.clauses(rest, |_| true));
         }
         vec![(weight, self.list(clauses))]
     }
@@ -230,13 +230,21 @@ impl Actions {
         joined
     }
 
-    fn clauses(&self, mut rest: Rest) -> Vec<Clause> {
-        let mut clauses = Vec::new();
-        while rest != DONE {
-            clauses.extend(self.groups.get(self.link(rest).group).iter());
-            rest = self.link(rest).tail;
-        }
-        clauses
+    /// The links of a remainder, level by level.
+    pub fn path(&self, rest: Rest) -> impl Iterator<Item = Link> {
+        let links = std::iter::successors(Some(self.link(rest)), |link| Some(self.link(link.tail)));
+        links.take_while(|link| link.level != NO_LEVEL)
+    }
+
+    /// The part of a remainder that starts at the chosen levels.
+    pub fn part(&mut self, rest: Rest, chosen: impl Fn(u32) -> bool) -> Rest {
+        let clauses = self.clauses(rest, chosen);
+        self.list(clauses)
+    }
+
+    fn clauses(&self, rest: Rest, chosen: impl Fn(u32) -> bool) -> Vec<Clause> {
+        let links = self.path(rest).filter(|link| chosen(link.level));
+        links.flat_map(|link| self.groups.get(link.group).iter().copied()).collect()
     }
 
     /// The first level that a clause reads or changes, and the first that it changes.

@@ -11,10 +11,12 @@ mod terms;
 mod unbounded;
 mod vanishing;
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use rustc_hash::{FxHashMap, FxHashSet};
 use tuckov_solvers::sets::forest::{Forest, Node};
 use tuckov_solvers::sets::saturation::{ANYWHERE, Relation, Saturation, Stopped};
-use tuckov_solvers::{Monitor, StateFunction, StateSet};
+use tuckov_solvers::{Monitor, StateFunction, StateSet, Status};
 
 use self::actions::{Actions, DONE, Rest, Weighted};
 pub(crate) use self::limits::MOST_LOCAL_STATES;
@@ -120,23 +122,34 @@ impl<'a> Explorer<'a> {
         Ok(explorer)
     }
 
-    /// Where a component has many local events, makes them one choice, which has an index.
+    /// Makes one root of many that differ only on their busiest level. There they become a
+    /// choice, which has an index.
     fn bundle(&mut self) {
-        let mut local = vec![Vec::new(); self.layout.len()];
-        let home = |root: &Root| {
-            let level = self.actions.link(root.action.1).level;
-            let touched = &self.structure.footprints[root.event].touched;
-            let inside = touched.iter().all(|&var| self.actions.algebra.level_of(var) == level);
-            (inside && root.action.1 != DONE).then_some(level as usize)
-        };
-        self.roots
-            .iter()
-            .for_each(|root| home(root).into_iter().for_each(|l| local[l].push(*root)));
-        self.roots.retain(|root| home(root).is_none_or(|level| local[level].len() <= FEW));
-        for roots in local.into_iter().filter(|roots| roots.len() > FEW) {
-            let choice = self.actions.choice(roots.iter().map(|root| root.action).collect());
-            self.roots.extend(choice.map(|action| Root { event: roots[0].event, action }));
+        let (actions, mut traffic) = (&mut self.actions, vec![0; self.layout.len()]);
+        let links = self.roots.iter().flat_map(|root| actions.path(root.action.1));
+        links.for_each(|link| traffic[link.level as usize] += 1);
+        let mut alike: BTreeMap<_, Vec<usize>> = BTreeMap::new();
+        for (position, root) in self.roots.iter().enumerate() {
+            let path = || actions.path(root.action.1);
+            let busiest = path().map(|link| link.level).max_by_key(|&it| traffic[it as usize]);
+            let Some(level) = busiest.filter(|&it| traffic[it as usize] > FEW) else { continue };
+            let others: Vec<_> = path().filter(|it| it.level != level).map(|it| it.group).collect();
+            let touched = self.structure.footprints[root.event].touched.iter();
+            let touched: BTreeSet<_> = touched.map(|&var| actions.algebra.level_of(var)).collect();
+            alike.entry((level, others, touched)).or_default().push(position);
         }
+        let mut roots: Vec<_> = self.roots.iter().copied().map(Some).collect();
+        for ((level, ..), positions) in alike.into_iter().filter(|it| it.1.len() > FEW) {
+            let members: Vec<Root> = positions.iter().filter_map(|&it| roots[it].take()).collect();
+            let others = actions.part(members[0].action.1, |other| other != level);
+            let own = |it: &Root| (it.action.0, actions.part(it.action.1, |other| other == level));
+            let alternatives = members.iter().map(own).collect();
+            roots[positions[0]] = actions.choice(alternatives).map(|(weight, choice)| Root {
+                event: members[0].event,
+                action: (weight, actions.join(choice, others)),
+            });
+        }
+        self.roots = roots.into_iter().flatten().collect();
     }
 
     fn add_event(&mut self, index: usize) {
@@ -165,7 +178,7 @@ impl<'a> Explorer<'a> {
         let levels = self.layout.len();
         let closure = Saturation::new(&mut forest, self, levels).closure(start, ANYWHERE);
         let root = closure.map_err(|Stopped| self.take_failure())?;
-        let mut found = local_states(&forest, root, levels);
+        let mut found = local_states(&forest, root, levels, self.monitor)?;
         self.refuse_stuck_states(&found)?;
         let mut components = Vec::new();
         for ((group, locals), found) in self.layout.iter().zip(&self.locals).zip(&mut found) {
@@ -180,9 +193,10 @@ impl<'a> Explorer<'a> {
         }
         let sizes: Vec<usize> = found.iter().map(Vec::len).collect();
         let numbers = self.numbers(&found);
-        let export =
-            |root| forest.export(root, &sizes, |level, local| numbers[level][local as usize]);
-        let initial_states = export(start);
+        let export = |root| {
+            forest.export(root, &sizes, |level, local| numbers[level][local as usize], self.monitor)
+        };
+        let initial_states = export(start)?;
         let initial = match shares {
             None => initial_states.uniform(),
             Some(shares) => {
@@ -197,7 +211,7 @@ impl<'a> Explorer<'a> {
             }
         };
         Ok(Explored {
-            space: Space { components, states: export(root) },
+            space: Space { components, states: export(root)? },
             initial,
             initial_states,
             found,
@@ -238,15 +252,23 @@ impl<'a> Explorer<'a> {
 }
 
 /// The local states that occur below a root, by level.
-fn local_states(forest: &Forest, root: Node, levels: usize) -> Vec<Vec<u32>> {
+fn local_states(
+    forest: &Forest,
+    root: Node,
+    levels: usize,
+    monitor: &Monitor,
+) -> Result<Vec<Vec<u32>>, Status> {
     let mut nodes = FxHashSet::from_iter([root]);
     let level = |_| {
-        let edges = || nodes.iter().flat_map(|&node| forest.edges(node));
-        let locals: FxHashSet<u32> = edges().map(|edge| edge.0).collect();
-        nodes = edges().map(|edge| edge.1).collect();
+        let mut locals = FxHashSet::default();
+        for node in std::mem::take(&mut nodes) {
+            monitor.check()?;
+            locals.extend(forest.edges(node).iter().map(|edge| edge.0));
+            nodes.extend(forest.edges(node).iter().map(|edge| edge.1));
+        }
         let mut locals = Vec::from_iter(locals);
         locals.sort_unstable();
-        locals
+        Ok(locals)
     };
     (0..levels).map(level).collect()
 }

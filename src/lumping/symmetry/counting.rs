@@ -3,7 +3,7 @@
 use num_bigint::BigUint;
 use rustc_hash::{FxHashMap, FxHashSet};
 use tuckov_solvers::sets::saturation::with_stack;
-use tuckov_solvers::{Limits, Monitor};
+use tuckov_solvers::{Limits, Monitor, Status};
 
 use super::counts::{Counts, Homes};
 use super::family::{Family, Way};
@@ -116,11 +116,15 @@ impl Counting {
     /// An expression with the same mean as one over the source. `None` if that is too long.
     pub fn translate(&self, expr: &Expr) -> Option<Translation> {
         let monitor = Monitor::new(Limits::default());
-        self.translate_all(std::slice::from_ref(expr), &monitor).pop()?
+        self.translate_all(std::slice::from_ref(expr), &monitor).ok()?.pop()?
     }
 
-    /// The same for many expressions, which share their common work. `None` also after a stop.
-    pub fn translate_all(&self, exprs: &[Expr], monitor: &Monitor) -> Vec<Option<Translation>> {
+    /// The same for many expressions, which share their common work.
+    pub fn translate_all(
+        &self,
+        exprs: &[Expr],
+        monitor: &Monitor,
+    ) -> Result<Vec<Option<Translation>>, Status> {
         let units: usize = self.families.iter().map(|family| family.units.len()).sum();
         // A mean recurses a few times for each unit, within an expression of limited depth.
         with_stack(4 * units + 200, || {
@@ -132,15 +136,14 @@ impl Counting {
             let mut counts = Counts::new(&mut graph, &self.families, &homes);
             let var = |index: u32| self.variables[index as usize].expect("no unit is left").into();
             let mut raised = FxHashMap::default();
-            let translate = |id: Option<_>| {
-                monitor.check().ok()?;
+            let mut translate = |id: Option<_>| {
                 let (limit, gathered) = (counts.graph.work + effort, counts.gather(id?));
                 let mean = counts.mean(gathered, &[], limit)?;
                 let expr = counts.graph.raise(mean, &var, &mut raised);
                 Some(Translation { expr, averaged: mean != gathered })
             };
-            ids.into_iter().map(translate).collect()
-        })
+            ids.into_iter().map(|id| monitor.check().map(|()| translate(id))).collect()
+        })?
     }
 
     /// The number of states of the source: each counted state stands for all its arrangements.

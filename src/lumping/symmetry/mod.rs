@@ -111,6 +111,7 @@ impl<'a> Symmetry<'a> {
             }
             (!symmetry.families.is_empty()).then_some(symmetry)
         })
+        .ok()?
     }
 
     /// The counting of families that were found earlier; `None` if they do not fit the model.
@@ -124,6 +125,7 @@ impl<'a> Symmetry<'a> {
             symmetry.families = families.to_vec();
             Some(symmetry.counted(&monitor).ok()?.0)
         })
+        .ok()?
     }
 
     fn lowered(
@@ -159,7 +161,7 @@ impl<'a> Symmetry<'a> {
                 counts.units(gathered).is_empty()
             };
             ids.is_some_and(|ids| ids.into_iter().all(is_kept))
-        })
+        }) == Ok(true)
     }
 
     fn counted(&self, monitor: &Monitor) -> Result<(Counting, Moves), usize> {
@@ -195,7 +197,7 @@ impl<'a> Symmetry<'a> {
             if self.families.is_empty() || monitor.check().is_err() {
                 break;
             }
-            let (counting, moves) = match with_stack(DEPTH, || self.counted(monitor)) {
+            let (counting, moves) = match with_stack(DEPTH, || self.counted(monitor)).ok()? {
                 Ok(counted) => counted,
                 Err(guilty) => {
                     self.retain(&(0..self.families.len()).map(|k| k != guilty).collect::<Vec<_>>());
@@ -218,8 +220,8 @@ impl<'a> Symmetry<'a> {
                 let exprs = [wishes.fixed, wishes.averaged].concat();
                 let most =
                     if self.doubtful.contains(&true) { most as usize } else { MOST_LOCAL_STATES };
-                let complete = counting.translate_all(&exprs, monitor).iter().all(Option::is_some);
-                return complete.then_some((counting, most));
+                let means = counting.translate_all(&exprs, monitor).ok()?;
+                return means.iter().all(Option::is_some).then_some((counting, most));
             }
         }
         None

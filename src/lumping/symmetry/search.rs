@@ -51,7 +51,7 @@ pub(super) fn families(
     let mut tester = Tester::new(graph, events, fixed, monitor);
     let likes: Vec<usize> = colours.iter().map(|colour| likes[colour]).collect();
     let mut open: Vec<bool> = likes.iter().map(|&count| count > 1).collect();
-    let mut families = Vec::new();
+    let (mut families, mut tried) = (Vec::new(), FxHashSet::default());
     // Small units come first, since they give the fewest counts.
     let labels: Vec<_> = network.variables().iter().map(|it| it.component.as_deref()).collect();
     let guesses: [&dyn Fn() -> Groups; 3] =
@@ -72,7 +72,8 @@ pub(super) fn families(
             let roles = unit.iter().map(|&var| colours[var as usize]).collect();
             candidates.entry(roles).or_default().push(unit);
         }
-        for family in candidates.into_values().flat_map(|units| tester.families(units)) {
+        let fresh = candidates.into_values().filter(|units| tried.insert(units.clone()));
+        for family in fresh.flat_map(|units| tester.families(units)) {
             family.iter().flatten().for_each(|&var| open[var as usize] = false);
             families.push(in_declared_order(family));
         }

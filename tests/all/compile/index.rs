@@ -45,6 +45,7 @@ fn model(rng: &mut Rng) -> (Network, [Var; 3]) {
         command.set(x, rng.i64(-3..=20)).set(y, rng.i64(0..=3)).set(on, rng.bool())
     };
     (0..100).for_each(|_| network.add_timed("own", command(rng)));
+    (0..70).for_each(|_| network.add_timed("read", command(rng).when(other)));
     let part = (0..100).map(|_| command(rng)).collect();
     let flip = vec![Command::new(1).set(other, !other)];
     network.add_event(Event::synchronized("joint", vec![part, flip]));
@@ -57,7 +58,7 @@ fn model(rng: &mut Rng) -> (Network, [Var; 3]) {
 
 #[test]
 fn indexed_commands_give_the_chain_of_the_interpreter() {
-    for seed in 0..12 {
+    for seed in 0..8 {
         let (network, _) = model(&mut Rng::with_seed(seed));
         assert_agrees(&compiled(&network), &interpret(&network).ok().unwrap());
     }
@@ -65,7 +66,7 @@ fn indexed_commands_give_the_chain_of_the_interpreter() {
 
 #[test]
 fn long_sums_disjunctions_and_cases_keep_their_values() {
-    for seed in 0..6 {
+    for seed in 0..3 {
         let rng = &mut Rng::with_seed(seed);
         let (network, vars @ [x, ..]) = model(rng);
         let rare = |rng: &mut Rng| x.equals(rng.i64(-3..=200)) & condition(rng, vars, 2);

@@ -1,11 +1,11 @@
-//! A store of shared decision-diagram nodes, in which sets are built.
+//! A store of shared nodes of multi-valued decision diagrams (MDDs), in which sets are built.
 
-use std::convert::Infallible;
 use std::hash::BuildHasher;
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::StateSet;
+use crate::{Monitor, Status};
 
 /// A node of a [`Forest`]. Equal sets have equal nodes.
 pub type Node = u32;
@@ -124,12 +124,12 @@ impl Forest {
         root: Node,
         sizes: &[usize],
         number: impl Fn(usize, u32) -> u32,
-    ) -> StateSet {
-        let Ok(set) = StateSet::from_automaton(sizes, root, |level, &node, steps| {
+        monitor: &Monitor,
+    ) -> Result<StateSet, Status> {
+        StateSet::from_automaton(sizes, root, |level, &node, steps| {
             steps.extend(self.edges(node).iter().map(|edge| (number(level, edge.0), edge.1)));
-            Ok::<_, Infallible>(())
-        });
-        set
+            monitor.check()
+        })
     }
 
     pub(super) fn edge_count(&self) -> usize {

@@ -132,9 +132,9 @@ impl Generator {
             let (start, within) = (forest.import(start), forest.import(within));
             let mut chains = Chains::new(self.moves(), levels, backward, monitor);
             match search(Saturation::new(&mut forest, &mut chains, levels), start, within) {
-                Ok(root) => Ok(forest.export(root, self.sizes(), |_, local| local)),
+                Ok(root) => forest.export(root, self.sizes(), |_, local| local, monitor),
                 Err(Stopped) => Err(chains.status),
             }
-        })
+        })?
     }
 }

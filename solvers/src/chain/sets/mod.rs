@@ -1,4 +1,4 @@
-//! Sets of states as decision diagrams.
+//! Sets of states as multi-valued decision diagrams (MDDs).
 
 mod blocks;
 mod classes;

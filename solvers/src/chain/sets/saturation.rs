@@ -1,12 +1,15 @@
 //! Images and closures of sets under a relation, by saturation.
 //!
 //! See Ciardo, Lüttgen and Siminiceanu, "Saturation: an efficient iteration strategy for symbolic
-//! state-space generation". Each node is closed under the events that start at its level before
-//! any node above uses it. The recursion is as deep as the diagram: see [`with_stack`].
+//! state-space generation" (2001).
+//!
+//! Each node is closed under the events that start at its level before any node above uses it.
+//! The recursion is as deep as the diagram: see [`with_stack`].
 
 use rustc_hash::FxHashMap;
 
 use super::forest::{EMPTY, Forest, Node};
+use crate::Status;
 
 /// What remains of an event from some level down.
 pub type Rest = u32;
@@ -49,6 +52,7 @@ const LONG: usize = 32;
 /// So many events of a level are asked whether they undo a step.
 const NEARBY: usize = 8;
 
+/// Steps and new edges between two looks at the limits: well under a millisecond.
 const WORK_BETWEEN_POLLS: usize = 1 << 13;
 
 /// A node under construction.
@@ -328,15 +332,16 @@ impl<'a> Saturation<'a> {
 }
 
 /// Runs work whose recursion is up to `depth` levels deep on a stack that is large enough.
-pub fn with_stack<T: Send>(depth: usize, work: impl FnOnce() -> T + Send) -> T {
+/// Fails if the system has no room for that stack.
+pub fn with_stack<T: Send>(depth: usize, work: impl FnOnce() -> T + Send) -> Result<T, Status> {
     const BYTES_PER_LEVEL: usize = 4096;
     const SHALLOW: usize = 128;
     if depth <= SHALLOW {
-        return work();
+        return Ok(work());
     }
     std::thread::scope(|scope| {
         let thread = std::thread::Builder::new().stack_size((depth + 512) * BYTES_PER_LEVEL);
-        let handle = thread.spawn_scoped(scope, work).expect("the system starts a thread");
-        handle.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        let handle = thread.spawn_scoped(scope, work).map_err(|_| Status::MemoryLimit)?;
+        Ok(handle.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
     })
 }

@@ -14,7 +14,8 @@ type Level = Vec<Vec<(u32, u32)>>;
 /// Stands for a node that holds no state.
 const NONE: u32 = u32::MAX;
 
-/// A set of global states, as a quasi-reduced decision diagram with one level per component.
+/// A set of global states, as a quasi-reduced multi-valued decision diagram (MDD) with one level
+/// per component.
 ///
 /// Level 0 has the single root (none if the set is empty). Every path has one edge per level, no
 /// two nodes of a level hold the same set, and the edges of the last level lead to node 0. Nodes
