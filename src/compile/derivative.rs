@@ -6,11 +6,11 @@ use tuckov_htd::KroneckerTerm;
 use tuckov_solvers::sets::saturation::with_stack;
 use tuckov_solvers::{Monitor, Parameter, StateFunction};
 
+use super::compiled::Compiled;
 use super::error::{CompileError, location, title};
 use super::explore::{Explorer, MOST_TERMS, Throughputs};
-use super::structure::Structure;
-use super::compiled::Compiled;
 use super::faults;
+use super::structure::Structure;
 use crate::network::{Command, Event, Expr, Network};
 
 /// A derivative nests this many times deeper than its expression, at most.

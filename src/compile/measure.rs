@@ -6,10 +6,10 @@ use tuckov_solvers::{Limits, Monitor, StateFunction, StateSet};
 
 use super::algebra::{Algebra, Formula, ONE, ZERO};
 use super::check::Checker;
-use super::space::Splitter;
 use super::compiled::Compiled;
 use super::error::CompileError;
 use super::faults;
+use super::space::Splitter;
 use crate::network::{Command, Event, Expr, Memo, Op, View};
 
 /// A result for each of some expressions, or the position and the fault of the first that fails.

@@ -31,15 +31,15 @@ mod plan;
 mod space;
 mod structure;
 
-use tuckov_solvers::sets::saturation::with_stack;
 use tuckov_solvers::Monitor;
+use tuckov_solvers::sets::saturation::with_stack;
 
 pub use self::compiled::Compiled;
 pub use self::component::Component;
 use self::error::Cause;
 pub use self::error::CompileError;
-pub(crate) use self::explore::MOST_LOCAL_STATES;
 use self::explore::Budget;
+pub(crate) use self::explore::MOST_LOCAL_STATES;
 pub use self::options::CompileOptions;
 use self::options::Crowd;
 use self::plan::Plan;
@@ -101,4 +101,3 @@ fn planned<T: Send>(
         })
     })?
 }
-

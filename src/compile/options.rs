@@ -45,4 +45,3 @@ impl CompileOptions {
         Self { crowd: Some(Crowd { first, most }), ..self }
     }
 }
-

@@ -3,12 +3,12 @@
 use num_traits::ToPrimitive;
 use tuckov_solvers::{Generator, Monitor};
 
+use super::compiled::Compiled;
 use super::error::{Cause, CompileError};
 use super::explore::{Budget, Explored, Explorer, MOST_TERMS};
-use super::structure::{Group, Grouping, Layout, MODERATE, Structure, coarsened, ordered, whole};
-use super::compiled::Compiled;
 use super::faults;
 use super::options::CompileOptions;
+use super::structure::{Group, Grouping, Layout, MODERATE, Structure, coarsened, ordered, whole};
 use crate::network::{Event, Network, Var};
 
 /// Beyond so many terms, components are joined if the result has at most so many local states.

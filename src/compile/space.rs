@@ -6,9 +6,9 @@ use std::collections::hash_map::Entry;
 use rustc_hash::{FxHashMap, FxHashSet};
 use tuckov_solvers::{FunctionEdge, Monitor, StateFunction, StateSet};
 
-use super::error::CompileError;
 use super::algebra::{Algebra, Domain, Formula, Interval, ONE, ZERO};
 use super::component::Component;
+use super::error::CompileError;
 
 /// The most weights, edges or bytes of formulas that one expression may take: about 1 GB of each.
 const MOST_WEIGHTS: usize = 100_000_000;

@@ -19,8 +19,8 @@ use tuckov_solvers::sets::saturation::{ANYWHERE, Relation, Saturation, Stopped};
 use tuckov_solvers::{Monitor, StateFunction, StateSet, Status};
 
 use self::actions::{Actions, DONE, Rest, Weighted};
-pub(crate) use self::limits::MOST_LOCAL_STATES;
 pub(super) use self::limits::Budget;
+pub(crate) use self::limits::MOST_LOCAL_STATES;
 use self::rows::{JointValues, OpenStep, Step};
 pub(super) use self::terms::{MOST_TERMS, Throughputs};
 use self::vanishing::Immediates;

@@ -145,8 +145,10 @@ impl Graph {
     /// may depend on any of them, and a decision diagram must remember all that come before it.
     fn hubs_first(&self, order: Vec<usize>) -> Vec<usize> {
         let neighbours = |indices: &Vec<usize>| {
-            let small =
-                indices.iter().map(|&index| &self.couplings[index]).filter(|c| c.len() <= NEIGHBOURLY);
+            let small = indices
+                .iter()
+                .map(|&index| &self.couplings[index])
+                .filter(|c| c.len() <= NEIGHBOURLY);
             let mut neighbours: Vec<usize> = small.flat_map(Coupling::members).collect();
             neighbours.sort_unstable();
             neighbours.dedup();
@@ -155,7 +157,8 @@ impl Graph {
         let neighbours: Vec<_> = self.by_component.iter().map(neighbours).collect();
         let (positions, mut order) = (positions(&order), order);
         order.sort_by_cached_key(|&hub| {
-            let minor = |other: &&usize| HUB_FACTOR * neighbours[**other].len() <= neighbours[hub].len();
+            let minor =
+                |other: &&usize| HUB_FACTOR * neighbours[**other].len() <= neighbours[hub].len();
             let satellites: Vec<usize> =
                 neighbours[hub].iter().filter(minor).map(|&s| positions[s]).collect();
             let first = satellites.iter().min().filter(|_| satellites.len() >= SATELLITES);
