@@ -36,10 +36,9 @@ impl Report {
         if let Some(reason) = self.reason() {
             put("reason", reason.into());
         }
-        for (key, lines) in [("notes", &self.notes), ("warnings", &self.warnings)] {
-            if !lines.is_empty() {
-                put(key, lines.as_slice().into());
-            }
+        put("notes", self.notes.as_slice().into());
+        if !self.warnings.is_empty() {
+            put("warnings", self.warnings.as_slice().into());
         }
         object
     }

@@ -79,7 +79,10 @@ fn lost_field(old: &Value, new: &Value) -> Option<String> {
             let lost = new.get(key).map_or(Some(String::new()), |new| lost_field(old, new));
             Some(format!(".{key}{}", lost?))
         }),
-        (Value::Array(old), Value::Array(new)) if old.is_empty() || !new.is_empty() => {
+        // A list of remarks may have become empty.
+        (Value::Array(old), Value::Array(new))
+            if !new.is_empty() || old.iter().all(Value::is_string) =>
+        {
             old.iter().zip(new).find_map(|(old, new)| lost_field(old, new))
         }
         (Value::Null, _)
