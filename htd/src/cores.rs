@@ -2,6 +2,7 @@
 
 use crate::Scaled;
 use crate::dense::{self, Matrix, View, ViewMut};
+use crate::legs::{multiply_leg, unfold};
 use crate::scaled::rescale;
 
 /// A matrix times a power of two, which keeps products along the tree in range.
@@ -33,6 +34,14 @@ impl Ranged {
         Self { matrix: Matrix::identity(1), exponent }
     }
 
+    /// `(left ⊗ right) core`.
+    pub fn above(core: &Matrix, [left, right]: [&Self; 2]) -> Self {
+        Self::new(
+            transform(core, left.matrix.view(), right.matrix.view()),
+            left.exponent + right.exponent,
+        )
+    }
+
     /// An entry, counted row by row.
     pub fn at(&self, position: usize) -> Scaled {
         Scaled::new(self.matrix.data()[position], self.exponent)
@@ -51,7 +60,15 @@ pub(crate) fn transform(core: &Matrix, left: View, right: View) -> Matrix {
         let rows = left.row_range(top..left.rows().min(top + band));
         let half = &mut half[..rows.rows() * unfolded.columns()];
         dense::gemm(1.0, rows, unfolded, 0.0, ViewMut::new(half, rows.rows(), unfolded.columns()));
-        add_slices(1.0, right, half, core.columns(), target);
+        multiply_leg(
+            right,
+            1,
+            1.0,
+            half,
+            [rows.rows(), right.columns(), core.columns()],
+            0.0,
+            target,
+        );
     }
     result
 }
@@ -63,22 +80,12 @@ pub(crate) fn times_left(left: View, core: &Matrix) -> Matrix {
     dense::product(left, unfolded).reshaped(left.rows() * others, rank)
 }
 
-/// `result += weight (I ⊗ right) core`.
-pub(crate) fn add_right(weight: f64, right: View, core: &Matrix, result: &mut Matrix) {
-    add_slices(weight, right, core.data(), core.columns(), result.data_mut());
-}
-
-fn add_slices(weight: f64, right: View, core: &[f64], rank: usize, result: &mut [f64]) {
-    let (new, old) = (right.rows(), right.columns());
-    if rank == 1 {
-        let slices = core.len() / old;
-        let target = ViewMut::new(result, slices, new);
-        return dense::gemm(weight, View::new(core, slices, old), right.t(), 1.0, target);
-    }
-    for (slice, target) in core.chunks_exact(old * rank).zip(result.chunks_exact_mut(new * rank)) {
-        let (slice, target) = (View::new(slice, old, rank), ViewMut::new(target, new, rank));
-        dense::gemm(weight, right, slice, 1.0, target);
-    }
+/// `(I ⊗ right) core`.
+pub(crate) fn times_right(right: View, core: &Matrix) -> Matrix {
+    let shape = [core.rows() / right.columns(), right.columns(), core.columns()];
+    let mut result = Matrix::zeros(shape[0] * right.rows(), core.columns());
+    multiply_leg(right, 1, 1.0, core.data(), shape, 0.0, result.data_mut());
+    result
 }
 
 /// The core with a row per vector of the left child.
@@ -88,14 +95,10 @@ pub(crate) fn by_left(core: &Matrix, left_rank: usize) -> View<'_> {
 
 /// The core with a row per vector of the right child.
 pub(crate) fn by_right(core: &Matrix, right_rank: usize) -> Matrix {
-    let left_rank = core.rows() / right_rank;
-    let mut data = Vec::with_capacity(core.data().len());
-    for right in 0..right_rank {
-        for left in 0..left_rank {
-            data.extend_from_slice(core.row(left * right_rank + right));
-        }
-    }
-    Matrix::new(right_rank, left_rank * core.columns(), data)
+    let shape = [core.rows() / right_rank, right_rank, core.columns()];
+    let mut matrix = Matrix::zeros(right_rank, shape[0] * shape[2]);
+    unfold(core.data(), shape, 1, matrix.view_mut(), 0);
+    matrix
 }
 
 /// Contracts a core with a column from its parent and a row from one child, for the other child.

@@ -168,6 +168,11 @@ impl DimensionTree {
         }
     }
 
+    /// A node and all those below it.
+    pub(crate) fn subtree(&self, node: usize) -> Range<usize> {
+        node + 2 - 2 * self.spans[node].len()..node + 1
+    }
+
     /// The leaf of a mode.
     pub fn leaf(&self, mode: usize) -> usize {
         self.leaves[mode]

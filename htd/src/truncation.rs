@@ -1,6 +1,6 @@
-//! How much an operation may drop, and what it dropped.
+//! How much an operation may drop.
 
-use crate::{Error, Htd, Scaled};
+use crate::{Error, Scaled};
 
 /// The error that an operation may make, in the 2-norm, and the space that it may take.
 ///
@@ -65,31 +65,4 @@ impl Truncation {
         let limit = self.max_doubles;
         if doubles > limit { Err(Error::TooLarge { what, limit }) } else { Ok(()) }
     }
-
-    /// How many of some decreasing singular values to keep, and the norm of the others.
-    pub(crate) fn cut(&self, values: &[f64], tolerance: f64) -> (usize, f64) {
-        let tolerance = tolerance.max(2.0 * f64::EPSILON * values[0]);
-        let (mut rank, mut dropped) = (values.len(), 0.0);
-        while rank > 1 {
-            let more = dropped + values[rank - 1].powi(2);
-            if rank <= self.max_rank && more.sqrt() > tolerance {
-                break;
-            }
-            (rank, dropped) = (rank - 1, more);
-        }
-        (rank, f64::sqrt(dropped))
-    }
-}
-
-/// The result of an operation that truncates.
-#[derive(Clone, Debug)]
-#[must_use]
-#[non_exhaustive]
-pub struct Truncated {
-    /// The result.
-    pub vector: Htd,
-    /// A bound on its distance from the exact result in the 2-norm, rounding aside.
-    pub error: Scaled,
-    /// About the most doubles that the operation held, its operands aside.
-    pub work_doubles: usize,
 }

@@ -3,7 +3,8 @@
 //! Indices below a node are equivalent if each of the node's matrices has the same diagonal entry
 //! at them. The classes of a branch come from pairs of its children's, with equal results merged.
 //! Their indicators are orthogonal, so the result is compressed from the root down without ever
-//! forming a core over three sets of classes.
+//! forming a core over three sets of classes. The classes are those of Buchholz, Dayar, Kriege and
+//! Orhan, "On compact solution vectors in Kronecker-based Markovian analysis", 2017.
 
 use std::sync::Arc;
 
@@ -11,6 +12,7 @@ use rustc_hash::FxHashMap;
 
 use crate::cores::{by_left, by_right, transform};
 use crate::dense::{self, Matrix};
+use crate::spectrum::Spectrum;
 use crate::vector::Form;
 use crate::walk::Walk;
 use crate::{Error, Htd, Scaled, TreeOperator, Truncated, Truncation};
@@ -57,13 +59,6 @@ impl Classes {
     }
 }
 
-/// The singular vectors kept at a node, over its classes.
-struct Kept {
-    vectors: Matrix,
-    values: Vec<f64>,
-    dropped: f64,
-}
-
 impl TreeOperator {
     /// The elementwise reciprocal of the diagonal, by equivalence classes. Zeros stay zero.
     ///
@@ -78,25 +73,18 @@ impl TreeOperator {
         // Each node is cut with its ancestors already cut, so these errors add up in full.
         let share = (tolerance / unit).value() * 0.1 / root.max(1) as f64;
         let cut = |matrix: dense::View| {
-            let (vectors, mut values) = dense::left_singular(matrix)?;
-            let (rank, dropped) = Truncation::EXACT.cut(&values, share);
-            values.truncate(rank);
-            Ok::<_, Error>(Kept {
-                vectors: vectors.view().column_range(0..rank).to_matrix(),
-                values,
-                dropped,
-            })
+            let mut spectrum = Spectrum::of(matrix)?;
+            let dropped = spectrum.truncate(share, usize::MAX);
+            Ok::<_, Error>((spectrum, dropped))
         };
-        let walk = Walk::new(tree, 1);
-        let top = Kept { vectors: top, values: vec![1.0], dropped: 0.0 };
-        let kept = walk.try_down(top, |node, pair, Kept { vectors, values, .. }| {
+        let (walk, top) = (Walk::new(tree, 1), Spectrum { vectors: top, values: vec![1.0] });
+        let kept = walk.try_down((top, 0.0), |node, pair, (above, _)| {
             let [m, n] = pair.map(|child| classes[child].counts.len());
-            truncation.admit("the equivalence classes", 3 * m * n * values.len())?;
-            let factor =
-                Matrix::from_fn(vectors.rows(), values.len(), |i, j| vectors[(i, j)] * values[j]);
-            let core = classes[node].spread(&factor);
+            truncation.admit("the equivalence classes", 3 * m * n * above.values.len())?;
+            let core = classes[node].spread(&above.factor());
             Ok([cut(by_left(&core, m))?, cut(by_right(&core, n).view())?])
         })?;
+        let (kept, dropped): (Vec<_>, Vec<_>) = kept.into_iter().unzip();
         let cores = walk.each(|node| {
             let core = classes[node].spread(&kept[node].vectors);
             match tree.children(node) {
@@ -106,7 +94,7 @@ impl TreeOperator {
                 }
             }
         });
-        let error = unit * kept.iter().map(|node| node.dropped).sum::<f64>();
+        let error = unit * dropped.iter().sum::<f64>();
         let rough =
             Htd { tree: Arc::clone(tree), cores, exponent: 0, form: Form::General }.scaled(unit);
         let result = rough

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Implicit, Rows, evaluate};
-use crate::cores::{Ranged, times_left, transform};
+use crate::cores::{Ranged, times_left};
 use crate::dense::{self, Matrix, View, ViewMut};
 use crate::{DimensionTree, Error, Htd, Scaled, Truncated, Truncation};
 
@@ -36,12 +36,11 @@ impl Peaks {
         };
         let inside = x.walk().up(|node, below: Option<[&Ranged; 2]>| {
             let core = magnitudes(node);
-            let Some([left, right]) = below else {
+            let Some(below) = below else {
                 let peak = |_, j| (0..core.rows()).map(|i| core[(i, j)]).fold(0.0, f64::max);
                 return Ranged::new(Matrix::from_fn(1, core.columns(), peak), 0);
             };
-            let row = transform(&core, left.matrix.view(), right.matrix.view());
-            Ranged::new(row, left.exponent + right.exponent)
+            Ranged::above(&core, below)
         });
         let outside = x.walk().down(Ranged::power(x.exponent), |node, pair, above| {
             crate::cores::pass_down(&magnitudes(node), above, pair.map(|child| &inside[child]))

@@ -5,6 +5,11 @@ use std::sync::Arc;
 use super::hadamard::Peaks;
 use crate::{Error, Htd, Scaled, Truncated, Truncation};
 
+/// A step doubles the entries that are far too small, so this many span any sensible range.
+const MOST_STEPS: usize = 200;
+/// Steps in a row without a smaller defect, after which only truncation is left in it.
+const MOST_FAILURES: usize = 3;
+
 /// The Newton-Schulz iteration `y <- y + y (1 - x y)` for the elementwise reciprocal of `x`, one
 /// step at a time. [`Htd::reciprocal`] runs it to the end.
 #[derive(Debug)]
@@ -35,7 +40,7 @@ impl NewtonSchulz {
         let sign = if x.sum() < Scaled::ZERO { -1.0 } else { 1.0 };
         let iterate = ones.clone().scaled(Scaled::from(sign) / peak);
         let tolerance = truncation.tolerance(ones.root_norm()).max(ones.root_norm() * 1e-13);
-        let (best, failures, steps, work_doubles) = (None, 0, 0, 0);
+
         Ok(Self {
             x,
             ones,
@@ -43,10 +48,10 @@ impl NewtonSchulz {
             tolerance,
             peak,
             iterate,
-            best,
-            failures,
-            steps,
-            work_doubles,
+            best: None,
+            failures: 0,
+            steps: 0,
+            work_doubles: 0,
         })
     }
 
@@ -64,8 +69,7 @@ impl NewtonSchulz {
             self.failures += 1;
         }
         self.steps += 1;
-        // A step doubles the entries that are far too small, so 200 span any sensible range.
-        if size <= self.tolerance || self.failures == 3 || self.steps == 200 {
+        if size <= self.tolerance || self.failures == MOST_FAILURES || self.steps == MOST_STEPS {
             return self.result().map(Some);
         }
         let coarse = within(self.tolerance * 0.25 / self.peak);

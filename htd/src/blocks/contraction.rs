@@ -4,12 +4,13 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::factor::{Environment, Factor, add_contracted, multiply_leg};
+use super::factor::{Environment, Factor};
 use super::layout::{Node, UP};
 use super::operator::NodeOperator;
-use super::plan::{Link, Plan, Target};
-use super::tensor::{Core, Extents, for_each_run, unfolded_columns};
-use crate::dense::Matrix;
+use super::plan::{Channel, Link, Plan, Target};
+use super::tensor::{Core, Extents, unfolded_columns};
+use crate::dense::{Matrix, axpy};
+use crate::legs::{add_contracted, multiply_leg, unfold};
 
 /// The doubles of one task, so that its intermediate sums stay in the cache.
 const CHUNK: usize = 12_000;
@@ -50,6 +51,11 @@ impl<'a> LocalOperator<'a> {
         self.factors[leg] = other.factors[leg];
         self.extents[leg].clone_from(&other.extents[leg]);
         self
+    }
+
+    /// The channels of a leg, each after its factor.
+    pub fn channels(&self, leg: usize) -> impl Iterator<Item = (&Factor, &Channel)> {
+        self.factors[leg].iter().zip(&self.operator.wiring.channels[leg])
     }
 
     /// The product with a core.
@@ -97,15 +103,13 @@ impl<'a> LocalOperator<'a> {
                 let part = out
                     .split_off_mut(..chunk.len() * middle * last)
                     .expect("the result has this shape");
-                if parallel {
-                    tasks.push((block, chunk, part))
-                } else {
-                    work(buffer, (block, chunk, part))
-                }
+                tasks.push((block, chunk, part));
             }
         }
         if parallel {
             tasks.into_par_iter().for_each_init(Vec::new, work);
+        } else {
+            tasks.into_iter().for_each(|task| work(buffer, task));
         }
     }
 
@@ -119,48 +123,33 @@ impl<'a> LocalOperator<'a> {
     ) -> Environment {
         let (prepared, buffer) = self.prepare(open, trial, &trial.values, scratch);
         let channels = &self.operator.wiring.channels[open];
-        let zeros = || -> Vec<Matrix> {
-            channels
-                .iter()
-                .map(|c| Matrix::zeros(test.extents[open][c.to], trial.extents[open][c.from]))
-                .collect()
+        let zeros =
+            |c: &Channel| Matrix::zeros(test.extents[open][c.to], trial.extents[open][c.from]);
+        let work = |tasks: &[(usize, &Target, Range<usize>)], buffer: &mut Vec<f64>| {
+            let mut sums: Vec<_> = channels.iter().map(zeros).collect();
+            for (block, target, run) in tasks.iter().cloned() {
+                let shape = prepared.piece(block, target, run.clone(), buffer);
+                let (width, sum) = (
+                    test.range(block).len() / test.shape(self.node, block)[0],
+                    sums[target.channel].view_mut(),
+                );
+                let (test, sum) = match open {
+                    0 => (test.block(block), sum.column_range(run)),
+                    _ => (&test.block(block)[run.start * width..run.end * width], sum),
+                };
+                add_contracted(test, buffer, shape, open, sum);
+            }
+            sums
         };
-        let work =
-            |sums: &mut [Matrix], buffer: &mut Vec<f64>, block: usize, target: &Target, chunk| {
-                let [_, middle, last] = test.shape(self.node, block);
-                for run in target.slices.runs(chunk) {
-                    let shape = prepared.piece(block, target, run.clone(), buffer);
-                    let (test, sum) = (test.block(block), sums[target.channel].view_mut());
-                    if open == 0 {
-                        add_contracted(test, buffer, shape, open, sum.column_range(run));
-                    } else {
-                        add_contracted(
-                            &test[run.start * middle * last..run.end * middle * last],
-                            buffer,
-                            shape,
-                            open,
-                            sum,
-                        );
-                    }
-                }
-            };
         let parallel = is_large(trial) && is_large(test);
         let tasks = prepared.tasks(parallel);
-        let sums = if parallel {
-            let tasks: Vec<_> = tasks.collect();
-            let share = tasks.len().div_ceil(4 * rayon::current_num_threads()).max(1);
-            let partial = tasks.par_chunks(share).map(|tasks| {
-                let (mut sums, mut buffer) = (zeros(), Vec::new());
-                tasks
-                    .iter()
-                    .for_each(|task| work(&mut sums, &mut buffer, task.0, task.1, task.2.clone()));
-                sums
-            });
-            partial.collect::<Vec<_>>().into_iter().reduce(added).unwrap_or_else(zeros)
+        let sums = if parallel && !tasks.is_empty() {
+            let share = tasks.len().div_ceil(4 * rayon::current_num_threads());
+            let partial = tasks.par_chunks(share).map(|tasks| work(tasks, &mut Vec::new()));
+            // Adding them in order keeps the result the same from run to run.
+            partial.collect::<Vec<_>>().into_iter().reduce(added).expect("there are tasks")
         } else {
-            let mut sums = zeros();
-            tasks.for_each(|(block, target, chunk)| work(&mut sums, buffer, block, target, chunk));
-            sums
+            work(&tasks, buffer)
         };
         Environment {
             extents: test.extents[open].clone(),
@@ -186,11 +175,7 @@ impl<'a> LocalOperator<'a> {
             for target in prepared.targets(block) {
                 let shape =
                     prepared.piece(block, target, 0..prepared.shape(block, target)[0], buffer);
-                let matrix = &mut matrices[target.channel];
-                for_each_run(shape, open, |at, row, column, length| {
-                    matrix.row_mut(row)[first + column..][..length]
-                        .copy_from_slice(&buffer[at..][..length]);
-                });
+                unfold(buffer, shape, open, matrices[target.channel].view_mut(), first);
             }
         }
         matrices
@@ -273,13 +258,18 @@ impl<'a> Prepared<'a> {
         self.plan.targets.get(block).map_or(&[], Vec::as_slice)
     }
 
-    fn tasks(&self, parallel: bool) -> impl Iterator<Item = (usize, &'a Target, Range<usize>)> {
-        (0..self.plan.targets.len()).flat_map(move |block| {
-            self.targets(block).iter().flat_map(move |target| {
+    /// Each run of slices of each target, with its block.
+    fn tasks(&self, parallel: bool) -> Vec<(usize, &'a Target, Range<usize>)> {
+        let mut tasks = Vec::new();
+        for (block, targets) in self.plan.targets.iter().enumerate() {
+            for target in targets {
                 let [slices, middle, last] = self.shape(block, target);
-                chunks(slices, middle * last, parallel).map(move |chunk| (block, target, chunk))
-            })
-        })
+                let runs = chunks(slices, middle * last, parallel)
+                    .flat_map(|chunk| target.slices.runs(chunk));
+                tasks.extend(runs.map(|run| (block, target, run)));
+            }
+        }
+        tasks
     }
 
     /// The shape of a target: that of the result, but on the open leg that of the operand.
@@ -335,8 +325,7 @@ impl<'a> Prepared<'a> {
 }
 
 fn is_large(core: &Core) -> bool {
-    let rank = core.extents[1..].iter().flatten().max().copied().unwrap_or(1);
-    core.values.len() * rank >= PARALLEL_WORK && rayon::current_num_threads() > 1
+    core.values.len() * core.widest_sector() >= PARALLEL_WORK && rayon::current_num_threads() > 1
 }
 
 /// Splits the slices of a block into tasks.
@@ -348,7 +337,7 @@ fn chunks(slices: usize, width: usize, parallel: bool) -> impl Iterator<Item = R
 
 fn added(mut sums: Vec<Matrix>, more: Vec<Matrix>) -> Vec<Matrix> {
     for (sum, more) in sums.iter_mut().zip(more) {
-        crate::dense::axpy(1.0, more.data(), sum.data_mut());
+        axpy(1.0, more.data(), sum.data_mut());
     }
     sums
 }

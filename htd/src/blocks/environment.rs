@@ -17,7 +17,7 @@ impl Environments {
 
     /// Hands the environment of a node, seen through a leg, to the neighbour there.
     pub fn pass(&mut self, layout: &Layout, node: usize, leg: usize, environment: Environment) {
-        let (neighbour, its_leg) = layout.nodes[node].neighbours[leg].expect("the leg is a bond");
+        let (neighbour, its_leg) = layout.across(node, leg);
         self.0[neighbour][its_leg] = environment;
         self.0[node][leg] = Environment::default();
     }

@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use crate::Sparse;
-use crate::dense::{Matrix, View, ViewMut, gemm, max_abs, vectorized};
+use crate::dense::{Matrix, View, ViewMut, axpy, gemm, max_abs, vectorized};
+use crate::legs::multiply_leg;
 
 /// A projected identity differs from the identity by the rounding of its bases.
 const ROUNDING: f64 = 2e-14;
@@ -65,13 +66,6 @@ impl Factor {
         }
     }
 
-    /// The entries of a factor with this many columns.
-    pub fn entries(&self, columns: usize) -> Vec<(usize, usize, f64)> {
-        let mut entries = Vec::new();
-        self.for_each(columns, |i, j, value| entries.push((i, j, value)));
-        entries
-    }
-
     /// The diagonal of a square factor.
     pub fn diagonal(&self, size: usize) -> Vec<f64> {
         if let Self::Dense(matrix) = self {
@@ -109,7 +103,7 @@ impl Factor {
         match self {
             Self::Zero => {}
             Self::Scalar(value) => {
-                add(alpha * value, &x[rows.start * width..rows.end * width], out)
+                axpy(alpha * value, &x[rows.start * width..rows.end * width], out)
             }
             Self::Dense(matrix) => {
                 let x = View::new(x, matrix.columns(), width);
@@ -136,60 +130,9 @@ impl Factor {
     pub fn add_along(&self, leg: usize, alpha: f64, x: &[f64], shape: [usize; 3], out: &mut [f64]) {
         match self {
             Self::Zero => {}
-            Self::Scalar(value) => add(alpha * value, x, out),
+            Self::Scalar(value) => axpy(alpha * value, x, out),
             Self::Dense(matrix) => multiply_leg(matrix.view(), leg, alpha, x, shape, 1.0, out),
             Self::Sparse(_) => unreachable!("sparse factors stand on sites"),
         }
-    }
-}
-
-fn add(alpha: f64, x: &[f64], out: &mut [f64]) {
-    crate::dense::axpy(alpha, x, out);
-}
-
-/// The numbers of indices before and after a leg of a row-major block.
-fn around(shape: [usize; 3], leg: usize) -> (usize, usize) {
-    (shape[..leg].iter().product(), shape[leg + 1..].iter().product())
-}
-
-/// `out = alpha (matrix on one leg of x) + beta out`.
-pub(super) fn multiply_leg(
-    matrix: View,
-    leg: usize,
-    alpha: f64,
-    x: &[f64],
-    shape: [usize; 3],
-    beta: f64,
-    out: &mut [f64],
-) {
-    let ((outer, inner), from, to) = (around(shape, leg), shape[leg], matrix.rows());
-    if inner == 1 {
-        return gemm(
-            alpha,
-            View::new(x, outer, from),
-            matrix.t(),
-            beta,
-            ViewMut::new(out, outer, to),
-        );
-    }
-    for (x, out) in x.chunks_exact(from * inner).zip(out.chunks_exact_mut(to * inner)) {
-        gemm(alpha, matrix, View::new(x, from, inner), beta, ViewMut::new(out, to, inner));
-    }
-}
-
-/// Adds the contraction of two blocks over every leg but one to `out`. `shape` is that of `x`.
-pub(super) fn add_contracted(
-    test: &[f64],
-    x: &[f64],
-    shape: [usize; 3],
-    leg: usize,
-    mut out: ViewMut,
-) {
-    let ((outer, inner), from, to) = (around(shape, leg), shape[leg], out.rows());
-    if inner == 1 {
-        return gemm(1.0, View::new(test, outer, to).t(), View::new(x, outer, from), 1.0, out);
-    }
-    for (test, x) in test.chunks_exact(to * inner).zip(x.chunks_exact(from * inner)) {
-        gemm(1.0, View::new(test, to, inner), View::new(x, from, inner).t(), 1.0, out.reborrow());
     }
 }

@@ -1,13 +1,15 @@
-//! Contractions over the whole tree: bilinear forms and exact norms of residuals.
+//! Contractions over the whole tree: bilinear forms, marginals and exact norms of residuals.
 
 use super::contraction::Scratch;
 use super::environment::Environments;
 use super::factor::{Environment, Factor};
+use super::gauge::divide_by_largest;
 use super::layout::{Layout, UP};
 use super::operator::Operator;
 use super::tensor::BlockTensor;
+use super::weights::{NodeWeights, Weights};
 use crate::Scaled;
-use crate::dense::{Matrix, axpy, dot, gemm, max_abs, norm, qr_r, scale};
+use crate::dense::{Matrix, axpy, dot, gemm, norm, qr_r, scale};
 
 /// An operator times a tensor, not multiplied out.
 #[derive(Clone, Copy)]
@@ -53,6 +55,34 @@ pub fn bilinear(
     dot(&test.cores[root].values, &product.values)
 }
 
+/// The sums of `test * trial`, elementwise, over each block and each state of a site. `test` has
+/// rank one in each sector.
+pub fn marginals(
+    layout: &Layout,
+    test: &BlockTensor,
+    identity: &Operator,
+    trial: &BlockTensor,
+) -> Weights {
+    let (mut environments, mut scratch) = (Environments::new(layout), Scratch::default());
+    for node in 0..layout.root() {
+        let around = environments.around(layout, identity, node);
+        let inside = around.environment(UP, &test.cores[node], &trial.cores[node], &mut scratch);
+        environments.pass(layout, node, UP, inside);
+    }
+    let mut nodes = Vec::new();
+    for (index, node) in layout.nodes.iter().enumerate().rev() {
+        let (test, trial) = (&test.cores[index], &trial.cores[index]);
+        let around = environments.around(layout, identity, index);
+        nodes.push(NodeWeights::products(node, test, &around.apply(1.0, trial, &mut scratch)));
+        let legs = (0..UP).filter(|&leg| node.neighbours[leg].is_some());
+        let outside: Vec<_> =
+            legs.map(|leg| (leg, around.environment(leg, test, trial, &mut scratch))).collect();
+        outside.into_iter().for_each(|(leg, seen)| environments.pass(layout, index, leg, seen));
+    }
+    nodes.reverse();
+    Weights { nodes }
+}
+
 /// The 2-norm of a sum of terms, from an orthogonalization, so that they may nearly cancel.
 /// `admit` may refuse the doubles that a node needs.
 pub fn norm_of_sum<E>(
@@ -64,33 +94,31 @@ pub fn norm_of_sum<E>(
     let mut environments = vec![Environments::new(layout); terms.len()];
     let (mut scratch, mut factor) = (Scratch::default(), Scaled::ONE);
     for node in 0..layout.root() {
-        let mut products = Vec::new();
+        // The products of all terms and channels, and which of them lead to each sector.
+        let (mut products, mut members) =
+            (Vec::new(), vec![Vec::new(); layout.nodes[node].sectors[UP]]);
         for (term, environments) in terms.iter().zip(&environments) {
-            let around = environments.around(layout, term.operator, node);
-            admit(4 * terms.len() * around.unfolded_doubles(UP, &term.tensor.cores[node]))?;
-            products.push(around.unfolded_products(UP, &term.tensor.cores[node], &mut scratch));
-        }
-        let mut members = vec![Vec::new(); layout.nodes[node].sectors[UP]];
-        for (index, term) in terms.iter().enumerate() {
-            for (number, channel) in
-                term.operator.nodes[node].wiring.channels[UP].iter().enumerate()
+            let (around, core) =
+                (environments.around(layout, term.operator, node), &term.tensor.cores[node]);
+            admit(4 * terms.len() * around.unfolded_doubles(UP, core))?;
+            for (channel, number) in
+                around.operator.wiring.channels[UP].iter().zip(products.len()..)
             {
-                members[channel.to].push((index, number));
+                members[channel.to].push(number);
             }
+            products.extend(around.unfolded_products(UP, core, &mut scratch));
         }
         let extents: Vec<_> = members
             .iter()
             .map(|members| to_coordinates(&mut products, members, precision))
             .collect();
-        let largest = products
-            .iter()
-            .flatten()
-            .map(|matrix| max_abs(matrix.data()))
-            .fold(f64::MIN_POSITIVE, f64::max);
-        factor = factor * largest;
-        for (environments, mut matrices) in environments.iter_mut().zip(products) {
-            matrices.iter_mut().for_each(|matrix| scale(1.0 / largest, matrix.data_mut()));
-            let factors = matrices.into_iter().map(Factor::from_dense).collect();
+        factor = factor * divide_by_largest(&mut products);
+        let mut factors = products.into_iter().map(Factor::from_dense);
+        for (term, environments) in terms.iter().zip(&mut environments) {
+            let factors = factors
+                .by_ref()
+                .take(term.operator.nodes[node].wiring.channels[UP].len())
+                .collect();
             environments.pass(layout, node, UP, Environment { extents: extents.clone(), factors });
             environments.clear(node);
         }
@@ -107,15 +135,9 @@ pub fn norm_of_sum<E>(
 
 /// Replaces the rows of some matrices by their coordinates in one orthonormal basis, as columns.
 /// Returns the size of that basis.
-fn to_coordinates(
-    matrices: &mut [Vec<Matrix>],
-    members: &[(usize, usize)],
-    precision: Precision,
-) -> usize {
-    let Some(&(term, channel)) = members.first() else { return 1 };
-    let width = matrices[term][channel].columns();
-    let stacked: Vec<f64> =
-        members.iter().flat_map(|&(t, c)| matrices[t][c].data()).copied().collect();
+fn to_coordinates(matrices: &mut [Matrix], members: &[usize], precision: Precision) -> usize {
+    let Some(width) = members.first().map(|&member| matrices[member].columns()) else { return 1 };
+    let stacked: Vec<f64> = members.iter().flat_map(|&m| matrices[m].data()).copied().collect();
     let stacked = Matrix::new(stacked.len() / width, width, stacked);
     let coordinates = match precision {
         _ if stacked.rows() >= width => stacked.t().to_matrix(),
@@ -123,9 +145,9 @@ fn to_coordinates(
         _ => qr_r(stacked.t()),
     };
     let mut first = 0;
-    for &(term, channel) in members {
-        let count = matrices[term][channel].rows();
-        matrices[term][channel] = coordinates.view().column_range(first..first + count).to_matrix();
+    for &member in members {
+        let count = matrices[member].rows();
+        matrices[member] = coordinates.view().column_range(first..first + count).to_matrix();
         first += count;
     }
     coordinates.rows()

@@ -124,6 +124,11 @@ impl Layout {
         self.nodes.len() - 1
     }
 
+    /// The node at the other end of a bond, and its leg.
+    pub fn across(&self, node: usize, leg: usize) -> (usize, usize) {
+        self.nodes[node].neighbours[leg].expect("the leg is a bond")
+    }
+
     /// The number of edges between nodes.
     pub fn bonds(&self) -> usize {
         self.nodes.len() - 1

@@ -5,10 +5,12 @@
 //! block for each triple of sectors that the subset allows. An [`Htd`](crate::Htd) is the case of
 //! one sector. Both rest on the same contractions, QR, truncation rule and compiled operator.
 
+mod basis;
 mod contraction;
 mod convert;
 mod environment;
 mod factor;
+mod gauge;
 mod global;
 mod layout;
 mod operator;
@@ -18,10 +20,11 @@ mod sectors;
 mod tensor;
 mod weights;
 
+pub use basis::{Basis, leading_bases};
 pub use contraction::{LocalOperator, Scratch};
 pub use environment::Environments;
 pub use factor::Factor;
-pub use global::{Precision, Term, bilinear, norm_of_sum};
+pub use global::{Precision, Term, bilinear, marginals, norm_of_sum};
 pub use layout::{Layout, MERGED_STATES, Node, UP};
 pub use operator::{NodeOperator, Operator};
 pub use order::{Move, passes};

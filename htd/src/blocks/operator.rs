@@ -49,8 +49,10 @@ impl NodeOperator {
         };
         let factor = |(factor, channel): (&Factor, &Channel)| {
             let (from, to) = (&weights.site[channel.from], &weights.site[channel.to]);
-            let entries = factor.entries(from.len()).into_iter();
-            let entries = entries.map(|(i, j, value)| (i, j, value * scale(from[j], to[i])));
+            let mut entries = Vec::new();
+            factor.for_each(from.len(), |i, j, value| {
+                entries.push((i, j, value * scale(from[j], to[i])))
+            });
             Factor::from_sparse(Sparse::from_entries(to.len(), from.len(), entries))
         };
         Self {
@@ -77,6 +79,7 @@ struct Draft {
 }
 
 const CLOSED: (usize, Channel) = (0, Channel { from: 0, to: 0 });
+/// The memory of a link, with its share of the plans.
 const DOUBLES_PER_LINK: usize = 24;
 
 impl Operator {
@@ -164,14 +167,8 @@ impl Operator {
 
     /// `D^(-1/2) self D^(1/2)`, with the weights as `D`.
     pub fn weighted(&self, weights: &Weights) -> Self {
-        Self {
-            nodes: self
-                .nodes
-                .iter()
-                .zip(&weights.nodes)
-                .map(|(node, own)| node.weighted(own))
-                .collect(),
-        }
+        let nodes = self.nodes.iter().zip(&weights.nodes);
+        Self { nodes: nodes.map(|(node, own)| node.weighted(own)).collect() }
     }
 
     /// `self D^(1/2)`, which takes a weighted vector to a plain one.
@@ -234,27 +231,25 @@ impl Draft {
             };
             used.iter().scan(0, number).collect::<Vec<_>>()
         });
-        let channels = [0, 1, 2].map(|leg| {
-            self.channels[leg]
-                .iter()
-                .zip(&used[leg])
-                .filter(|(_, used)| **used)
-                .map(|(c, _)| c.1)
-                .collect()
-        });
+        let channels =
+            [0, 1, 2].map(|leg| kept(self.channels[leg].iter().map(|c| c.1), &used[leg]));
         let renumbered = |&(link, _): &(Link, f64)| Link {
             channels: [0, 1, 2].map(|leg| numbers[leg][link.channels[leg]]),
             ..link
         };
         let links = self.links.iter().map(renumbered).collect();
-        let site = self.site.into_iter().zip(&used[0]).filter(|(_, used)| **used);
+
         let operator = NodeOperator {
             wiring: Arc::new(Wiring { channels, links, ..Wiring::default() }),
             coefficients: self.links.iter().map(|link| link.1).collect(),
-            site: site.map(|(matrix, _)| Factor::from_sparse(matrix)).collect(),
+            site: kept(self.site.into_iter().map(Factor::from_sparse), &used[0]),
         };
         (operator, used)
     }
+}
+
+fn kept<T>(items: impl Iterator<Item = T>, used: &[bool]) -> Vec<T> {
+    items.zip(used).filter_map(|(item, &used)| used.then_some(item)).collect()
 }
 
 /// The matrices of every subtree that is small enough to be a site.

@@ -1,4 +1,4 @@
-//! Sectors of partial states: those of a subtree that the same outside states complete.
+//! A sector holds the partial states of a subtree that the same outside states complete.
 
 use rustc_hash::FxHashMap;
 

@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use super::factor::multiply_leg;
 use super::layout::{Layout, Node, UP};
-use crate::dense::Matrix;
+use crate::dense::{Matrix, scale};
+use crate::legs::{fold, multiply_leg, unfold};
 
 /// The size of each sector on each leg of a core.
 pub type Extents = [Vec<usize>; 3];
@@ -59,6 +59,11 @@ impl Core {
         self.extents[leg].iter().sum()
     }
 
+    /// The size of the largest sector of a bond, which decides the work per entry.
+    pub fn widest_sector(&self) -> usize {
+        self.extents[1..].iter().flatten().max().copied().unwrap_or(1)
+    }
+
     /// One matrix per sector of a leg, with a row for each index of the leg.
     pub fn unfold(&self, node: &Node, leg: usize) -> Vec<Matrix> {
         let (widths, columns) = unfolded_columns(node, &self.extents, leg);
@@ -66,17 +71,8 @@ impl Core {
         let mut matrices: Vec<_> =
             rows.iter().zip(widths).map(|(&r, w)| Matrix::zeros(r, w)).collect();
         for (block, first) in columns.into_iter().enumerate() {
-            let matrix = &mut matrices[node.blocks[block][leg]];
-            let (values, width) = (self.block(block), matrix.columns());
-            let target = matrix.data_mut();
-            for_each_run(self.shape(node, block), leg, |at, row, column, length| {
-                let start = row * width + first + column;
-                if length == 1 {
-                    target[start] = values[at];
-                } else {
-                    target[start..start + length].copy_from_slice(&values[at..at + length]);
-                }
-            });
+            let matrix = matrices[node.blocks[block][leg]].view_mut();
+            unfold(self.block(block), self.shape(node, block), leg, matrix, first);
         }
         matrices
     }
@@ -88,18 +84,8 @@ impl Core {
         let (_, columns) = unfolded_columns(node, &extents, leg);
         let mut core = Self::zeros(node, extents);
         for (block, first) in columns.into_iter().enumerate() {
-            let matrix = &matrices[node.blocks[block][leg]];
-            let (source, width) = (matrix.data(), matrix.columns());
-            let shape = core.shape(node, block);
-            let values = core.block_mut(block);
-            for_each_run(shape, leg, |at, row, column, length| {
-                let start = row * width + first + column;
-                if length == 1 {
-                    values[at] = source[start];
-                } else {
-                    values[at..at + length].copy_from_slice(&source[start..start + length]);
-                }
-            });
+            let (matrix, shape) = (&matrices[node.blocks[block][leg]], core.shape(node, block));
+            fold(core.block_mut(block), shape, leg, matrix.view(), first);
         }
         core
     }
@@ -110,16 +96,8 @@ impl Core {
         extents[leg] = matrices.iter().map(Matrix::rows).collect();
         let mut product = Self::zeros(node, extents);
         for (block, sectors) in node.blocks.iter().enumerate() {
-            let (matrix, shape) = (&matrices[sectors[leg]], self.shape(node, block));
-            multiply_leg(
-                matrix.view(),
-                leg,
-                1.0,
-                self.block(block),
-                shape,
-                0.0,
-                product.block_mut(block),
-            );
+            let (matrix, shape) = (matrices[sectors[leg]].view(), self.shape(node, block));
+            multiply_leg(matrix, leg, 1.0, self.block(block), shape, 0.0, product.block_mut(block));
         }
         product
     }
@@ -138,22 +116,6 @@ pub fn unfolded_columns(node: &Node, extents: &Extents, leg: usize) -> (Vec<usiz
     (widths, columns)
 }
 
-/// Calls `visit(position, row, column, length)` for the contiguous runs of a block's unfolding.
-#[inline(always)]
-pub fn for_each_run(
-    shape: [usize; 3],
-    leg: usize,
-    mut visit: impl FnMut(usize, usize, usize, usize),
-) {
-    let outer: usize = shape[..leg].iter().product();
-    let inner: usize = shape[leg + 1..].iter().product();
-    for before in 0..outer {
-        for row in 0..shape[leg] {
-            visit((before * shape[leg] + row) * inner, row, before * inner, inner);
-        }
-    }
-}
-
 /// A vector over the states of a layout.
 #[derive(Clone)]
 pub struct BlockTensor {
@@ -170,6 +132,6 @@ impl BlockTensor {
     }
 
     pub fn scale(&mut self, layout: &Layout, factor: f64) {
-        self.cores[layout.root()].values.iter_mut().for_each(|value| *value *= factor);
+        scale(factor, &mut self.cores[layout.root()].values);
     }
 }

@@ -1,12 +1,11 @@
-//! Positive weights on the states, and marginals of weighted tensors.
+//! Diagonal scalings of rank one per sector.
 //!
-//! The sweep solves for `y = x / sqrt(D)`. With `D` near the distribution, the generator is near
-//! to dissipative in `y`, which makes its projections stable, and the 2-norm of `y` bounds the
-//! 1-norm of `x` whatever the number of states.
+//! A vector `x` is held as `y = x / sqrt(D)`. If the weights `D` add up to one, the 2-norm of `y`
+//! bounds the 1-norm of `x`, whatever the number of states.
 
 use super::layout::{Layout, Node, UP};
 use super::tensor::{BlockTensor, Core};
-use crate::dense::{Matrix, dot};
+use crate::dense::dot;
 
 /// Keeps square roots of ratios of weights within the range of `f64`.
 const SMALLEST: f64 = 1e-250;
@@ -42,18 +41,18 @@ impl NodeWeights {
         }
     }
 
-    /// The sums of the squares of a core's entries.
-    pub fn squares(node: &Node, core: &Core) -> Self {
-        let mut squares = Self::filled(node, 0.0);
+    /// The sums of the products of the entries of two cores of one shape.
+    pub fn products(node: &Node, a: &Core, b: &Core) -> Self {
+        let mut sums = Self::filled(node, 0.0);
         for (block, sectors) in node.blocks.iter().enumerate() {
-            let values = core.block(block);
-            squares.blocks[block] = dot(values, values);
-            if let Some(site) = squares.site.get_mut(sectors[0]) {
-                let slices = values.chunks_exact(values.len() / site.len());
-                site.iter_mut().zip(slices).for_each(|(sum, slice)| *sum += dot(slice, slice));
+            let (a, b) = (a.block(block), b.block(block));
+            sums.blocks[block] = dot(a, b);
+            if let Some(site) = sums.site.get_mut(sectors[0]) {
+                let [a, b] = [a, b].map(|values| values.chunks_exact(values.len() / site.len()));
+                site.iter_mut().zip(a.zip(b)).for_each(|(sum, (a, b))| *sum += dot(a, b));
             }
         }
-        squares
+        sums
     }
 
     pub fn values(&self) -> impl Iterator<Item = &f64> {
@@ -72,10 +71,9 @@ impl NodeWeights {
             sector.iter_mut().for_each(|value| *value = (*value / sum).max(SMALLEST));
         }
         let mut sums = vec![0.0; node.sectors[UP]];
-        node.blocks
-            .iter()
-            .zip(&self.blocks)
-            .for_each(|(sectors, value)| sums[sectors[UP]] += value);
+        for (sectors, value) in node.blocks.iter().zip(&self.blocks) {
+            sums[sectors[UP]] += value;
+        }
         for (sectors, value) in node.blocks.iter().zip(&mut self.blocks) {
             *value = (*value / sums[sectors[UP]]).max(SMALLEST);
         }
@@ -111,32 +109,29 @@ impl NodeWeights {
 ///
 /// As weights they are probabilities given the sector above, so their product is a distribution
 /// on the set of states. Marginals have the same shape.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Weights {
     pub nodes: Vec<NodeWeights>,
 }
 
 impl Weights {
-    pub fn uniform(layout: &Layout) -> Self {
+    /// One in every state.
+    pub fn ones(layout: &Layout) -> Self {
         Self { nodes: layout.nodes.iter().map(|node| NodeWeights::filled(node, 1.0)).collect() }
-            .normalized(layout)
     }
 
     /// Applies a function to each number.
     pub fn map(mut self, function: impl Fn(f64) -> f64) -> Self {
-        self.nodes
-            .iter_mut()
-            .flat_map(NodeWeights::values_mut)
-            .for_each(|value| *value = function(*value));
+        for value in self.nodes.iter_mut().flat_map(NodeWeights::values_mut) {
+            *value = function(*value);
+        }
         self
     }
 
     /// Combines each number with its counterpart.
     pub fn zip(mut self, other: &Self, function: impl Fn(f64, f64) -> f64) -> Self {
         for (own, other) in self.nodes.iter_mut().zip(&other.nodes) {
-            own.values_mut()
-                .zip(other.values())
-                .for_each(|(own, &other)| *own = function(*own, other));
+            own.values_mut().zip(other.values()).for_each(|(a, &b)| *a = function(*a, b));
         }
         self
     }
@@ -199,14 +194,8 @@ impl Weights {
     }
 
     fn tensor_of(&self, layout: &Layout, entry: fn(f64) -> f64) -> BlockTensor {
-        BlockTensor {
-            cores: self
-                .nodes
-                .iter()
-                .zip(&layout.nodes)
-                .map(|(own, node)| own.core(node, entry))
-                .collect(),
-        }
+        let nodes = self.nodes.iter().zip(&layout.nodes);
+        BlockTensor { cores: nodes.map(|(own, node)| own.core(node, entry)).collect() }
     }
 
     /// Multiplies a tensor by the weights to the power `exponent`.
@@ -216,8 +205,8 @@ impl Weights {
         }
     }
 
-    /// Taken as marginals, the marginal of each component.
-    pub fn of_components(&self, layout: &Layout) -> Vec<Vec<f64>> {
+    /// Taken as marginals, the marginal of each mode.
+    pub fn of_modes(&self, layout: &Layout) -> Vec<Vec<f64>> {
         let mut marginals: Vec<_> = layout.sizes.iter().map(|&size| vec![0.0; size]).collect();
         for (node, own) in layout.nodes.iter().zip(&self.nodes) {
             let Some(site) = &node.site else { continue };
@@ -230,55 +219,5 @@ impl Weights {
             }
         }
         marginals
-    }
-
-    /// The sums of the plain vector over each block and each state of a site, given the weighted one.
-    pub fn marginals(&self, layout: &Layout, tensor: &BlockTensor) -> Self {
-        let unit = self.unit(layout);
-        let ones = |node: &Node| node.sectors.map(|sectors| vec![Matrix::identity(1); sectors]);
-        let mut sums: Vec<[Vec<Matrix>; 3]> = layout.nodes.iter().map(ones).collect();
-        let send = |sums: &mut [[Vec<Matrix>; 3]], index: usize, leg: usize| {
-            let (node, mut core) = (&layout.nodes[index], None::<Core>);
-            for other in (0..3).filter(|&other| other != leg && !node.is_site(other)) {
-                core = Some(core.as_ref().unwrap_or(&tensor.cores[index]).times(
-                    node,
-                    other,
-                    &sums[index][other],
-                ));
-            }
-            let (parts, units) = (
-                core.expect("at most one site").unfold(node, leg),
-                unit.cores[index].unfold(node, leg),
-            );
-            let row = |(part, unit): (&Matrix, &Matrix)| {
-                Matrix::from_fn(1, part.rows(), |_, i| dot(part.row(i), unit.data()))
-            };
-            let (neighbour, its_leg) = node.neighbours[leg].expect("the leg is a bond");
-            sums[neighbour][its_leg] = parts.iter().zip(&units).map(row).collect();
-        };
-        (0..layout.root()).for_each(|node| send(&mut sums, node, UP));
-        let mut marginals: Vec<_> =
-            layout.nodes.iter().map(|node| NodeWeights::filled(node, 0.0)).collect();
-        for (index, node) in layout.nodes.iter().enumerate().rev() {
-            (0..UP)
-                .filter(|&leg| node.neighbours[leg].is_some())
-                .for_each(|leg| send(&mut sums, index, leg));
-            let mut core = tensor.cores[index].times(node, UP, &sums[index][UP]);
-            for leg in (0..UP).filter(|&leg| !node.is_site(leg)) {
-                core = core.times(node, leg, &sums[index][leg]);
-            }
-            let own = &mut marginals[index];
-            for (block, sectors) in node.blocks.iter().enumerate() {
-                for (state, (a, b)) in
-                    core.block(block).iter().zip(unit.cores[index].block(block)).enumerate()
-                {
-                    own.blocks[block] += a * b;
-                    if let Some(site) = own.site.get_mut(sectors[0]) {
-                        site[state] += a * b;
-                    }
-                }
-            }
-        }
-        Self { nodes: marginals }
     }
 }

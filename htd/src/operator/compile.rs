@@ -3,7 +3,9 @@
 //! Nodes are visited from the leaves up. At each, a term is an edge between its part inside the
 //! subtree and its part outside, and the node gets one matrix per vertex of a minimum cover: an
 //! inside part itself, or the sum of the inside parts that share an outside part, whose terms
-//! then merge. Only terms with a factor below the node are touched.
+//! then merge. Only terms with a factor below the node are touched. On a chain this is the method of
+//! Ren, Li, Jiang and Shuai, "A general automatic method for optimal construction of matrix product
+//! operators using bipartite graph theory", 2020.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
@@ -11,7 +13,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::cover::covered_insides;
-use super::{Coupling, Node};
+use super::node::{Coupling, Node, coalesced};
 use crate::vector::check_sizes;
 use crate::{DimensionTree, Error, KroneckerTerm, NodeKind, Sparse};
 
@@ -267,16 +269,4 @@ fn couplings(sums: &[Vec<(Inside, f64)>]) -> Vec<Coupling> {
         })
     });
     coalesced(of_parent.collect())
-}
-
-/// Sorts couplings, and adds up those of the same three matrices.
-pub(super) fn coalesced(mut couplings: Vec<Coupling>) -> Vec<Coupling> {
-    let key = |coupling: &Coupling| (coupling.parent, coupling.left, coupling.right);
-    couplings.sort_by_key(key);
-    let total = |run: &[Coupling]| Coupling {
-        coefficient: run.iter().map(|coupling| coupling.coefficient).sum(),
-        ..run[0]
-    };
-    let runs = couplings.chunk_by(|a, b| key(a) == key(b));
-    runs.map(total).filter(|coupling| coupling.coefficient != 0.0).collect()
 }

@@ -1,12 +1,13 @@
-//! What an operator gives without truncation: bilinear forms, its diagonal, bounds on norms.
+//! What an operator gives without truncation: bilinear forms, its diagonal and its norm.
 
 use std::sync::Arc;
 
-use super::{Coupling, Node, TreeOperator};
-use crate::cores::{Ranged, add_right, times_left};
+use super::{TreeOperator, aligned};
+use crate::cores::{Ranged, times_left};
 use crate::dense::{Matrix, product};
+use crate::legs::multiply_leg;
 use crate::vector::check_same;
-use crate::{DimensionTree, Error, Htd, Scaled, Sparse};
+use crate::{Error, Htd, Scaled};
 
 impl TreeOperator {
     /// The bilinear form `x' A y`.
@@ -27,11 +28,16 @@ impl TreeOperator {
             let form = |(parent, exponent)| {
                 let mut image = Matrix::zeros(mine.rows(), theirs.columns());
                 for c in couplings.iter().filter(|coupling| coupling.parent == parent) {
-                    add_right(
+                    let (right, half) = (below[1][c.right].matrix.view(), &halves[c.left]);
+                    let shape = [half.rows() / right.columns(), right.columns(), half.columns()];
+                    multiply_leg(
+                        right,
+                        1,
                         c.coefficient,
-                        below[1][c.right].matrix.view(),
-                        &halves[c.left],
-                        &mut image,
+                        half.data(),
+                        shape,
+                        1.0,
+                        image.data_mut(),
                     );
                 }
                 project(&image, exponent)
@@ -87,60 +93,4 @@ impl TreeOperator {
     pub(crate) fn outside_norms(&self, node: usize) -> &[Scaled] {
         &self.nodes[node].outside_norms
     }
-}
-
-/// Fills in the bounds on norms, by the triangle inequality.
-pub(super) fn bound_norms(tree: &DimensionTree, nodes: &mut [Node]) {
-    for node in 0..nodes.len() {
-        let mut norms: Vec<Scaled> = nodes[node].matrices.iter().map(norm_bound).collect();
-        if let Some([left, right]) = tree.children(node) {
-            norms = vec![Scaled::ZERO; nodes[node].rank];
-            for c in &nodes[node].couplings {
-                let factors = nodes[left].inside_norms[c.left] * nodes[right].inside_norms[c.right];
-                norms[c.parent] = norms[c.parent] + factors * c.coefficient.abs();
-            }
-        }
-        nodes[node].inside_norms = norms;
-    }
-    nodes[tree.root()].outside_norms = vec![Scaled::ONE];
-    for node in (0..nodes.len()).rev() {
-        let Some([left, right]) = tree.children(node) else { continue };
-        let [mut to_left, mut to_right] = [left, right].map(|n| vec![Scaled::ZERO; nodes[n].rank]);
-        for c in &nodes[node].couplings {
-            let above = nodes[node].outside_norms[c.parent] * c.coefficient.abs();
-            to_left[c.left] = to_left[c.left] + above * nodes[right].inside_norms[c.right];
-            to_right[c.right] = to_right[c.right] + above * nodes[left].inside_norms[c.left];
-        }
-        (nodes[left].outside_norms, nodes[right].outside_norms) = (to_left, to_right);
-    }
-}
-
-/// The geometric mean of the 1-norm and the infinity norm.
-fn norm_bound(matrix: &Sparse) -> Scaled {
-    let (mut rows, mut columns) = (vec![0.0; matrix.rows()], vec![0.0; matrix.columns()]);
-    for (i, j, value) in matrix.entries() {
-        rows[i] += value.abs();
-        columns[j] += value.abs();
-    }
-    (Scaled::from(crate::dense::max_abs(&rows)) * crate::dense::max_abs(&columns)).sqrt()
-}
-
-/// Moves the children's exponents, `exponent(side, matrix)`, into the coefficients, and takes a
-/// common exponent out of those of each parent.
-pub(crate) fn aligned(
-    couplings: &[Coupling],
-    parents: usize,
-    exponent: impl Fn(usize, usize) -> i64,
-) -> (Vec<Coupling>, Vec<i64>) {
-    let weight =
-        |c: &Coupling| Scaled::new(c.coefficient, exponent(0, c.left) + exponent(1, c.right));
-    let mut common = vec![Ranged::ZERO_EXPONENT; parents];
-    for coupling in couplings {
-        common[coupling.parent] = common[coupling.parent].max(weight(coupling).parts().1);
-    }
-    let align = |c: &Coupling| Coupling {
-        coefficient: (weight(c) * Scaled::new(1.0, -common[c.parent])).value(),
-        ..*c
-    };
-    (couplings.iter().map(align).filter(|c| c.coefficient != 0.0).collect(), common)
 }

@@ -3,36 +3,15 @@
 mod compile;
 mod cover;
 mod forms;
+mod node;
 
 use std::sync::Arc;
 
-pub(crate) use forms::aligned;
+pub use node::Coupling;
+pub(crate) use node::aligned;
+use node::{Node, bound_norms, coalesced};
 
-use crate::{DimensionTree, Error, KroneckerTerm, NodeKind, Scaled, Sparse};
-
-/// One summand of a branch of a [`TreeOperator`]: the branch's matrix number `parent` contains
-/// `coefficient` times the Kronecker product of its children's matrices `left` and `right`.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Coupling {
-    /// A matrix of the left child.
-    pub left: usize,
-    /// A matrix of the right child.
-    pub right: usize,
-    /// A matrix of the branch.
-    pub parent: usize,
-    /// The weight of the product.
-    pub coefficient: f64,
-}
-
-#[derive(Clone, Debug, Default)]
-struct Node {
-    rank: usize,
-    has_identity: bool,
-    matrices: Vec<Sparse>,
-    couplings: Vec<Coupling>,
-    inside_norms: Vec<Scaled>,
-    outside_norms: Vec<Scaled>,
-}
+use crate::{DimensionTree, Error, KroneckerTerm, NodeKind, Sparse};
 
 /// A matrix in hierarchical form, to be applied to vectors on the same tree.
 ///
@@ -61,7 +40,7 @@ impl TreeOperator {
     }
 
     fn assemble(tree: Arc<DimensionTree>, mut nodes: Vec<Node>) -> Self {
-        forms::bound_norms(&tree, &mut nodes);
+        bound_norms(&tree, &mut nodes);
         Self { tree, nodes }
     }
 
@@ -134,7 +113,7 @@ impl TreeOperator {
             }
             NodeKind::Branch(..) => {
                 let (rank, couplings) = couplings(node);
-                Node { rank, couplings: compile::coalesced(couplings), ..Node::default() }
+                Node { rank, couplings: coalesced(couplings), ..Node::default() }
             }
         };
         let nodes = tree.nodes().iter().enumerate().map(describe).collect();

@@ -5,9 +5,10 @@ use std::sync::Arc;
 use ndarray::{ArrayD, ArrayViewD};
 
 use super::{Form, Htd, check_sizes};
-use crate::cores::{Ranged, add_right, by_right, transform};
+use crate::cores::{Ranged, by_right, times_right};
 use crate::dense::{self, Matrix};
 use crate::scaled::shifted;
+use crate::spectrum::Spectrum;
 use crate::{DimensionTree, Error, NodeKind, Scaled, Truncated, Truncation};
 
 impl Htd {
@@ -73,14 +74,11 @@ impl Htd {
             let before: usize = stack.iter().product();
             let after = rest.data().len() / (before * size);
             rest = rest.reshaped(before * size, after);
-            let (vectors, values) = dense::left_singular(by_right(&rest, size).view())?;
-            let (rank, dropped) = truncation.cut(&values, share);
-            let basis = vectors.view().column_range(0..rank).to_matrix();
-            let mut projected = Matrix::zeros(before * rank, after);
-            add_right(1.0, basis.t(), &rest, &mut projected);
-            (rest, error) = (projected, dropped.hypot(error));
-            stack.push(rank);
-            cores.push(basis);
+            let mut spectrum = Spectrum::of(by_right(&rest, size).view())?;
+            error = spectrum.truncate(share, truncation.max_rank).hypot(error);
+            rest = times_right(spectrum.vectors.t(), &rest);
+            stack.push(spectrum.values.len());
+            cores.push(spectrum.vectors);
         }
         let length = rest.data().len();
         cores.push(rest.reshaped(length, 1));
@@ -99,14 +97,7 @@ impl Htd {
                 return Err(Error::TooLarge { what: "the dense array", limit: LIMIT });
             }
         }
-        let mut bases = self.walk().up(|node, below: Option<[&Ranged; 2]>| match below {
-            None => Ranged::new(self.cores[node].clone(), 0),
-            Some([left, right]) => Ranged::new(
-                transform(&self.cores[node], left.matrix.view(), right.matrix.view()),
-                left.exponent + right.exponent,
-            ),
-        });
-        let root = bases.swap_remove(self.tree.root());
+        let root = self.listed_basis(self.tree.root());
         let shape: Vec<usize> = order.iter().map(|&mode| sizes[mode]).collect();
         let mut array = ArrayD::from_shape_vec(shape, root.matrix.into_data())
             .map_err(|cause| Error::Shape(cause.to_string()))?;

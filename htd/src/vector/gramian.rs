@@ -3,8 +3,9 @@
 use ndarray::Array2;
 
 use super::Htd;
-use crate::cores::{Ranged, add_right, by_left, times_left, transform};
-use crate::dense::{Matrix, gemm, product};
+use crate::cores::{Ranged, by_left, times_left, times_right, transform};
+use crate::dense::{Matrix, product};
+use crate::legs::add_contracted;
 use crate::{Error, Scaled};
 
 /// The reduced Gramian `G` of a node: with `X` the vector as a matrix whose rows are indexed by
@@ -50,16 +51,17 @@ impl Htd {
             let (core, [left, right]) = (&self.cores[node], pair.map(|child| &inner[child]));
             let (m, n) = (left.matrix.rows(), right.matrix.rows());
             let weighted = product(core.view(), above.matrix.view());
-            let mut with_right = Matrix::zeros(m * n, core.columns());
-            add_right(1.0, right.matrix.view(), &weighted, &mut with_right);
+            let with_right = times_right(right.matrix.view(), &weighted);
             let to_left = product(by_left(core, m), by_left(&with_right, m).t());
             let with_left = times_left(left.matrix.view(), &weighted);
             let mut to_right = Matrix::zeros(n, n);
-            for slice in (0..m).map(|a| a * n..(a + 1) * n) {
-                let [own, other] =
-                    [core, &with_left].map(|core| core.view().row_range(slice.clone()));
-                gemm(1.0, own, other.t(), 1.0, to_right.view_mut());
-            }
+            add_contracted(
+                core.data(),
+                with_left.data(),
+                [m, n, core.columns()],
+                1,
+                to_right.view_mut(),
+            );
             [
                 Ranged::new(to_left, above.exponent + right.exponent),
                 Ranged::new(to_right, above.exponent + left.exponent),

@@ -1,33 +1,16 @@
 //! Orthogonalization and the truncated higher-order SVD.
 //!
-//! Singular values come from QR and SVD factors, not from Gramians, so that they hold down to
-//! rounding level.
+//! See Grasedyck, "Hierarchical singular value decomposition of tensors", 2010. Singular values come
+//! from QR and SVD factors, not from Gramians, so that they hold down to rounding level.
 
 use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::{Form, Htd};
 use crate::cores::{Ranged, by_left, by_right, transform};
-use crate::dense::{self, Matrix, View, product};
+use crate::dense::{self, Matrix, product};
+use crate::spectrum::Spectrum;
 use crate::{Error, Scaled, Truncated, Truncation};
-
-/// The singular vectors and values of a node's matricization, in the node's orthonormal basis.
-struct Spectrum {
-    vectors: Matrix,
-    values: Vec<f64>,
-}
-
-impl Spectrum {
-    fn of(matrix: View) -> Result<Self, Error> {
-        dense::left_singular(matrix).map(|(vectors, values)| Self { vectors, values })
-    }
-
-    /// A factor of the reduced Gramian.
-    fn factor(&self) -> Matrix {
-        let entry = |i, j| self.vectors[(i, j)] * self.values[j];
-        Matrix::from_fn(self.vectors.rows(), self.values.len(), entry)
-    }
-}
 
 impl Htd {
     /// The same vector with an orthonormal basis at each node but the root.
@@ -82,6 +65,7 @@ impl Htd {
         Ok(spectra.iter().map(|spectrum| shares(&spectrum.values, norm)).collect())
     }
 
+    /// For each node, the singular vectors are given in its orthonormal basis.
     fn spectra(&self) -> Result<Vec<Spectrum>, Error> {
         let (walk, root) = (self.walk(), self.tree.root());
         let top =
@@ -110,15 +94,17 @@ impl Htd {
         if !x.root_norm().is_finite() {
             return Err(Error::NotFinite);
         }
-        let work_doubles = 2 * x.doubles() + 3 * x.largest_core();
+        let largest = x.cores.iter().map(|core| core.data().len()).max().unwrap_or(0);
+        let work_doubles = 2 * x.doubles() + 3 * largest;
         truncation.admit("the work space", work_doubles)?;
-        let spectra = x.spectra()?;
+        let mut spectra = x.spectra()?;
         let tolerance = (truncation.tolerance(x.root_norm()) / x.unit()).value();
         let share = tolerance / (root.saturating_sub(1).max(1) as f64).sqrt();
-        let cuts: Vec<_> = spectra.iter().map(|node| truncation.cut(&node.values, share)).collect();
+        let mut dropped: Vec<_> =
+            spectra.iter_mut().map(|node| node.truncate(share, truncation.max_rank)).collect();
         // The root's children share an edge, so the right one, just before the root, is left out.
-        let dropped: Vec<f64> = cuts[..root.saturating_sub(1)].iter().map(|cut| cut.1).collect();
-        let kept = |node: usize| spectra[node].vectors.view().column_range(0..cuts[node].0);
+        dropped.truncate(root.saturating_sub(1));
+        let kept = |node: usize| spectra[node].vectors.view();
         let cores = x.walk().each(|node| {
             let core = product(x.cores[node].view(), kept(node));
             match tree.children(node) {
@@ -127,9 +113,7 @@ impl Htd {
             }
         });
         let norm = dense::norm(cores[root].data());
-        let values =
-            spectra.iter().zip(&cuts).map(|(node, cut)| shares(&node.values[..cut.0], norm));
-        let form = Form::Singular(values.collect());
+        let form = Form::Singular(spectra.iter().map(|node| shares(&node.values, norm)).collect());
         Ok(Truncated {
             vector: Self { tree: Arc::clone(tree), cores, exponent: x.exponent, form },
             error: x.unit() * dense::norm(&dropped),

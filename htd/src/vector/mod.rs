@@ -1,9 +1,9 @@
-//! Vectors in hierarchical Tucker form.
+//! Vectors in the form of Hackbusch and Kühn, "A new scheme for the tensor representation", 2009.
 
 mod build;
 mod gramian;
 mod hosvd;
-mod stored;
+
 mod sums;
 
 use std::sync::Arc;
@@ -34,13 +34,26 @@ pub(crate) enum Form {
 /// basis, and a branch the coefficients of its basis in the products of its children's. The root
 /// has rank one: its basis vector, times `2^exponent`, is the vector.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(try_from = "stored::Stored", into = "stored::Stored")]
+#[serde(try_from = "Stored", into = "Stored")]
 pub struct Htd {
     pub(crate) tree: Arc<DimensionTree>,
     /// A column per basis vector; a row per position, or per pair of the children's vectors.
     pub(crate) cores: Vec<Matrix>,
     pub(crate) exponent: i64,
     pub(crate) form: Form,
+}
+
+/// The result of an operation that truncates.
+#[derive(Clone, Debug)]
+#[must_use]
+#[non_exhaustive]
+pub struct Truncated {
+    /// The result.
+    pub vector: Htd,
+    /// A bound on its distance from the exact result in the 2-norm, rounding aside.
+    pub error: Scaled,
+    /// About the most doubles that the operation held, its operands aside.
+    pub work_doubles: usize,
 }
 
 impl Htd {
@@ -111,10 +124,6 @@ impl Htd {
         self.cores.iter().map(|core| core.data().len()).sum()
     }
 
-    pub(crate) fn largest_core(&self) -> usize {
-        self.cores.iter().map(|core| core.data().len()).max().unwrap_or(0)
-    }
-
     pub(crate) fn unit(&self) -> Scaled {
         Scaled::new(1.0, self.exponent)
     }
@@ -145,6 +154,34 @@ impl Htd {
     pub fn scaled(mut self, factor: impl Into<Scaled>) -> Self {
         self.scale(factor);
         self
+    }
+}
+
+/// The serialized form of a vector, which is checked when read.
+#[derive(Serialize, Deserialize)]
+struct Stored {
+    tree: DimensionTree,
+    sizes: Vec<usize>,
+    cores: Vec<Vec<f64>>,
+    exponent: i64,
+}
+
+impl From<Htd> for Stored {
+    fn from(vector: Htd) -> Self {
+        let (tree, sizes) = (DimensionTree::clone(&vector.tree), vector.sizes());
+        let cores = vector.cores.into_iter().map(|core| core.into_data()).collect();
+        Self { tree, sizes, cores, exponent: vector.exponent }
+    }
+}
+
+impl TryFrom<Stored> for Htd {
+    type Error = Error;
+
+    fn try_from(Stored { tree, sizes, cores, exponent }: Stored) -> Result<Self, Error> {
+        if exponent.unsigned_abs() > 1 << 50 {
+            return Err(Error::NotFinite);
+        }
+        Ok(Self { exponent, ..Self::from_cores(tree, &sizes, cores)? })
     }
 }
 

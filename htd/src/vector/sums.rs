@@ -1,7 +1,7 @@
 //! Entries, sums and marginals: contractions with one vector per mode.
 
 use super::Htd;
-use crate::cores::{Ranged, pass_down, transform};
+use crate::cores::{Ranged, pass_down};
 use crate::dense::{self, Matrix, View};
 use crate::{NodeKind, Scaled};
 
@@ -15,12 +15,12 @@ impl Htd {
         let row = |mode: usize, basis: &Matrix| {
             basis.view().row_range(index[mode]..index[mode] + 1).to_matrix()
         };
-        self.total(&self.contract(row))
+        self.total(row)
     }
 
     /// The sum of the entries.
     pub fn sum(&self) -> Scaled {
-        self.total(&self.contract(column_sums))
+        self.total(column_sums)
     }
 
     /// The sum of the entries, each times the product of its positions' weights.
@@ -29,10 +29,10 @@ impl Htd {
     /// Unless there is a weight for each position of each mode.
     pub fn weighted_sum(&self, weights: &[impl AsRef<[f64]>]) -> Scaled {
         assert_eq!(weights.len(), self.tree.modes(), "each mode needs its weights");
-        self.total(&self.contract(|mode, basis| {
+        self.total(|mode, basis| {
             let weights = weights[mode].as_ref();
             dense::product(View::new(weights, 1, weights.len()), basis.view())
-        }))
+        })
     }
 
     /// For each mode and position, the sum of the entries at that position.
@@ -42,24 +42,28 @@ impl Htd {
         (0..self.tree.modes()).map(marginal).collect()
     }
 
-    /// For each node a row: its basis contracted with what `leaf(mode, basis)` applies.
-    fn contract(&self, leaf: impl Fn(usize, &Matrix) -> Matrix) -> Vec<Ranged> {
-        let mut rows: Vec<Ranged> = Vec::with_capacity(self.cores.len());
-        for (&kind, core) in self.tree.nodes().iter().zip(&self.cores) {
-            rows.push(match kind {
-                NodeKind::Leaf(mode) => Ranged::new(leaf(mode, core), 0),
+    /// For each node of a subtree, its basis contracted with what `leaf(mode, basis)` applies.
+    fn contract(&self, top: usize, leaf: impl Fn(usize, &Matrix) -> Matrix) -> Vec<Ranged> {
+        let (first, mut rows) = (self.tree.subtree(top).start, Vec::new());
+        for node in self.tree.subtree(top) {
+            rows.push(match self.tree.nodes()[node] {
+                NodeKind::Leaf(mode) => Ranged::new(leaf(mode, &self.cores[node]), 0),
                 NodeKind::Branch(left, right) => {
-                    let (left, right) = (&rows[left], &rows[right]);
-                    let row = transform(core, left.matrix.view(), right.matrix.view());
-                    Ranged::new(row, left.exponent + right.exponent)
+                    Ranged::above(&self.cores[node], [&rows[left - first], &rows[right - first]])
                 }
             });
         }
         rows
     }
 
-    fn total(&self, rows: &[Ranged]) -> Scaled {
-        rows[self.tree.root()].at(0) * self.unit()
+    /// A node's basis, with a row for each index of the modes below it.
+    pub(crate) fn listed_basis(&self, node: usize) -> Ranged {
+        self.contract(node, |_, basis| basis.clone()).pop().expect("a subtree has a root")
+    }
+
+    fn total(&self, leaf: impl Fn(usize, &Matrix) -> Matrix) -> Scaled {
+        let root = self.tree.root();
+        self.contract(root, leaf)[root].at(0) * self.unit()
     }
 }
 
@@ -79,7 +83,7 @@ pub struct PartialSums<'a> {
 impl<'a> PartialSums<'a> {
     /// Makes one pass up the tree and one down.
     pub fn new(vector: &'a Htd) -> Self {
-        let inside = vector.contract(column_sums);
+        let inside = vector.contract(vector.tree.root(), column_sums);
         let outside = vector.walk().down(Ranged::power(vector.exponent), |node, pair, above| {
             pass_down(&vector.cores[node], above, pair.map(|child| &inside[child]))
         });

@@ -2,6 +2,7 @@
 
 /// The most multiplications that an elimination may take; beyond it, iteration stands in.
 const ELIMINATION_WORK: usize = 30_000_000;
+/// A few are enough, since the mean field comes back to each chain in every round.
 const GAUSS_SEIDEL_SWEEPS: usize = 30;
 /// The rate, relative to the largest, at which a state without a way out is left all the same.
 const TRAPPED: f64 = 1e-100;
@@ -12,7 +13,8 @@ pub(super) struct SmallChain {
     rates: Vec<(usize, usize, f64)>,
 }
 
-/// The factors of a negated generator, by the method of Grassmann, Taksar and Heyman in a band.
+/// The factors of a negated generator in a band, by the method of Grassmann, Taksar and Heyman,
+/// "Regenerative analysis and steady state distributions for Markov chains", 1985.
 pub(super) struct Eliminated {
     band: usize,
     /// Below the diagonal the remaining rates, above it the multipliers.
@@ -67,12 +69,8 @@ impl SmallChain {
     pub fn eliminate(&self, mut losses: Vec<f64>) -> Eliminated {
         let (n, band) = (self.states, self.band());
         let at = |from: usize, to: usize| from * 2 * band + band + to;
-        let largest = self
-            .rates
-            .iter()
-            .map(|rate| rate.2)
-            .chain(losses.iter().copied())
-            .fold(1e-200, f64::max);
+        let rates = self.rates.iter().map(|rate| rate.2);
+        let largest = rates.chain(losses.iter().copied()).fold(1e-200, f64::max);
         let (mut entries, mut leaving) = (vec![0.0; n * (2 * band + 1)], vec![0.0; n]);
         self.rates.iter().for_each(|&(from, to, rate)| entries[at(from, to)] += rate);
         for k in (0..n).rev() {

@@ -3,7 +3,7 @@
 use tuckov_htd::Htd;
 use tuckov_htd::blocks::Term;
 
-use super::amen::{Amen, Pass, compress};
+use super::amen::{Amen, Pass};
 use super::estimate::{Estimator, Measure, Quantities, Subject, evaluate};
 use super::forecast::Forecast;
 use super::result::Iterate;
@@ -80,9 +80,9 @@ pub(super) fn attempt(
 
 impl<'a, 'r> Attempt<'a, 'r> {
     fn new(run: &'r mut Run<'a>, setup: &'r Setup, weighting: Weighting) -> Result<Self, Halt> {
-        let forecast = Forecast::new(run.budget - run.flops, run.settings.tolerance.relative);
+        let patience = if run.monitor.limits().time.is_none() { ENDLESS } else { f64::INFINITY };
         let forecast =
-            if run.monitor.limits().time.is_none() { forecast.within(ENDLESS) } else { forecast };
+            Forecast::new(run.budget - run.flops, patience, run.settings.tolerance.relative);
         let resume = run.resume.filter(|_| weighting == Weighting::Product);
         let Start { system, iterate, metastable } =
             Start::new(setup, weighting, run.source, resume, run.monitor)?;
@@ -110,8 +110,8 @@ impl<'a, 'r> Attempt<'a, 'r> {
                 return self.conclude(Halt::Iterations);
             }
             self.amen.reserved = self.reserved();
-            self.amen.most_flops = self.forecast.budget() - self.estimator.flops();
-            self.last_pass = self.amen.pass(self.schedule.effort())?;
+            self.amen.most_flops = self.forecast.budget - self.estimator.flops();
+            self.last_pass = self.amen.pass(self.schedule.effort)?;
             self.run.iterations += 1;
             let health = self.schedule.after(&self.last_pass, self.amen.flops);
             let mut latest = self.latest()?;
@@ -127,12 +127,12 @@ impl<'a, 'r> Attempt<'a, 'r> {
                 self.best = Some(latest);
                 return Ok(());
             }
-            if self.estimator.hopeless && (self.may_sharpen || self.forecast.budget().is_finite()) {
+            if self.estimator.hopeless && (self.may_sharpen || self.forecast.budget.is_finite()) {
                 self.salvage();
                 return Err(Halt::Rounding);
             }
             if let Some(ahead) = self.forecast.lost_by(self.last_pass.step, self.amen.flops) {
-                if self.forecast.budget().is_finite() {
+                if self.forecast.budget.is_finite() {
                     return Err(Halt::Outrun);
                 }
                 self.salvage();
@@ -141,12 +141,12 @@ impl<'a, 'r> Attempt<'a, 'r> {
         }
     }
 
-    /// The engine's iterate within the rank limit, with tentative estimates.
+    /// The iterate within the rank limit, with tentative estimates.
     fn latest(&mut self) -> Result<Iterate, Halt> {
         let (layout, weights, mut tensor) =
             (&self.setup.layout, self.amen.weights().clone(), self.amen.solution().clone());
         if tensor.max_rank() > self.run.max_rank() {
-            compress(layout, &mut tensor, 0.0, self.run.max_rank())?;
+            tensor.truncate(layout, 0.0, self.run.max_rank())?;
         }
         let (mut values, marginals) = evaluate(self.setup, self.run.measures, &weights, &tensor)?;
         let mass: f64 = marginals[0].iter().sum();
@@ -163,7 +163,7 @@ impl<'a, 'r> Attempt<'a, 'r> {
             weights,
             restart,
             pass: self.last_pass,
-            history: self.estimator.history().clone(),
+            history: self.estimator.history.clone(),
             excess: f64::INFINITY,
             estimates,
         })
@@ -200,7 +200,7 @@ impl<'a, 'r> Attempt<'a, 'r> {
 
     fn check(&mut self, iterate: &mut Iterate, last: bool) -> Result<bool, Halt> {
         self.amen.release();
-        self.estimator.resume(&iterate.history);
+        self.estimator.history.clone_from(&iterate.history);
         let operator = self.setup.plain.weighted(&iterate.weights);
         let residual = iterate.residual(&operator, &self.setup.identity);
         let subject = self.subject(&residual, iterate);
@@ -218,9 +218,8 @@ impl<'a, 'r> Attempt<'a, 'r> {
         } else if let Some(mut best) = self.best.take_if(|best| best.excess.is_infinite()) {
             let operator = self.setup.plain.weighted(&best.weights);
             let residual = best.residual(&operator, &self.setup.identity);
-            self.estimator.resume(&best.history);
-            let estimates = self.estimator.at_once(&self.subject(&residual, &best));
-            best.estimates = estimates;
+            self.estimator.history.clone_from(&best.history);
+            best.estimates = self.estimator.at_once(&self.subject(&residual, &best));
             self.best = Some(best);
         }
     }
@@ -238,16 +237,13 @@ impl<'a, 'r> Attempt<'a, 'r> {
             residual,
             norm,
             distance: if self.metastable { norm } else { norm.min(slow_share.max(step * norm)) },
-            reserved: self.setup.doubles()
-                + self.run.reserved
-                + self.amen.doubles()
-                + 2 * self.amen.solution().doubles(),
-            budget: self.forecast.budget() - self.amen.flops,
+            reserved: self.reserved() - self.estimator.doubles().0 + self.amen.doubles(),
+            budget: self.forecast.budget - self.amen.flops,
             monitor: self.run.monitor,
         }
     }
 
-    /// The doubles held beside the engine: also the best iterate and a copy of the latest.
+    /// The doubles held beside the passes: also the best iterate and a copy of the latest.
     fn reserved(&self) -> usize {
         self.setup.doubles()
             + self.run.reserved

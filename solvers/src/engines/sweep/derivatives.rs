@@ -42,15 +42,11 @@ struct Solver<'a> {
     halt: Option<Halt>,
 }
 
-impl<'a> Solver<'a> {
-    fn new(amen: Amen<'a>, schedule: Schedule) -> Self {
-        Self { amen, schedule, last: Pass::default(), halt: None }
-    }
-
+impl Solver<'_> {
     /// Makes passes until a step is below the level, or the passes get nowhere.
     fn advance(&mut self, level: f64) -> Result<(), Halt> {
         loop {
-            self.last = self.amen.pass(Effort { reweight: false, ..self.schedule.effort() })?;
+            self.last = self.amen.pass(Effort { reweight: false, ..self.schedule.effort })?;
             self.halt = self.schedule.after(&self.last, self.amen.flops).err();
             if self.last.step <= level || self.halt.is_some() {
                 self.amen.release();
@@ -135,14 +131,18 @@ fn solvers<'a>(
     let solver = |kind, role, right_side, start| {
         let system = System { kind, role, weights: weights.clone(), right_side, restart: None };
         let schedule = Schedule::new(max_rank, kind == Kind::Stationary);
-        Ok(Solver::new(Amen::new(setup, system, start, monitor)?, schedule))
+        let amen = Amen::new(setup, system, start, monitor)?;
+        Ok(Solver { amen, schedule, last: Pass::default(), halt: None })
     };
     let adjoint = |measure: &Measure| {
         let function = measure.weighted(setup, weights)?;
-        let (mean, varying) = spread(setup, weights, &function, 0, monitor)?;
-        // The adjoint of a constant is zero, and solving for it would chase rounding errors.
-        let function = Some(function).filter(|_| varying > 1e-14 * mean.abs());
-        solver(Kind::Poisson, Role::Function, function, weights.zero(&setup.layout))
+        let varies = spread(setup, weights, &function, 0, monitor)?.1 > 0.0;
+        solver(
+            Kind::Poisson,
+            Role::Function,
+            varies.then_some(function),
+            weights.zero(&setup.layout),
+        )
     };
     let own = solver(Kind::Stationary, Role::Distribution, None, tensor.clone());
     [own].into_iter().chain(measures.iter().map(adjoint)).collect()

@@ -8,6 +8,9 @@ const TRIAL: f64 = 0.05;
 const FLOPS_PER_LINK: f64 = 2e5;
 /// Measures are about this much more accurate than the last step.
 const STEP_OVER_ERROR: f64 = 30.0;
+/// The factors per pass of the step and of the work are held to these ranges, lest one odd pass decide.
+const SHRINKING: (f64, f64) = (0.1, 0.9);
+const GROWTH: (f64, f64) = (1.01, 1.6);
 
 /// Whether the set of states falls into so many blocks that their bookkeeping alone loses.
 pub(super) fn is_hopeless(setup: &Setup, budget: f64) -> bool {
@@ -16,7 +19,9 @@ pub(super) fn is_hopeless(setup: &Setup, budget: f64) -> bool {
 }
 
 pub(super) struct Forecast {
-    budget: f64,
+    /// The work beyond which the sweep ends whatever its prospects.
+    pub budget: f64,
+    /// The work ahead that ends a run which no other engine could take.
     patience: f64,
     goal: f64,
     /// The step of each pass, and the work up to its end.
@@ -24,23 +29,8 @@ pub(super) struct Forecast {
 }
 
 impl Forecast {
-    pub fn new(budget: f64, tolerance: f64) -> Self {
-        Self {
-            budget,
-            patience: f64::INFINITY,
-            goal: STEP_OVER_ERROR * tolerance,
-            passes: vec![(1.0, 0.0)],
-        }
-    }
-
-    /// Also ends a run that no other engine could take, once the passes ahead would take this much work.
-    pub fn within(self, patience: f64) -> Self {
-        Self { patience, ..self }
-    }
-
-    /// The work beyond which the sweep ends whatever its prospects.
-    pub fn budget(&self) -> f64 {
-        self.budget
+    pub fn new(budget: f64, patience: f64, tolerance: f64) -> Self {
+        Self { budget, patience, goal: STEP_OVER_ERROR * tolerance, passes: vec![(1.0, 0.0)] }
     }
 
     /// Takes note of a pass, and extrapolates the last two: steps shrink and passes grow dearer
@@ -50,8 +40,8 @@ impl Forecast {
         let [.., (_, first), (old_step, second), (_, third), _] = self.passes[..] else {
             return None;
         };
-        let shrinking = (step / old_step).sqrt().clamp(0.1, 0.9);
-        let growth = ((flops - third) / (second - first)).sqrt().clamp(1.01, 1.6);
+        let shrinking = (step / old_step).sqrt().clamp(SHRINKING.0, SHRINKING.1);
+        let growth = ((flops - third) / (second - first)).sqrt().clamp(GROWTH.0, GROWTH.1);
         let needed = ((self.goal / step).ln() / shrinking.ln()).max(1.0);
         let ahead = (flops - third) * growth * (growth.powf(needed) - 1.0) / (growth - 1.0);
         let most = self.budget.min(self.patience);

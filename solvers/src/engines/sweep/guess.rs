@@ -14,7 +14,9 @@ const LEANINGS: [f64; 3] = [-30.0, 0.0, 30.0];
 const HEAD_START: usize = 4;
 /// Rounds in which the last search may settle elsewhere than the one that won.
 const PROBING_ROUNDS: usize = 12;
-/// The most updates of nodes in one search.
+/// The rounds of a search on a short chain. A longer one gets more, as a change must cross it.
+const ROUNDS: usize = 30;
+/// The most updates of nodes in one search, which keeps the guess cheap beside the passes.
 const MOST_UPDATES: usize = 100_000;
 /// Two fixed points are apart if some component's marginals differ by this much in total.
 const APART: f64 = 0.8;
@@ -27,17 +29,14 @@ pub(super) struct Guess {
 
 /// For the stationary distribution. With a `source`, lost mass restarts there.
 pub(super) fn guess(setup: &Setup, source: Option<&Htd>, monitor: &Monitor) -> Result<Guess, Halt> {
-    let (layout, source) =
-        (&setup.layout, source.map(|vector| plain_marginals(&setup.layout, vector)));
+    let (layout, source) = (&setup.layout, source.map(|vector| plain_marginals(setup, vector)));
     let search = |odds| MeanField::new(setup, leaning(layout, odds), source.as_ref());
     let mut searches = Vec::from(LEANINGS.map(search));
     let nodes = layout.nodes.len();
-    for round in 0..(30 + nodes / 2).min(MOST_UPDATES / nodes).max(HEAD_START) {
+    for round in 0..(ROUNDS + nodes / 2).min(MOST_UPDATES / nodes).max(HEAD_START) {
         monitor.check()?;
-        searches
-            .iter_mut()
-            .take(if round < HEAD_START { 1 } else { LEANINGS.len() })
-            .for_each(MeanField::round);
+        let running = if round < HEAD_START { 1 } else { LEANINGS.len() };
+        searches[..running].iter_mut().for_each(MeanField::round);
         if searches.iter().any(MeanField::is_settled) {
             break;
         }
@@ -51,7 +50,7 @@ pub(super) fn guess(setup: &Setup, source: Option<&Htd>, monitor: &Monitor) -> R
         let ends =
             searches.into_iter().zip((0..LEANINGS.len()).filter(|&index| Some(index) != calmest));
         for (search, _) in ends.filter(|&(_, index)| LEANINGS[index] != 0.0) {
-            if let Some(other) = other_fixed_point(layout, search, &guess.model, monitor)? {
+            if let Some(other) = other_fixed_point(setup, search, &guess.model, monitor)? {
                 (guess.model, guess.metastable) =
                     (guess.model.zip(&other, |a, b| 0.5 * (a + b)), true);
             }
@@ -61,7 +60,7 @@ pub(super) fn guess(setup: &Setup, source: Option<&Htd>, monitor: &Monitor) -> R
 }
 
 fn leaning(layout: &Layout, odds: f64) -> Weights {
-    let mut model = Weights::uniform(layout).map(|_| 1.0);
+    let mut model = Weights::ones(layout);
     for (node, own) in layout.nodes.iter().zip(&mut model.nodes) {
         let Some(site) = &node.site else { continue };
         for (weight, &state) in own.site.iter_mut().flatten().zip(site.sectors.iter().flatten()) {
@@ -73,24 +72,20 @@ fn leaning(layout: &Layout, odds: f64) -> Weights {
 
 /// Where a search settles soon, if that is far from the known fixed point.
 fn other_fixed_point(
-    layout: &Layout,
+    setup: &Setup,
     mut search: MeanField,
     known: &Weights,
     monitor: &Monitor,
 ) -> Result<Option<Weights>, Halt> {
-    let known = component_marginals(layout, known);
+    let known = component_marginals(setup, known);
+    let is_near = |(a, b): (&Vec<f64>, &Vec<f64>)| {
+        a.iter().zip(b).map(|(a, b)| (a - b).abs()).sum::<f64>() < APART
+    };
     for round in 1..=PROBING_ROUNDS {
         monitor.check()?;
         search.round();
         if search.is_settled() || round % 2 == 0 {
-            let total = |(a, b): (&Vec<f64>, &Vec<f64>)| {
-                a.iter().zip(b).map(|(a, b)| (a - b).abs()).sum::<f64>()
-            };
-            if component_marginals(layout, &search.model)
-                .iter()
-                .zip(&known)
-                .all(|pair| total(pair) < APART)
-            {
+            if component_marginals(setup, &search.model).iter().zip(&known).all(is_near) {
                 break;
             } else if search.is_settled() {
                 return Ok(Some(search.model));
@@ -100,14 +95,16 @@ fn other_fixed_point(
     Ok(None)
 }
 
-pub(super) fn component_marginals(layout: &Layout, model: &Weights) -> Vec<Vec<f64>> {
-    model.marginals(layout, &model.unit(layout)).of_components(layout)
+/// The marginal of each component under a distribution of product form.
+pub(super) fn component_marginals(setup: &Setup, model: &Weights) -> Vec<Vec<f64>> {
+    setup.marginals(model, &model.unit(&setup.layout)).of_modes(&setup.layout)
 }
 
 /// The magnitudes of a vector's marginals over its mass.
-pub(super) fn plain_marginals(layout: &Layout, vector: &Htd) -> Weights {
-    let ones = Weights::uniform(layout).map(|_| 1.0);
-    let marginals = ones.marginals(layout, &BlockTensor::restricted(layout, vector));
+pub(super) fn plain_marginals(setup: &Setup, vector: &Htd) -> Weights {
+    let layout = &setup.layout;
+    let marginals =
+        setup.marginals(&Weights::ones(layout), &BlockTensor::restricted(layout, vector));
     let mass: f64 = marginals.nodes[layout.root()].blocks.iter().sum();
     let divisor = if mass.is_normal() { mass.abs() } else { 1.0 };
     marginals.map(|value| value.abs() / divisor)

@@ -11,6 +11,8 @@ use super::setup::Setup;
 /// A search is settled when no node's probabilities move by more than this in total in a round.
 /// Beyond 50 nodes it is less, as what each one lacks adds up along a chain.
 const SETTLED: f64 = 2e-3;
+/// The share of the old masses in a geometric mean with the new ones, which ends a swing.
+const DAMPING: f64 = 0.3;
 
 /// For each channel of each leg, the flow through it per unit of mass in the sector it leaves.
 type Flows = [Vec<f64>; 3];
@@ -133,11 +135,9 @@ impl Local<'_> {
     /// The flows that the subtree on a leg sees, and the masses of its sectors.
     fn flows_from_above(&self, leg: usize, flows: &Flows, above: &[f64]) -> (Vec<f64>, Vec<f64>) {
         let (blocks, mut masses) = (self.block_masses(above), vec![0.0; self.node.sectors[leg]]);
-        self.node
-            .blocks
-            .iter()
-            .zip(&blocks)
-            .for_each(|(sectors, mass)| masses[sectors[leg]] += mass);
+        for (sectors, mass) in self.node.blocks.iter().zip(&blocks) {
+            masses[sectors[leg]] += mass;
+        }
         let mut outside = vec![0.0; self.operator.wiring.channels[leg].len()];
         for (link, coefficient) in self.operator.links() {
             let share = blocks[link.from] / masses[self.node.blocks[link.from][leg]];
@@ -181,11 +181,7 @@ impl Local<'_> {
             .map(|(rate, to)| (rate, states().map(|&(c, s)| to.site[c][s]).collect::<Vec<_>>()));
         let (new, moved) =
             self.step(&chain, restart.as_ref().map(|(rate, to)| (*rate, &to[..])), &old);
-        site.positions
-            .iter()
-            .flatten()
-            .zip(new)
-            .for_each(|(&(sector, state), mass)| self.model.site[sector][state] = mass);
+        states().zip(new).for_each(|(&(c, s), mass)| self.model.site[c][s] = mass);
         self.model.condition(self.node);
         moved
     }
@@ -200,7 +196,9 @@ impl Local<'_> {
         let mut new = chain.stationary(restart, old);
         let moved = new.iter().zip(old).map(|(new, old)| (new - old).abs()).sum();
         if self.damped {
-            new.iter_mut().zip(old).for_each(|(new, old)| *new = new.powf(0.7) * old.powf(0.3));
+            new.iter_mut()
+                .zip(old)
+                .for_each(|(new, old)| *new = new.powf(1.0 - DAMPING) * old.powf(DAMPING));
         }
         (new, moved)
     }

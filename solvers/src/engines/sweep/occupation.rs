@@ -4,7 +4,7 @@
 //! again whenever it leaves has them, up to a factor, as its stationary distribution, and mixes as
 //! quickly as the moves within the set do. The factor is the frequency of restarts: a sum of
 //! positive terms. This is the regenerative acceleration of Heidelberger, Muppala and Trivedi,
-//! "Accelerating mean time to failure computations".
+//! "Accelerating mean time to failure computations", 1996.
 
 use tuckov_htd::Scaled;
 

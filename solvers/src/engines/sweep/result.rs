@@ -3,7 +3,7 @@
 use tuckov_htd::Truncation;
 use tuckov_htd::blocks::{BlockTensor, Operator, Precision, Role, Term, Weights};
 
-use super::amen::{Pass, compress};
+use super::amen::Pass;
 use super::estimate::History;
 use super::setup::Setup;
 use crate::question::Answer;
@@ -31,15 +31,9 @@ pub(super) struct Iterate {
 impl Iterate {
     /// The terms of the residual, given the system's operator and the identity under some weights.
     pub fn residual<'a>(&'a self, operator: &'a Operator, identity: &'a Operator) -> Vec<Term<'a>> {
-        let source = self.restart.as_ref().map(|(tensor, rate)| Term {
-            coefficient: *rate,
-            operator: identity,
-            tensor,
-        });
-        [Term { coefficient: -1.0, operator, tensor: &self.tensor }]
-            .into_iter()
-            .chain(source)
-            .collect()
+        let term = |coefficient, operator, tensor| Term { coefficient, operator, tensor };
+        let restart = self.restart.iter().map(|(tensor, rate)| term(*rate, identity, tensor));
+        [term(-1.0, operator, &self.tensor)].into_iter().chain(restart).collect()
     }
 
     /// The 2-norm of the residual.
@@ -52,23 +46,6 @@ impl Iterate {
         let [operator, identity] =
             [&setup.plain, &setup.identity].map(|operator| operator.of_weighted(&self.weights));
         setup.norm(&self.residual(&operator, &identity), self.precision(setup), reserved, monitor)
-    }
-
-    /// The 2-norm of the weighted residual, which bounds the 1-norm of the plain one since the
-    /// weights add up to one.
-    fn weighted_residual(
-        &self,
-        setup: &Setup,
-        reserved: usize,
-        monitor: &Monitor,
-    ) -> Result<f64, Halt> {
-        let operator = setup.plain.weighted(&self.weights);
-        setup.norm(
-            &self.residual(&operator, &setup.identity),
-            self.precision(setup),
-            reserved,
-            monitor,
-        )
     }
 
     fn precision(&self, setup: &Setup) -> Precision {
@@ -91,7 +68,7 @@ impl Iterate {
     pub fn report(mut self, setup: &Setup, monitor: &Monitor, answer: &mut Answer) {
         if self.tensor.max_rank() <= LOW_RANK * setup.layout.most_sectors() {
             let mut rounded = self.tensor.clone();
-            if compress(&setup.layout, &mut rounded, 1e-14, usize::MAX).is_ok() {
+            if rounded.truncate(&setup.layout, 1e-14, usize::MAX).is_ok() {
                 self.tensor = rounded;
             }
         }
@@ -103,14 +80,15 @@ impl Iterate {
     /// Fills in the norms of the residual.
     pub fn report_residuals(&self, setup: &Setup, monitor: &Monitor, answer: &mut Answer) {
         let unlimited = Monitor::new(Limits::default());
-        let (reserved, limits) = (
-            self.tensor.doubles(),
-            if self.tensor.doubles() <= SMALL { &unlimited } else { monitor },
-        );
+        let reserved = self.tensor.doubles();
+        let limits = if reserved <= SMALL { &unlimited } else { monitor };
+        let operator = setup.plain.weighted(&self.weights);
+        let (terms, precision) = (self.residual(&operator, &setup.identity), self.precision(setup));
         let (plain, weighted) = rayon::join(
             || self.plain_residual(setup, reserved, limits),
-            || self.weighted_residual(setup, reserved, limits),
+            || setup.norm(&terms, precision, reserved, limits),
         );
+        // The weights add up to one, so the weighted 2-norm bounds the plain 1-norm.
         answer.residual_1 = weighted.unwrap_or(f64::INFINITY);
         answer.residual_2 = plain.unwrap_or(answer.residual_1);
     }

@@ -18,73 +18,61 @@ const CHEAP: f64 = 4e9;
 const WILD: f64 = 0.5;
 /// Weights stay as they are from this step down, so that the iterate can settle.
 const SETTLING: f64 = 1e-3;
+/// The factor of the tolerance after a pass, at the least: as a rule, and in trouble.
+const TIGHTENING: (f64, f64) = (0.8, 0.1);
+/// A pass gains if it brings the least step, or the least residual, down by these factors.
+const GAIN: (f64, f64) = (0.8, 0.7);
+/// An iterate of this weighted norm is so far from its weights that a wild step counts twice.
+const FAR_FROM_WEIGHTS: f64 = 1e4;
+/// Below this step, trouble comes from the local solves and not from the weights.
+const NEAR: f64 = 0.1;
 
 pub(super) struct Schedule {
-    effort: Effort,
+    /// That of the next pass.
+    pub effort: Effort,
     passes: usize,
+    /// The wild passes, and the latest ones in a row without a gain and at rounding level.
     wild: usize,
     idle: usize,
     resting: usize,
-    least_step: f64,
-    least_residual: f64,
+    /// The least step and the least relative residual.
+    least: (f64, f64),
 }
 
 impl Schedule {
     pub fn new(max_rank: usize, resumed: bool) -> Self {
-        let effort = Effort {
-            tolerance: FIRST_TOLERANCE[usize::from(resumed)],
-            max_rank,
-            local_effort: LocalEffort::USUAL,
-            reweight: true,
-        };
-        Self {
-            effort,
-            passes: 0,
-            wild: 0,
-            idle: 0,
-            resting: 0,
-            least_step: f64::INFINITY,
-            least_residual: f64::INFINITY,
-        }
-    }
-
-    pub fn effort(&self) -> Effort {
-        self.effort
+        let (tolerance, local) = (FIRST_TOLERANCE[usize::from(resumed)], LocalEffort::USUAL);
+        let effort = Effort { tolerance, max_rank, local, reweight: true };
+        Self { effort, passes: 0, wild: 0, idle: 0, resting: 0, least: (f64::MAX, f64::MAX) }
     }
 
     /// Whether a pass is about as good as the best so far.
     pub fn is_sound(&self, pass: &Pass) -> bool {
-        pass.step <= 3.0 * self.least_step.max(AT_REST)
+        pass.step <= 3.0 * self.least.0.max(AT_REST)
     }
 
-    /// Takes note of a pass, and halts when more are in vain. `flops` is the work of all passes so far.
+    /// Takes note of a pass, and halts when more are in vain. `flops` is the work of all so far.
     pub fn after(&mut self, pass: &Pass, flops: f64) -> Result<(), Halt> {
         self.passes += 1;
         let wild = self.passes > 2 && pass.step > WILD;
         let troubled = wild || self.idle >= 2;
-        let ceiling = if self.passes == 1 {
-            FIRST_TOLERANCE[0]
-        } else {
-            self.effort.tolerance * if troubled { 0.1 } else { 0.8 }
-        };
+        let tighter = self.effort.tolerance * if troubled { TIGHTENING.1 } else { TIGHTENING.0 };
+        let ceiling = if self.passes == 1 { FIRST_TOLERANCE[0] } else { tighter };
         self.effort.tolerance = (STEP_SHARE * pass.step).min(ceiling).max(1e-15);
         self.effort.reweight = pass.step > SETTLING;
-        if troubled && (flops < 0.25 * CHEAP || pass.step < 0.1) {
-            self.effort.local_effort = LocalEffort::THOROUGH;
+        if troubled && (flops < 0.25 * CHEAP || pass.step < NEAR) {
+            self.effort.local = LocalEffort::THOROUGH;
         } else if flops > CHEAP && self.idle == 0 {
-            self.effort.local_effort = LocalEffort::USUAL;
+            self.effort.local = LocalEffort::USUAL;
         }
-        self.wild += usize::from(wild) + usize::from(wild && pass.norm > 1e4);
+        self.wild += usize::from(wild) + usize::from(wild && pass.norm > FAR_FROM_WEIGHTS);
         self.resting = if pass.step < AT_REST { self.resting + 1 } else { 0 };
-        let residual = pass.residual / pass.norm;
-        // The first pass sees only what the bases of the start span.
-        if self.passes <= 2
-            || pass.step < 0.8 * self.least_step
-            || residual < 0.7 * self.least_residual
-        {
-            let forget = if self.passes <= 2 { f64::INFINITY } else { 1.0 };
-            self.least_step = pass.step.min(self.least_step * forget);
-            (self.least_residual, self.idle) = (residual.min(self.least_residual * forget), 0);
+        let (step, residual) = (pass.step, pass.residual / pass.norm);
+        if self.passes <= 2 {
+            // The first pass sees only what the bases of the start span.
+            self.least = (step, residual);
+        } else if step < GAIN.0 * self.least.0 || residual < GAIN.1 * self.least.1 {
+            (self.least, self.idle) = ((step.min(self.least.0), residual.min(self.least.1)), 0);
         } else {
             self.idle += 1;
         }

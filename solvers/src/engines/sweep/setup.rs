@@ -1,6 +1,8 @@
 //! A generator laid out on a tree.
 
-use tuckov_htd::blocks::{BlockTensor, Layout, Operator, Precision, Term, norm_of_sum};
+use tuckov_htd::blocks::{
+    BlockTensor, Layout, Operator, Precision, Term, Weights, marginals, norm_of_sum,
+};
 use tuckov_htd::{DimensionTree, KroneckerTerm, Sparse, TreeOperator};
 
 use super::sectors::{Collective, local_passages};
@@ -21,19 +23,13 @@ pub(super) struct Rates {
 impl Rates {
     fn of(generator: &Generator, shift: f64) -> Self {
         let extreme = |event: &KroneckerTerm, pick: fn(f64, f64) -> f64| {
-            let factors = event
-                .factors()
-                .iter()
-                .map(|(_, factor)| factor.entries().map(|entry| entry.2).reduce(pick));
+            let factors = event.factors().iter();
+            let factors = factors.map(|(_, factor)| factor.entries().map(|e| e.2).reduce(pick));
             event.coefficient() * factors.map(|value| value.unwrap_or(0.0)).product::<f64>()
         };
-        let moves = generator.moves().iter();
-        let least = moves
-            .clone()
-            .map(|event| extreme(event, f64::min))
-            .filter(|&rate| rate > 0.0)
-            .fold(f64::INFINITY, f64::min);
-        let largest = moves.map(|event| extreme(event, f64::max)).fold(0.0, f64::max);
+        let rates = |pick| generator.moves().iter().map(move |event| extreme(event, pick));
+        let least = rates(f64::min).filter(|&rate| rate > 0.0).fold(f64::INFINITY, f64::min);
+        let largest = rates(f64::max).fold(0.0, f64::max);
         Self { least: least.max(shift), typical: largest + shift }
     }
 }
@@ -60,12 +56,8 @@ impl Setup {
             if blocks > MOST_BLOCKS { Err(Halt::TooManyBlocks(MOST_BLOCKS)) } else { Ok(()) }
         })?;
         let plain = laid_out(&layout, &shifted(generator, 0.0), monitor)?;
-        Ok(Self {
-            identity: Operator::identity(&layout),
-            layout,
-            plain,
-            rates: Rates::of(generator, 0.0),
-        })
+        let (identity, rates) = (Operator::identity(&layout), Rates::of(generator, 0.0));
+        Ok(Self { layout, identity, plain, rates })
     }
 
     /// Goes over to another shift.
@@ -89,6 +81,11 @@ impl Setup {
     ) -> Result<Operator, Halt> {
         let terms = Generator::new(events.to_vec(), generator.states().clone()).transposed_terms();
         laid_out(&self.layout, &terms, monitor)
+    }
+
+    /// The sums of a plain vector over each block and each state of a site, given the weighted one.
+    pub fn marginals(&self, weights: &Weights, tensor: &BlockTensor) -> Weights {
+        marginals(&self.layout, &weights.unit(&self.layout), &self.identity, tensor)
     }
 
     /// The 2-norm of a sum of terms. `reserved` doubles count towards the memory limit.

@@ -11,6 +11,7 @@ use crate::{Halt, Monitor};
 
 /// A state counts as unusual if the likeliest one is this many times as likely.
 const UNUSUAL: f64 = 3.0;
+/// The count stops here, since each value is a sector, and the blocks grow with their square.
 const HIGHEST_COUNT: usize = 48;
 
 /// A way to weight the states. Each is tried in turn until one is stable.
@@ -28,7 +29,7 @@ pub(super) enum Weighting {
 }
 
 impl Weighting {
-    /// In the order that suits a tree with this many nodes.
+    /// In the order that suits a tree with this many nodes: a count says more the more they are.
     pub fn ladder(nodes: usize) -> &'static [Self] {
         match nodes {
             0..4 => &[Self::Product, Self::Flat],
@@ -83,9 +84,8 @@ impl Start {
         let Guess { model, metastable } = guess(setup, source, monitor)?;
         let mut cover = model.clone();
         if let Some(vector) = resume {
-            cover = cover
-                .zip(&plain_marginals(layout, vector).conditioned(layout), f64::max)
-                .conditioned(layout);
+            let saved = plain_marginals(setup, vector).conditioned(layout);
+            cover = cover.zip(&saved, f64::max).conditioned(layout);
         }
         let weights = flattened(layout, &cover, weighting);
         let weighted = |vector| BlockTensor::from_htd(layout, &weights, Role::Distribution, vector);
@@ -111,7 +111,7 @@ pub(super) fn collective(
         let top = marginal.iter().copied().fold(0.0, f64::max);
         marginal.iter().map(|&mass| u32::from(UNUSUAL * mass < top)).collect()
     };
-    let scores: Vec<_> = component_marginals(&setup.layout, &model).iter().map(score).collect();
+    let scores: Vec<_> = component_marginals(setup, &model).iter().map(score).collect();
     let cap = scores.iter().filter(|scores| scores.contains(&1)).count().min(HIGHEST_COUNT);
     Ok((cap > 1).then_some(Collective { scores, cap: cap as u32 }))
 }

@@ -15,6 +15,9 @@ use crate::question::{Answer, Question};
 use crate::settings::Saver;
 use crate::{Distribution, Halt, Method, Vectors};
 
+/// A sector needs room for the unit vector, the iterate and a new direction.
+const LEAST_SECTOR_RANK: usize = 3;
+
 /// An iterate, with the layout that it is on.
 type Found = (Rc<Setup>, Iterate);
 
@@ -92,7 +95,9 @@ fn climb(
             let counted = collective.and_then(|collective| {
                 Setup::new(generator, tree, Some(&collective), monitor).ok()
             });
-            match counted.filter(|setup| 3 * setup.layout.most_sectors() <= run.max_rank()) {
+            match counted
+                .filter(|setup| LEAST_SECTOR_RANK * setup.layout.most_sectors() <= run.max_rank())
+            {
                 Some(counted) => setup = Rc::new(counted),
                 None => continue,
             }

@@ -3,13 +3,19 @@
 use tuckov_htd::Scaled;
 
 use super::schedule::Schedule;
-use super::{BlockVector, HtdSpace};
+use super::space::HtdSpace;
+use super::vector::BlockVector;
 use crate::defaults::{JACOBI_OMEGA, POWER_STEP};
 use crate::numerics::gmres::{Gmres, RESTART};
 use crate::{Distribution, Halt, Method, Settings, Stop};
 
 /// The most steps between two residuals.
 const STEPS: usize = 10;
+/// The checks without a smaller residual that count as a stall: for GMRES, whose cycles are long,
+/// and for the others.
+const PATIENCE: (usize, usize) = (12, 40);
+/// The cuts that are tried after a cycle of GMRES, in steps that the residual stands for.
+const CUTS: [f64; 5] = [64.0, 16.0, 4.0, 1.0, 0.25];
 
 /// An iterate. It is kept at norm one, since that of a distribution may underflow.
 pub(super) struct Iteration<'a> {
@@ -31,25 +37,17 @@ pub(super) struct Iteration<'a> {
 
 impl<'a> Iteration<'a> {
     /// Starts from a vector that the space has handed out.
-    pub fn new(space: &HtdSpace, settings: &'a Settings, method: Method, x: BlockVector) -> Self {
+    pub fn new(
+        space: &HtdSpace,
+        settings: &'a Settings,
+        method: Method,
+        mut x: BlockVector,
+    ) -> Self {
         let schedule =
             Schedule::new(settings.truncation, settings.tolerance.relative, space.tree().modes());
-        let (mass, residual, noise) = (Scaled::ONE, f64::INFINITY, 0.0);
-        let best = (residual, 0);
-        let mut start = Self {
-            settings,
-            method,
-            schedule,
-            x,
-            mass,
-            residual,
-            noise,
-            steps: 0,
-            checks: 0,
-            best,
-        };
-        start.normalize(space);
-        start
+        let (mass, noise) = normalize(&mut x, space);
+        let (residual, steps, checks, best) = (f64::INFINITY, 0, 0, (f64::INFINITY, 0));
+        Self { settings, method, schedule, x, mass, residual, noise, steps, checks, best }
     }
 
     /// The iterate, scaled to sum to one.
@@ -126,11 +124,11 @@ impl<'a> Iteration<'a> {
         }
         let residual = space.residual_norm(&self.x, 0.01 * before)?;
         let allowed = (before / residual).powf(0.1).max(1.0) * residual;
-        for factor in [64.0, 16.0, 4.0, 1.0, 0.25] {
+        for factor in CUTS {
             space.set_tolerance((factor * residual / space.largest_rate()).min(0.01));
             let cut = space.combine(&[(1.0, &self.x)], None)?;
             let cut = space.confine(cut)?;
-            let error = space.last_error().value();
+            let error = space.error.value();
             if space.residual_norm(&cut, residual)? <= allowed {
                 self.replace(space, cut)?;
                 self.noise = error;
@@ -148,15 +146,8 @@ impl<'a> Iteration<'a> {
             return Err(Halt::Stalled);
         }
         space.recycle(std::mem::replace(&mut self.x, next));
-        self.normalize(space);
+        (self.mass, self.noise) = normalize(&mut self.x, space);
         Ok(())
-    }
-
-    fn normalize(&mut self, space: &HtdSpace) {
-        let norm = self.x.norm();
-        self.x.scale(Scaled::ONE / norm);
-        self.mass = self.x.sum();
-        self.noise = (space.last_error() / norm).value();
     }
 
     /// Computes the residual, and lets the truncation follow it.
@@ -174,7 +165,7 @@ impl<'a> Iteration<'a> {
     }
 
     fn patience(&self) -> usize {
-        if self.method == Method::Gmres { 12 } else { 40 }
+        if self.method == Method::Gmres { PATIENCE.0 } else { PATIENCE.1 }
     }
 
     /// Whether more steps are of no use. A residual may also rest while probability is on its way
@@ -184,4 +175,11 @@ impl<'a> Iteration<'a> {
         let rests = self.checks - self.best.1 >= self.patience().max(self.checks / 4);
         rests && (is_noise || self.method == Method::Gmres)
     }
+}
+
+/// Gives the space's latest result the norm one, and returns its sum and its error.
+fn normalize(x: &mut BlockVector, space: &HtdSpace) -> (Scaled, f64) {
+    let norm = x.norm();
+    x.scale(Scaled::ONE / norm);
+    (x.sum(), (space.error / norm).value())
 }

@@ -14,11 +14,9 @@ use std::sync::Arc;
 
 use tuckov_htd::DimensionTree;
 
-use crate::chain::Expectations;
 use crate::question::{Answer, Bid, Engine, Kind, Question};
 use crate::{Distribution, Halt, Method, Source, Vectors};
 use space::HtdSpace;
-use vector::BlockVector;
 
 pub(crate) struct Truncated;
 
@@ -65,7 +63,7 @@ impl Engine for Truncated {
             Err(Halt::Stalled | Halt::Truncation) if is_capped => Some(Halt::RankLimit),
             outcome => outcome.err(),
         };
-        Answer { peak_doubles: space.peak_doubles(), ..answer }
+        Answer { peak_doubles: space.peak, ..answer }
     }
 
     fn tree(&self, question: &Question) -> Option<Arc<DimensionTree>> {

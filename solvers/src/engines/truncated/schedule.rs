@@ -1,7 +1,7 @@
 //! How the truncation tolerance follows the residual.
 //!
 //! S1 and S2 are from Buchholz, Dayar, Kriege and Orhan, "On compact solution vectors in
-//! Kronecker-based Markovian analysis".
+//! Kronecker-based Markovian analysis", 2017.
 
 use tuckov_htd::Scaled;
 

@@ -7,8 +7,8 @@ use tuckov_htd::{DimensionTree, Error, Htd, Scaled, Sum, Truncated, Truncation};
 
 use super::blocks::Blocks;
 use super::reciprocal::Diagonal;
-use super::vector::hypotenuse;
-use super::{BlockVector, Expectations};
+use super::vector::{BlockVector, hypotenuse};
+use crate::chain::Expectations;
 use crate::chain::extremes::{lower_bound, upper_bound};
 use crate::numerics::gmres::Space;
 use crate::{Generator, Halt, Monitor, Reciprocal, StateFunction};
@@ -28,14 +28,17 @@ pub(crate) struct HtdSpace<'a> {
     /// What multiplies the absolute tolerance in a product with `A` alone, whose unit is a rate.
     rate_scale: f64,
     max_rank: usize,
-    error: Scaled,
-    held: usize,
-    peak: usize,
+    /// A bound on the 2-norm of the error in the latest result.
+    pub error: Scaled,
+    /// The doubles in the vectors that are in use.
+    pub held: usize,
+    /// The most doubles held so far, work space included.
+    pub peak: usize,
 }
 
 impl<'a> HtdSpace<'a> {
     /// The space on a tree whose leaves are the components in order. It starts without truncation.
-    pub(crate) fn new(
+    pub fn new(
         generator: &'a Generator,
         tree: &Arc<DimensionTree>,
         max_rank: Option<usize>,
@@ -58,43 +61,28 @@ impl<'a> HtdSpace<'a> {
         })
     }
 
-    pub(crate) fn tree(&self) -> &Arc<DimensionTree> {
+    pub fn tree(&self) -> &Arc<DimensionTree> {
         &self.blocks.tree
     }
 
     /// Sets the error allowed in each later result, in the 2-norm.
-    pub(crate) fn set_tolerance(&mut self, tolerance: impl Into<Scaled>) {
+    pub fn set_tolerance(&mut self, tolerance: impl Into<Scaled>) {
         self.tolerance = (tolerance.into(), 0.0);
     }
 
     /// Sets the error allowed in each later result, as a share of its norm.
-    pub(crate) fn set_relative_tolerance(&mut self, share: f64) {
+    pub fn set_relative_tolerance(&mut self, share: f64) {
         self.tolerance = (Scaled::ZERO, share);
     }
 
-    /// A bound on the 2-norm of the error in the latest result.
-    pub(crate) fn last_error(&self) -> Scaled {
-        self.error
-    }
-
-    /// The doubles in the vectors that are in use.
-    pub(crate) fn doubles(&self) -> usize {
-        self.held
-    }
-
-    /// The most doubles held so far, work space included.
-    pub(crate) fn peak_doubles(&self) -> usize {
-        self.peak
-    }
-
     /// The vector of a function's values on the states.
-    pub(crate) fn vector(&mut self, function: &StateFunction) -> Result<BlockVector, Halt> {
+    pub fn vector(&mut self, function: &StateFunction) -> Result<BlockVector, Halt> {
         let exact = function.to_htd(self.tree(), self.generator.sizes())?;
         self.import(&exact)
     }
 
     /// The entries at the states of a vector on the product space.
-    pub(crate) fn import(&mut self, x: &Htd) -> Result<BlockVector, Halt> {
+    pub fn import(&mut self, x: &Htd) -> Result<BlockVector, Halt> {
         let truncation = self.truncation(1.0)?;
         self.accept(self.each(|block| {
             let part = self.blocks.restrict(block, x)?;
@@ -106,7 +94,7 @@ impl<'a> HtdSpace<'a> {
     }
 
     /// The same vector as one HTD on the product space, to rounding level.
-    pub(crate) fn export(&self, x: &BlockVector) -> Result<Htd, Error> {
+    pub fn export(&self, x: &BlockVector) -> Result<Htd, Error> {
         let mut parts = x.0.iter().enumerate().map(|(block, part)| self.blocks.embed(block, part));
         let first = parts.next().expect("there is a block")?;
         parts.try_fold(first, |sum, part| {
@@ -116,12 +104,7 @@ impl<'a> HtdSpace<'a> {
     }
 
     /// The sum of each function times `x`, divided by `total`.
-    pub(crate) fn means(
-        &self,
-        x: &BlockVector,
-        total: Scaled,
-        functions: &[StateFunction],
-    ) -> Vec<f64> {
+    pub fn means(&self, x: &BlockVector, total: Scaled, functions: &[StateFunction]) -> Vec<f64> {
         let mut means = vec![0.0; functions.len()];
         for (block, part) in x.0.iter().enumerate() {
             let whole =
@@ -135,7 +118,7 @@ impl<'a> HtdSpace<'a> {
     }
 
     /// Removes what truncation has put outside the states. Products with `A` do so themselves.
-    pub(crate) fn confine(&mut self, x: BlockVector) -> Result<BlockVector, Halt> {
+    pub fn confine(&mut self, x: BlockVector) -> Result<BlockVector, Halt> {
         let Some(indicator) = &self.blocks.indicator else { return Ok(x) };
         let (earlier, result) = (self.error, indicator.apply(&x.0[0], self.truncation(1.0)?));
         let confined = self.accept(result.map(|block| vec![block]));
@@ -145,7 +128,7 @@ impl<'a> HtdSpace<'a> {
     }
 
     /// The 2-norm of `A x`, from above and within a percent. A `guess` at it saves a pass.
-    pub(crate) fn residual_norm(&mut self, x: &BlockVector, guess: f64) -> Result<f64, Halt> {
+    pub fn residual_norm(&mut self, x: &BlockVector, guess: f64) -> Result<f64, Halt> {
         let mut tolerance = 0.003 * guess;
         loop {
             let truncation =
@@ -163,7 +146,7 @@ impl<'a> HtdSpace<'a> {
     }
 
     /// Prepares [`relax`](Space::relax).
-    pub(crate) fn invert_diagonal(&mut self, way: Reciprocal) -> Result<(), Halt> {
+    pub fn invert_diagonal(&mut self, way: Reciprocal) -> Result<(), Halt> {
         // Jacobi's method divides the error of a product by the rate, which may be the smallest.
         let smallest = lower_bound(&self.generator.exit_rates(), self.generator.states());
         self.rate_scale = smallest.max(1e-9 * self.largest_rate);
@@ -219,11 +202,8 @@ impl<'a> HtdSpace<'a> {
     /// The truncation of one block, with the absolute tolerance multiplied by `scale`.
     fn truncation(&self, scale: f64) -> Result<Truncation, Halt> {
         let absolute = self.tolerance.0 * (scale / (self.blocks.count() as f64).sqrt());
-        Ok(self
-            .limits()?
-            .or_absolute(absolute)
-            .or_relative(self.tolerance.1)
-            .max_rank(self.max_rank))
+        let limits = self.limits()?.max_rank(self.max_rank);
+        Ok(limits.or_absolute(absolute).or_relative(self.tolerance.1))
     }
 
     fn accept(&mut self, result: Result<Vec<Truncated>, Error>) -> Result<BlockVector, Halt> {

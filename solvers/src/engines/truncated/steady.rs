@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use tuckov_htd::{Htd, Scaled};
 
-use super::HtdSpace;
 use super::accuracy::History;
 use super::iteration::Iteration;
+use super::space::HtdSpace;
 use crate::question::{Answer, Question};
 use crate::settings::Saver;
 use crate::{
@@ -150,7 +150,7 @@ impl<'a> Run<'a> {
             iteration,
             error,
             max_rank: rank,
-            doubles: space.doubles(),
+            doubles: space.held,
             interval: None,
         });
         self.saver.save_if_due(|| self.main.distribution(space));

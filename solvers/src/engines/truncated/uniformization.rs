@@ -5,8 +5,9 @@
 
 use tuckov_htd::Scaled;
 
+use super::space::HtdSpace;
+use super::vector::BlockVector;
 use crate::chain::extremes::upper_bound;
-use crate::engines::truncated::{BlockVector, HtdSpace};
 use crate::numerics::transient::uniformization::{Powers, uniformize as from_powers};
 use crate::question::{Answer, Question, Wanted};
 use crate::{Distribution, Halt, Vectors};
@@ -38,7 +39,7 @@ impl Powers for CompactPowers<'_, '_> {
 
     fn advance(&mut self, means: &mut [f64]) -> Result<(), Halt> {
         let next = self.space.combine(&[(1.0, &self.x)], Some((-self.rate().recip(), &self.x)))?;
-        self.dropped += self.space.last_error().value();
+        self.dropped += self.space.error.value();
         self.max_rank = self.max_rank.max(next.max_rank());
         self.space.recycle(std::mem::replace(&mut self.x, next));
         self.observe(means);
@@ -54,14 +55,14 @@ impl Powers for CompactPowers<'_, '_> {
             let earlier = self.collected.iter().map(|sum| (1.0, sum));
             let terms: Vec<_> = earlier.chain([(weight, &self.x)]).collect();
             let sum = self.space.combine(&terms, None)?;
-            self.dropped += self.space.last_error().value();
+            self.dropped += self.space.error.value();
             self.collected.replace(sum).into_iter().for_each(|old| self.space.recycle(old));
         }
         Ok(())
     }
 
     fn size(&self) -> (usize, Option<usize>) {
-        (self.space.doubles(), Some(self.x.max_rank()))
+        (self.space.held, Some(self.x.max_rank()))
     }
 }
 
@@ -84,7 +85,7 @@ pub(super) fn uniformize(
     loop {
         space.set_relative_tolerance(share);
         let x = space.import(&start)?;
-        let (collected, dropped, max_rank) = (None, space.last_error().value(), 1);
+        let (collected, dropped, max_rank) = (None, space.error.value(), 1);
         let mut powers =
             CompactPowers { question, space, bounds: &bounds, x, collected, dropped, max_rank };
         let mut found = from_powers(&inner, &mut powers, Vectors::Htd);

@@ -7,27 +7,27 @@ use tuckov_htd::{Error, Htd, Scaled};
 pub(crate) struct BlockVector(pub(super) Vec<Htd>);
 
 impl BlockVector {
-    pub(crate) fn sum(&self) -> Scaled {
+    pub fn sum(&self) -> Scaled {
         self.0.iter().map(Htd::sum).sum()
     }
 
-    pub(crate) fn norm(&self) -> Scaled {
+    pub fn norm(&self) -> Scaled {
         hypotenuse(self.0.iter().map(Htd::norm))
     }
 
-    pub(crate) fn dot(&self, other: &Self) -> Result<Scaled, Error> {
+    pub fn dot(&self, other: &Self) -> Result<Scaled, Error> {
         self.0.iter().zip(&other.0).map(|(x, y)| x.dot(y)).sum()
     }
 
-    pub(crate) fn scale(&mut self, factor: Scaled) {
+    pub fn scale(&mut self, factor: Scaled) {
         self.0.iter_mut().for_each(|block| block.scale(factor));
     }
 
-    pub(crate) fn max_rank(&self) -> usize {
+    pub fn max_rank(&self) -> usize {
         self.0.iter().map(Htd::max_rank).max().unwrap_or(1)
     }
 
-    pub(crate) fn doubles(&self) -> usize {
+    pub fn doubles(&self) -> usize {
         self.0.iter().map(Htd::doubles).sum()
     }
 }

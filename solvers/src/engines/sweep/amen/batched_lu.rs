@@ -11,6 +11,7 @@ use tuckov_htd::dense::vectorized;
 const LEAST_PIVOT: f64 = 1e-2;
 
 /// Where the factors of a square matrix may be non-zero.
+#[derive(Clone)]
 pub(super) struct Pattern {
     starts: Vec<usize>,
     columns: Vec<usize>,
@@ -20,22 +21,18 @@ pub(super) struct Pattern {
 impl Pattern {
     /// The pattern of the exact factors if they have at most `fill` entries per row, else that
     /// of the matrix, which gives an incomplete factorization.
-    pub fn new(size: usize, entries: impl Iterator<Item = (usize, usize)>, fill: usize) -> Self {
+    pub fn new(size: usize, entries: Vec<(usize, usize)>, fill: usize) -> Self {
         let mut rows: Vec<BTreeSet<usize>> = (0..size).map(|row| BTreeSet::from([row])).collect();
         for (row, column) in entries {
             rows[row].insert(column);
         }
-        Self::of_rows(&rows, Some(fill * size))
-            .or_else(|| Self::of_rows(&rows, None))
-            .expect("no fill, no limit")
+        let exact = Self::of_rows(&rows, Some(fill * size));
+        exact.or_else(|| Self::of_rows(&rows, None)).expect("no fill, no limit")
     }
 
     pub fn diagonal(size: usize) -> Self {
-        Self {
-            starts: (0..=size).collect(),
-            columns: (0..size).collect(),
-            diagonals: (0..size).collect(),
-        }
+        let columns: Vec<_> = (0..size).collect();
+        Self { starts: (0..=size).collect(), diagonals: columns.clone(), columns }
     }
 
     fn of_rows(rows: &[BTreeSet<usize>], most_with_fill: Option<usize>) -> Option<Self> {
@@ -50,11 +47,8 @@ impl Pattern {
                 } else if column < row && most_with_fill.is_some() {
                     let onward =
                         &pattern.columns[pattern.diagonals[column] + 1..pattern.starts[column + 1]];
-                    open.extend(
-                        onward
-                            .iter()
-                            .filter(|&&fill| std::mem::replace(&mut marks[fill], row) != row),
-                    );
+                    let is_new = |&&fill: &&usize| std::mem::replace(&mut marks[fill], row) != row;
+                    open.extend(onward.iter().filter(is_new));
                 }
                 pattern.columns.push(column);
             }
@@ -91,27 +85,18 @@ impl Pattern {
                 for row in 0..self.size() {
                     let (first, diagonal) = (self.starts[row], self.diagonals[row]);
                     let columns = &self.columns[first..self.starts[row + 1]];
-                    columns
-                        .iter()
-                        .enumerate()
-                        .for_each(|(offset, &column)| places[column] = offset);
+                    columns.iter().zip(0..).for_each(|(&column, offset)| places[column] = offset);
                     let (done, own) = values.split_at_mut(first * batch);
                     least.copy_from_slice(&own[(diagonal - first) * batch..][..batch]);
                     for (offset, &column) in columns[..diagonal - first].iter().enumerate() {
                         let (share, later) = own[offset * batch..].split_at_mut(batch);
                         let inverse = &done[self.diagonals[column] * batch..][..batch];
-                        share
-                            .iter_mut()
-                            .zip(inverse)
-                            .for_each(|(share, inverse)| *share *= inverse);
+                        share.iter_mut().zip(inverse).for_each(|(a, b)| *a *= b);
                         for entry in self.diagonals[column] + 1..self.starts[column + 1] {
                             let place = places[self.columns[entry]];
                             if place != usize::MAX {
-                                subtract(
-                                    share,
-                                    &done[entry * batch..],
-                                    &mut later[(place - offset - 1) * batch..],
-                                );
+                                let out = &mut later[(place - offset - 1) * batch..];
+                                subtract(share, &done[entry * batch..], out);
                             }
                         }
                     }
@@ -135,11 +120,8 @@ impl Pattern {
                 for row in 0..self.size() {
                     let (done, own) = x.split_at_mut(row * batch);
                     for entry in self.starts[row]..self.diagonals[row] {
-                        subtract(
-                            &factors[entry * batch..][..batch],
-                            &done[self.columns[entry] * batch..],
-                            own,
-                        );
+                        let known = &done[self.columns[entry] * batch..];
+                        subtract(&factors[entry * batch..][..batch], known, own);
                     }
                 }
                 for row in (0..self.size()).rev() {

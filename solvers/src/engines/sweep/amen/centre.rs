@@ -13,9 +13,16 @@ use crate::Halt;
 
 /// A coarse chain is slow if it takes this many of the fastest moves' times to mix.
 const SLOW: f64 = 1e3;
+/// With fewer Krylov vectors than this, GMRES gets nowhere.
 const SHORTEST_RESTART: usize = 5;
 /// Cores that a local solve holds beside its Krylov vectors.
 const LOCAL_CORES: usize = 14;
+/// A product's passes over memory cost as much as this much more rank.
+const ENTRY_OVERHEAD: usize = 30;
+/// The multiplications that take as long as the bookkeeping of one link.
+const LINK_FLOPS: usize = 1000;
+/// The products that take as long as moving the centre on.
+const MOVE_PRODUCTS: usize = 10;
 /// The multiplications that take as long as one entry of a projection, which waits for memory.
 const PROJECTION_FLOPS: usize = 25;
 /// A residual below this share of the rates times the iterate is rounding.
@@ -25,7 +32,7 @@ impl Amen<'_> {
     /// Solves for the centre's core, and returns the unit vector in its bases.
     pub(super) fn solve_centre(
         &mut self,
-        mut local_effort: LocalEffort,
+        mut effort: LocalEffort,
         pass: &mut Pass,
     ) -> Result<Core, Halt> {
         self.monitor.check()?;
@@ -33,7 +40,7 @@ impl Amen<'_> {
             return Err(Halt::Outrun);
         }
         let (layout, node) = (&self.setup.layout, self.centre);
-        local_effort.restart = self.affordable_restart(local_effort.restart)?;
+        effort.restart = self.affordable_restart(effort.restart)?;
         let unit = normalized(self.local_source(UNIT));
         let restart = self.restarts.then(|| {
             let mut restart = self.local_source(RESTART);
@@ -41,7 +48,8 @@ impl Amen<'_> {
             restart
         });
         self.normalize(&unit, restart.as_ref())?;
-        let mut residual = self.local_residual(&self.solution.cores[node].clone());
+        let before = self.solution.cores[node].clone();
+        let mut residual = self.local_residual(&before);
         if self.kind != Kind::Regular {
             let excess = dot(&unit.values, &residual.values);
             let (term, direction) = match (self.kind, &restart) {
@@ -52,7 +60,6 @@ impl Amen<'_> {
             term.into_iter().for_each(|term| self.terms[term].coefficient -= excess);
             axpy(-excess, &direction.values, &mut residual.values);
         }
-        let before = self.solution.cores[node].clone();
         (self.work.products, self.work.gmres.projections) = (0, 0);
         let (size, slow) = (norm(&residual.values), self.is_slow(&unit));
         if size > ROUNDING * self.setup.rates.typical * norm(&before.values) {
@@ -66,7 +73,7 @@ impl Amen<'_> {
                 iterate: &before,
                 signed: self.signed,
                 slow,
-                local_effort,
+                effort,
                 monitor: self.monitor,
             };
             let correction = system.solve(residual, &mut self.work)?;
@@ -85,11 +92,11 @@ impl Amen<'_> {
         pass.norm = norm(&core.values);
         pass.step = pass.step.max(norm(&step) / pass.norm.max(f64::MIN_POSITIVE));
         pass.residual = pass.residual.max(size);
-        let rank = core.extents[1..].iter().flatten().max().copied().unwrap_or(1);
-        let product = core.values.len() * 8 * (rank + 30)
-            + 1000 * self.operator().nodes[node].coefficients.len();
+        let links = self.operator().nodes[node].coefficients.len();
+        let product =
+            core.values.len() * 8 * (core.widest_sector() + ENTRY_OVERHEAD) + LINK_FLOPS * links;
         let projections = PROJECTION_FLOPS * core.values.len() * self.work.gmres.projections;
-        self.flops += (product * (self.work.products + 10) + projections) as f64;
+        self.flops += (product * (self.work.products + MOVE_PRODUCTS) + projections) as f64;
         Ok(unit)
     }
 
@@ -154,9 +161,9 @@ impl Amen<'_> {
             return Ok(wanted);
         }
         let around = self.terms[OPERATOR].onto_solution(layout, self.centre);
-        let local = around.scratch_doubles(core)
+        let work = around.scratch_doubles(core)
             + BlockJacobi::doubles(around.node, &self.patterns[self.centre], core);
-        let fixed = self.reserved + self.doubles() + local + LOCAL_CORES * size;
+        let fixed = self.reserved + self.doubles() + work + LOCAL_CORES * size;
         let with = |restart: usize| fixed + (restart + 2) * size;
         let fitting = |&restart: &usize| self.monitor.admit(with(restart)).is_ok();
         let restart = (SHORTEST_RESTART..=wanted).rfind(fitting).unwrap_or(SHORTEST_RESTART);

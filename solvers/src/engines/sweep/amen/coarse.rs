@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use tuckov_htd::Sparse;
 use tuckov_htd::blocks::{Core, LocalOperator, Role};
 use tuckov_htd::dense::{axpy, dot, norm, scale};
 
@@ -41,10 +42,8 @@ impl Coarse {
         let node = around.node;
         let (mut parts, mut firsts) = (Vec::new(), Vec::new());
         for block in 0..node.blocks.len() {
-            let (range, slices) = (
-                unit.range(block),
-                if node.site.is_some() { unit.shape(node, block)[0] } else { 1 },
-            );
+            let range = unit.range(block);
+            let slices = if node.site.is_some() { unit.shape(node, block)[0] } else { 1 };
             let width = range.len() / slices;
             firsts.push(parts.len());
             parts.extend(range.step_by(width).map(|start| start..start + width));
@@ -64,9 +63,7 @@ impl Coarse {
         }
         let (mut coarse, negative) = Self::of_shapes(around, role, unit, &parts, &firsts, &shapes);
         if iterate.is_some() && !negative.is_empty() {
-            negative
-                .into_iter()
-                .for_each(|state| shapes[state] = &unit.values[parts[state].clone()]);
+            negative.iter().for_each(|&state| shapes[state] = &unit.values[parts[state].clone()]);
             coarse = Self::of_shapes(around, role, unit, &parts, &firsts, &shapes).0;
         }
         (coarse.chain.work() <= WORK.0 * unit.values.len() + WORK.1).then_some(coarse)
@@ -93,11 +90,10 @@ impl Coarse {
         };
         let (mut chain, mut losses, mut negative) =
             (SmallChain::new(parts.len()), vec![0.0; parts.len()], Vec::new());
-        let mut entries = coarse_entries(around, unit, &restriction, &prolongation, firsts);
-        entries.sort_unstable_by_key(|entry| (entry.0, entry.1));
-        for run in entries.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
-            let (row, column, value) =
-                (run[0].0, run[0].1, run.iter().map(|entry| entry.2).sum::<f64>());
+        let entries = coarse_entries(around, unit, &restriction, &prolongation, firsts);
+        for (row, column, value) in
+            Sparse::from_entries(parts.len(), parts.len(), entries).entries()
+        {
             let (from, to) = if role == Role::Distribution { (column, row) } else { (row, column) };
             chain.add(from, to, -value);
             losses[from] += value;
@@ -112,67 +108,60 @@ impl Coarse {
         let lost = |&loss: &f64| if singular && !restarts { 0.0 } else { loss.max(0.0) };
         let mut losses: Vec<_> = self.losses.iter().map(lost).collect();
         let weight = |state: &usize| norm(&unit.values[self.parts[*state].clone()]);
-        let heaviest = (0..losses.len())
-            .max_by(|a, b| weight(a).total_cmp(&weight(b)))
-            .expect("there are states");
+        let heaviest =
+            (0..losses.len()).max_by(|a, b| weight(a).total_cmp(&weight(b))).unwrap_or(0);
         losses[heaviest] += self.chain.exit_rate(heaviest) * if singular { 1.0 } else { 1e-15 };
-        CoarseSolver {
-            factors: self.chain.eliminate(losses),
-            singular,
-            heaviest,
-            values: vec![0.0; self.parts.len()],
-            coarse: self,
-        }
+        CoarseSolver { factors: self.chain.eliminate(losses), singular, heaviest, coarse: self }
     }
 
     /// Gives each part of a distribution the mass that the chain has there in the long run.
     pub fn balance(&self, iterate: &mut [f64]) {
-        let masses: Vec<_> = self
-            .parts
+        let masses = self.restrict(iterate);
+        let mut lacking = self.chain.stationary(None, &masses);
+        axpy(-1.0, &masses, &mut lacking);
+        self.prolong(&lacking, iterate);
+    }
+
+    /// The sum of a vector over each part.
+    fn restrict(&self, x: &[f64]) -> Vec<f64> {
+        self.parts
             .iter()
-            .map(|part| dot(&self.restriction[part.clone()], &iterate[part.clone()]))
-            .collect();
-        for ((part, wanted), mass) in
-            self.parts.iter().zip(self.chain.stationary(None, &masses)).zip(masses)
-        {
-            axpy(wanted - mass, &self.prolongation[part.clone()], &mut iterate[part.clone()]);
+            .map(|part| dot(&self.restriction[part.clone()], &x[part.clone()]))
+            .collect()
+    }
+
+    /// Adds each part's shape, times its value, to a vector.
+    pub fn prolong(&self, values: &[f64], x: &mut [f64]) {
+        for (&value, part) in values.iter().zip(&self.parts) {
+            axpy(value, &self.prolongation[part.clone()], &mut x[part.clone()]);
         }
     }
 }
 
 pub(super) struct CoarseSolver {
-    coarse: Coarse,
+    pub coarse: Coarse,
     factors: Eliminated,
     singular: bool,
     heaviest: usize,
-    values: Vec<f64>,
 }
 
 impl CoarseSolver {
     /// The longest mean time until the heaviest state is reached or the mass is lost.
     pub fn longest_time(&self) -> f64 {
-        let mut times = vec![1.0; self.values.len()];
+        let mut times = vec![1.0; self.coarse.parts.len()];
         self.factors.solve_from_right(&mut times);
         times.iter().copied().fold(0.0, f64::max)
             - if self.singular { times[self.heaviest] } else { 0.0 }
     }
 
-    /// Solves for the sums of a residual, and keeps the result.
-    pub fn restrict(&mut self, residual: &[f64]) {
-        for (value, part) in self.values.iter_mut().zip(&self.coarse.parts) {
-            *value = dot(&self.coarse.restriction[part.clone()], &residual[part.clone()]);
-        }
+    /// The coarse solution for the sums of a residual.
+    pub fn solve(&self, residual: &[f64]) -> Vec<f64> {
+        let mut values = self.coarse.restrict(residual);
         match self.coarse.role {
-            Role::Distribution => self.factors.solve_from_left(&mut self.values),
-            Role::Function => self.factors.solve_from_right(&mut self.values),
+            Role::Distribution => self.factors.solve_from_left(&mut values),
+            Role::Function => self.factors.solve_from_right(&mut values),
         }
-    }
-
-    /// Adds the correction for the last residual.
-    pub fn prolong(&self, correction: &mut [f64]) {
-        for (&value, part) in self.values.iter().zip(&self.coarse.parts) {
-            axpy(value, &self.coarse.prolongation[part.clone()], &mut correction[part.clone()]);
-        }
+        values
     }
 }
 
@@ -199,28 +188,16 @@ fn coarse_entries(
             pulled
         });
         let summed = |slice: &[f64]| {
-            slice
-                .chunks_exact(from[2])
-                .zip(&middle)
-                .map(|(row, share)| share * dot(row, &last))
-                .sum()
+            let rows = slice.chunks_exact(from[2]).zip(&middle);
+            rows.map(|(row, share)| share * dot(row, &last)).sum()
         };
-        let sums: Vec<f64> = prolongation[shape.range(link.from)]
-            .chunks_exact(from[1] * from[2])
-            .map(summed)
-            .collect();
+        let slices = prolongation[shape.range(link.from)].chunks_exact(from[1] * from[2]);
+        let sums: Vec<f64> = slices.map(summed).collect();
         around.factors[0][link.channels[0]].for_each(from[0], |i, j, value| {
-            let (row, column, value) = (
-                firsts[link.to] + listed * i,
-                firsts[link.from] + listed * j,
-                coefficient * value * fibres[link.to][0][i] * sums[j],
-            );
+            let (row, column) = (firsts[link.to] + listed * i, firsts[link.from] + listed * j);
+            let value = coefficient * value * fibres[link.to][0][i] * sums[j];
             match entries.last_mut() {
-                Some((last_row, last_column, sum))
-                    if (*last_row, *last_column) == (row, column) =>
-                {
-                    *sum += value
-                }
+                Some((i, j, sum)) if (*i, *j) == (row, column) => *sum += value,
                 _ => entries.push((row, column, value)),
             }
         });

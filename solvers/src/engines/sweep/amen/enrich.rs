@@ -1,9 +1,8 @@
 //! Moving the centre to a neighbour: truncate the basis, enrich it, and project every term on it.
 
-use tuckov_htd::blocks::Core;
-use tuckov_htd::dense::{Matrix, norm, product};
+use tuckov_htd::blocks::{Basis, Core, Move, leading_bases};
+use tuckov_htd::dense::{Matrix, norm};
 
-use super::basis::{Basis, Spectrum, kept_ranks};
 use super::projection::{UNIT, projected_residual};
 use super::state::Amen;
 use super::system::Effort;
@@ -15,7 +14,7 @@ const NOISE: f64 = 1e-9;
 /// A sector whose residual is below this share of the largest gets no new directions.
 const QUIET: f64 = 0.03;
 
-/// New directions per pass, as a share of the rank.
+/// New directions per pass, as a share of the rank, so that a high rank takes few passes.
 const GROWTH: f64 = 0.2;
 
 /// The least number of new directions for each of so many sectors.
@@ -39,17 +38,12 @@ impl Amen<'_> {
         let unit = Core::fold(around.node, &around.extents, leg, &units);
         let sketch =
             self.sketch(node, leg, &unit, &vec![least_enrichment(bases.len()); bases.len()]);
-        self.adopt(node, leg, &unfolded, bases, sketch);
+        self.adopt((node, leg), &unfolded, bases, sketch);
         Ok(())
     }
 
     /// Moves the centre through a leg. Returns whether the rank limit cut beyond the tolerance.
-    pub(super) fn move_centre(
-        &mut self,
-        node: usize,
-        leg: usize,
-        effort: Effort,
-    ) -> Result<bool, Halt> {
+    pub(super) fn move_centre(&mut self, (node, leg): Move, effort: Effort) -> Result<bool, Halt> {
         let (layout, core) = (&self.setup.layout, &self.solution.cores[node]);
         let (terms, scratch) = (&self.terms, &mut self.work.scratch);
         let directions = projected_residual(terms, node, core, scratch, |term| {
@@ -58,9 +52,9 @@ impl Amen<'_> {
         let sketched =
             projected_residual(terms, node, core, scratch, |term| term.onto_sketch(layout, node));
         let unfolded = core.unfold(&layout.nodes[node], leg);
-        let room = effort
-            .max_rank
-            .saturating_sub(unfolded.len() + directions.rank(leg).min(effort.max_rank / 8));
+        // Under a rank limit, the unit vectors and some new directions must still fit.
+        let kept_free = unfolded.len() + directions.rank(leg).min(effort.max_rank / 8);
+        let room = effort.max_rank.saturating_sub(kept_free);
         let (mut bases, dropped) = self.truncated(node, leg, &unfolded, effort.tolerance, room)?;
 
         let least = least_enrichment(bases.len());
@@ -78,7 +72,7 @@ impl Amen<'_> {
             room -= basis.rank() - before;
         }
         let sketch = self.sketch(node, leg, &sketched, &wanted);
-        self.adopt(node, leg, &unfolded, bases, sketch);
+        self.adopt((node, leg), &unfolded, bases, sketch);
         Ok(dropped > 1.01 * effort.tolerance)
     }
 
@@ -91,59 +85,34 @@ impl Amen<'_> {
         tolerance: f64,
         most: usize,
     ) -> Result<(Vec<Basis>, f64), Halt> {
-        let layout = &self.setup.layout;
-        let spectra = unfolded.iter().map(|matrix| Spectrum::new(matrix, tolerance));
-        let spectra = spectra.collect::<Result<Vec<_>, _>>()?;
-        let (ranks, dropped) = kept_ranks(&spectra, tolerance, most);
-        let around = self.terms[UNIT].onto_solution(layout, node);
+        let (mut bases, dropped) = leading_bases(unfolded, tolerance, most)?;
+        let around = self.terms[UNIT].onto_solution(&self.setup.layout, node);
         let units =
             around.unfolded_products(leg, self.terms[UNIT].own_core(node), &mut self.work.scratch);
-        let basis = |(sector, unit): (usize, Matrix)| {
-            let mut basis = Basis::empty(unit.columns());
-            basis.extend(
-                spectra[sector].leading(&unfolded[sector], ranks[sector]),
-                usize::MAX,
-                0.0,
-            );
-            basis.extend(unit, 1, 1e-15);
-            basis
-        };
-        Ok((units.into_iter().enumerate().map(basis).collect(), dropped))
+        bases.iter_mut().zip(units).for_each(|(basis, unit)| basis.extend(unit, 1, 1e-15));
+        Ok((bases, dropped))
     }
 
     /// A core of the sketch with the wanted ranks, whose basis spans `core`'s as far as they allow.
     fn sketch(&mut self, node: usize, leg: usize, core: &Core, wanted: &[usize]) -> Core {
         let node = &self.setup.layout.nodes[node];
         let basis = |(matrix, &rank): (Matrix, &usize)| {
-            let mut basis = Basis::empty(matrix.columns());
-            basis.extend(matrix, rank, 0.0);
-            basis.pad(rank, &mut self.random);
+            let mut basis = Basis::new(matrix, rank);
+            basis.pad(rank, || self.random.f64() - 0.5);
             basis.into_matrix()
         };
         let bases: Vec<_> = core.unfold(node, leg).into_iter().zip(wanted).map(basis).collect();
         Core::fold(node, &core.extents, leg, &bases)
     }
 
-    /// Replaces a core by new bases and gives its coordinates in them to the neighbour.
-    fn adopt(
-        &mut self,
-        node: usize,
-        leg: usize,
-        unfolded: &[Matrix],
-        bases: Vec<Basis>,
-        sketch: Core,
-    ) {
-        let (layout, cores) = (&self.setup.layout, &mut self.solution.cores);
-        let (neighbour, its_leg) = layout.nodes[node].neighbours[leg].expect("the leg is a bond");
-        let bases: Vec<_> = bases.into_iter().map(Basis::into_matrix).collect();
-        let coordinates: Vec<_> =
-            bases.iter().zip(unfolded).map(|(basis, old)| product(basis.view(), old.t())).collect();
-        cores[node] = Core::fold(&layout.nodes[node], &cores[node].extents, leg, &bases);
-        cores[neighbour] = cores[neighbour].times(&layout.nodes[neighbour], its_leg, &coordinates);
+    /// Moves the centre on, and leaves these bases and this core of the sketch behind.
+    fn adopt(&mut self, (node, leg): Move, unfolded: &[Matrix], bases: Vec<Basis>, sketch: Core) {
+        let layout = &self.setup.layout;
+        self.solution.project(layout, (node, leg), unfolded, bases);
         for term in &mut self.terms {
-            term.advance(layout, (node, leg), [&cores[node], &sketch], &mut self.work.scratch);
+            let bases = [&self.solution.cores[node], &sketch];
+            term.advance(layout, (node, leg), bases, &mut self.work.scratch);
         }
-        self.sketch[node] = sketch;
-        self.centre = neighbour;
+        (self.sketch[node], self.centre) = (sketch, layout.across(node, leg).0);
     }
 }

@@ -10,7 +10,7 @@ use super::precondition::{BlockJacobi, Rotation};
 use super::system::{Kind, LocalEffort};
 use crate::{Halt, Monitor};
 
-/// Systems up to this size are factored at once.
+/// Systems up to this size are factored at once, which is quicker than their preconditioner.
 const DIRECT: usize = 64;
 
 /// `operator * correction = residual`.
@@ -28,7 +28,7 @@ pub(super) struct LocalSystem<'a> {
     pub signed: bool,
     /// Whether the chain of the blocks and the site's states is far slower than the rest.
     pub slow: bool,
-    pub local_effort: LocalEffort,
+    pub effort: LocalEffort,
     pub monitor: &'a Monitor,
 }
 
@@ -50,11 +50,11 @@ impl LocalSystem<'_> {
         {
             return Ok(correction);
         }
-        let fallback = (size <= self.local_effort.direct_at_need
+        let fallback = (size <= self.effort.direct_at_need
             && self.monitor.admit(3 * size * size).is_ok())
         .then(|| residual.clone());
         let (correction, left) = self.iteratively(residual, work)?;
-        let fallback = fallback.filter(|_| left > self.local_effort.reduction.sqrt());
+        let fallback = fallback.filter(|_| left > self.effort.reduction.sqrt());
         Ok(fallback.and_then(|residual| self.directly(&residual)).unwrap_or(correction))
     }
 
@@ -79,10 +79,7 @@ impl LocalSystem<'_> {
         let node = self.around.node;
         let rotation = Rotation::new(&self.around)?;
         let around = rotation.operator(&self.around);
-        let (unit, iterate) = (
-            rotation.forward(node, self.unit.clone()),
-            rotation.forward(node, self.iterate.clone()),
-        );
+        let [unit, iterate] = [self.unit, self.iterate].map(|c| rotation.forward(node, c.clone()));
         let restart = self.restart.map(|restart| rotation.forward(node, restart.clone()));
         let border = Border::new(self.kind, &unit, &iterate, restart.as_ref());
         let shapes = Some(&iterate).filter(|_| self.slow && !self.signed);
@@ -105,7 +102,7 @@ impl LocalSystem<'_> {
             monitor: self.monitor,
         };
         let (start, mut left) = (norm(&residual), 1.0);
-        let LocalEffort { reduction, restart, cycles, .. } = self.local_effort;
+        let LocalEffort { reduction, restart, cycles, .. } = self.effort;
         for _ in 0..cycles {
             let before = left;
             left = gmres.cycle(
@@ -162,9 +159,9 @@ struct Rotated<'a> {
 
 impl Preconditioned for Rotated<'_> {
     fn precondition(&mut self, x: &mut [f64]) {
-        self.coarse.iter_mut().for_each(|coarse| coarse.restrict(x));
+        let coarse = self.coarse.as_ref().map(|solver| (&solver.coarse, solver.solve(x)));
         self.jacobi.solve(&self.unit, x);
-        self.coarse.iter().for_each(|coarse| coarse.prolong(x));
+        coarse.into_iter().for_each(|(coarse, values)| coarse.prolong(&values, x));
         if let Some(Border { null, gauge, .. }) = &self.border {
             axpy(-dot(&gauge.values, x), &null.values, x);
         }
@@ -196,10 +193,8 @@ fn assembled(around: &LocalOperator, core: &Core, size: usize) -> Matrix {
         let factors = [0, 1, 2].map(|leg| &around.factors[leg][link.channels[leg]]);
         factors[0].for_each(from[0], |i0, j0, a| {
             factors[1].for_each(from[1], |i1, j1, b| {
-                let (row, column) = (
-                    first_row + (i0 * to[1] + i1) * to[2],
-                    first_column + (j0 * from[1] + j1) * from[2],
-                );
+                let row = first_row + (i0 * to[1] + i1) * to[2];
+                let column = first_column + (j0 * from[1] + j1) * from[2];
                 factors[2].for_each(from[2], |i2, j2, c| {
                     matrix.row_mut(row + i2)[column + j2] += coefficient * a * b * c
                 });

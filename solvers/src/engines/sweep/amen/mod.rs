@@ -5,11 +5,10 @@
 //! point to it, and its core solves the system projected on them. A second tensor of low rank, the
 //! sketch, follows the residual and supplies new directions.
 
-mod basis;
 mod batched_lu;
 mod centre;
 mod coarse;
-mod compress;
+
 mod enrich;
 mod krylov;
 mod local;
@@ -20,6 +19,5 @@ mod reweight;
 mod state;
 mod system;
 
-pub(super) use compress::compress;
 pub(super) use state::Amen;
 pub(super) use system::{Effort, Kind, LocalEffort, Pass, Source, System};

@@ -25,17 +25,15 @@ impl<'a> Amen<'a> {
 
     /// Visits every node once.
     pub fn pass(&mut self, effort: Effort) -> Result<Pass, Halt> {
-        let layout = &self.setup.layout;
-        let effort = Effort {
-            tolerance: effort.tolerance / (layout.bonds().max(1) as f64).sqrt(),
-            ..effort
-        };
+        let bonds = self.setup.layout.bonds();
+        let effort =
+            Effort { tolerance: effort.tolerance / (bonds.max(1) as f64).sqrt(), ..effort };
         let mut pass = Pass::default();
-        if std::mem::take(&mut self.fresh) || layout.bonds() == 0 {
+        if std::mem::take(&mut self.fresh) || bonds == 0 {
             self.visit(effort, &mut pass)?;
         }
-        for (node, leg) in self.passes[self.next_pass].clone() {
-            pass.capped |= self.move_centre(node, leg, effort)?;
+        for step in self.passes[self.next_pass].clone() {
+            pass.capped |= self.move_centre(step, effort)?;
             self.visit(effort, &mut pass)?;
         }
         self.next_pass = (self.next_pass + 1) % self.passes.len();
@@ -43,7 +41,7 @@ impl<'a> Amen<'a> {
     }
 
     fn visit(&mut self, effort: Effort, pass: &mut Pass) -> Result<(), Halt> {
-        let unit = self.solve_centre(effort.local_effort, pass)?;
+        let unit = self.solve_centre(effort.local, pass)?;
         if effort.reweight {
             self.reweight(&unit);
         }

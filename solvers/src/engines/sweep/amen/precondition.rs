@@ -4,10 +4,12 @@
 //! diagonal. What couples different indices of the bonds is then dropped, which leaves one sparse
 //! system on the site's states for each pair of them. Those are solved exactly.
 
+use std::borrow::Cow;
+
 use rustc_hash::FxHashMap;
 use tuckov_htd::Error;
-use tuckov_htd::blocks::{Core, Factor, LocalOperator, Node, NodeOperator};
-use tuckov_htd::dense::{Matrix, axpy, product, symmetric_eigen};
+use tuckov_htd::blocks::{Channel, Core, Factor, LocalOperator, Node, NodeOperator};
+use tuckov_htd::dense::{Matrix, axpy, max_abs, product, symmetric_eigen};
 
 use super::batched_lu::Pattern;
 
@@ -26,11 +28,8 @@ pub(super) fn site_patterns(node: &Node, operator: &NodeOperator) -> Vec<Pattern
         }
     }
     let fill = FILL[usize::from(node.is_leaf())];
-    site.sectors
-        .iter()
-        .zip(entries)
-        .map(|(states, entries)| Pattern::new(states.len(), entries.into_iter(), fill))
-        .collect()
+    let pattern = |(states, entries): (&Vec<usize>, _)| Pattern::new(states.len(), entries, fill);
+    site.sectors.iter().zip(entries).map(pattern).collect()
 }
 
 /// New orthonormal bases of a node's bonds, in rows, and the operator's factors in them.
@@ -40,55 +39,13 @@ pub(super) struct Rotation {
 
 impl Rotation {
     pub fn new(around: &LocalOperator) -> Result<Self, Error> {
-        let (wiring, extents) = (&around.operator.wiring, &around.extents);
-        let means = [0, 1, 2].map(|leg| -> Vec<f64> {
-            let mean = |(factor, channel): (&Factor, &tuckov_htd::blocks::Channel)| {
-                let size = extents[leg][channel.from];
-                if channel.from == channel.to {
-                    factor.diagonal(size).iter().sum::<f64>() / size as f64
-                } else {
-                    0.0
-                }
-            };
-            around.factors[leg].iter().zip(&wiring.channels[leg]).map(mean).collect()
-        });
         let mut legs = [None, None, None];
+        let means = [0, 1, 2].map(|leg| mean_diagonals(around, leg));
         for leg in (0..3).filter(|&leg| around.node.neighbours[leg].is_some()) {
-            let mut shares = vec![0.0; wiring.channels[leg].len()];
-            for (link, coefficient) in
-                around.operator.links().filter(|(link, _)| link.from == link.to)
-            {
-                let others = (0..3).filter(|&other| other != leg);
-                shares[link.channels[leg]] +=
-                    coefficient * others.map(|o| means[o][link.channels[o]]).product::<f64>();
-            }
-            let mut actions: Vec<_> =
-                extents[leg].iter().map(|&size| Matrix::zeros(size, size)).collect();
-            for ((factor, channel), share) in
-                around.factors[leg].iter().zip(&wiring.channels[leg]).zip(shares)
-            {
-                if let (Factor::Dense(matrix), true) = (factor, channel.from == channel.to) {
-                    axpy(share, matrix.data(), actions[channel.from].data_mut());
-                }
-            }
+            let actions = mean_actions(around, leg, &means);
             let bases = actions.iter().map(eigenbasis).collect::<Result<Vec<_>, _>>()?;
-            let rotated =
-                around.factors[leg].iter().zip(&wiring.channels[leg]).map(|(factor, channel)| {
-                    let (to, from) = (&bases[channel.to], &bases[channel.from]);
-                    match factor {
-                        Factor::Dense(matrix) => Factor::Dense(product(
-                            product(to.view(), matrix.view()).view(),
-                            from.t(),
-                        )),
-                        Factor::Scalar(value) if channel.from != channel.to && to.rows() > 1 => {
-                            let mut matrix = product(to.view(), from.t());
-                            tuckov_htd::dense::scale(*value, matrix.data_mut());
-                            Factor::Dense(matrix)
-                        }
-                        other => other.clone(),
-                    }
-                });
-            let factors = rotated.collect();
+            let factors =
+                around.channels(leg).map(|(factor, c)| rotated(factor, c, &bases)).collect();
             legs[leg] = Some((bases, factors));
         }
         Ok(Self { legs })
@@ -113,20 +70,52 @@ impl Rotation {
     /// A core in the old bases again.
     pub fn back(&self, node: &Node, core: Core) -> Core {
         self.bases().fold(core, |core, (leg, bases)| {
-            core.times(
-                node,
-                leg,
-                &bases.iter().map(|basis| basis.t().to_matrix()).collect::<Vec<_>>(),
-            )
+            let inverses: Vec<_> = bases.iter().map(|basis| basis.t().to_matrix()).collect();
+            core.times(node, leg, &inverses)
         })
     }
 
-    fn bases(&self) -> impl Iterator<Item = (usize, &[Matrix])> {
-        self.legs
-            .iter()
-            .enumerate()
-            .filter_map(|(leg, own)| Some((leg, own.as_ref()?.0.as_slice())))
+    fn bases(&self) -> impl Iterator<Item = (usize, &Vec<Matrix>)> {
+        (0..3).filter_map(|leg| Some((leg, &self.legs[leg].as_ref()?.0)))
     }
+}
+
+/// For each channel of a leg within one sector, the mean of its factor's diagonal.
+fn mean_diagonals(around: &LocalOperator, leg: usize) -> Vec<f64> {
+    let mean = |(factor, channel): (&Factor, &Channel)| {
+        let size = around.extents[leg][channel.from];
+        let diagonal = if channel.from == channel.to { factor.diagonal(size) } else { Vec::new() };
+        diagonal.iter().sum::<f64>() / size as f64
+    };
+    around.channels(leg).map(mean).collect()
+}
+
+/// For each sector of a bond, the operator there with the other legs replaced by their means.
+fn mean_actions(around: &LocalOperator, leg: usize, means: &[Vec<f64>; 3]) -> Vec<Matrix> {
+    let mut shares = vec![0.0; means[leg].len()];
+    for (link, coefficient) in around.operator.links().filter(|(link, _)| link.from == link.to) {
+        let others = (0..3).filter(|&other| other != leg).map(|o| means[o][link.channels[o]]);
+        shares[link.channels[leg]] += coefficient * others.product::<f64>();
+    }
+    let mut actions: Vec<_> = around.extents[leg].iter().map(|&n| Matrix::zeros(n, n)).collect();
+    for ((factor, channel), share) in around.channels(leg).zip(shares) {
+        if let (Factor::Dense(matrix), true) = (factor, channel.from == channel.to) {
+            axpy(share, matrix.data(), actions[channel.from].data_mut());
+        }
+    }
+    actions
+}
+
+fn rotated(factor: &Factor, channel: &Channel, bases: &[Matrix]) -> Factor {
+    let (to, from) = (&bases[channel.to], &bases[channel.from]);
+    let half = match factor {
+        Factor::Dense(matrix) => product(to.view(), matrix.view()),
+        Factor::Scalar(value) if channel.from != channel.to && to.rows() > 1 => {
+            Matrix::from_fn(to.rows(), to.rows(), |i, j| value * to[(i, j)])
+        }
+        other => return other.clone(),
+    };
+    Factor::Dense(product(half.view(), from.t()))
 }
 
 /// The eigenvectors of the symmetric part, in rows.
@@ -142,9 +131,8 @@ fn eigenbasis(matrix: &Matrix) -> Result<Matrix, Error> {
 /// The factored systems of every block.
 pub(super) struct BlockJacobi<'a> {
     node: &'a Node,
-    site: &'a [Pattern],
-    /// Stand in for the site's patterns where leg 0 is a bond.
-    diagonals: Vec<Pattern>,
+    /// Those of the site, or diagonal ones where leg 0 is a bond.
+    patterns: Cow<'a, [Pattern]>,
     factors: Vec<Vec<f64>>,
 }
 
@@ -160,9 +148,8 @@ impl<'a> BlockJacobi<'a> {
 
     pub fn new(around: &LocalOperator<'a>, site: &'a [Pattern]) -> Self {
         let (node, extents) = (around.node, &around.extents);
-        let bond_sectors = if site.is_empty() { extents[0].as_slice() } else { &[] };
-        let diagonals: Vec<_> = bond_sectors.iter().map(|&size| Pattern::diagonal(size)).collect();
-        let patterns = if site.is_empty() { &diagonals } else { site };
+        let diagonals = || extents[0].iter().map(|&size| Pattern::diagonal(size)).collect();
+        let patterns = if site.is_empty() { diagonals() } else { Cow::Borrowed(site) };
         // By block and channel of leg 0: the sum of the products of the other legs' diagonals.
         let mut batches: FxHashMap<(usize, usize), Vec<f64>> = FxHashMap::default();
         for (link, coefficient) in around.operator.links().filter(|(link, _)| link.from == link.to)
@@ -171,13 +158,11 @@ impl<'a> BlockJacobi<'a> {
             let [middle, last] = [1, 2].map(|leg| {
                 around.factors[leg][link.channels[leg]].diagonal(extents[leg][sectors[leg]])
             });
-            let batch = batches
-                .entry((link.from, link.channels[0]))
-                .or_insert_with(|| vec![0.0; middle.len() * last.len()]);
-            batch
-                .chunks_exact_mut(last.len())
-                .zip(middle)
-                .for_each(|(row, value)| axpy(coefficient * value, &last, row));
+            let zeros = || vec![0.0; middle.len() * last.len()];
+            let batch = batches.entry((link.from, link.channels[0])).or_insert_with(zeros);
+            for (row, value) in batch.chunks_exact_mut(last.len()).zip(middle) {
+                axpy(coefficient * value, &last, row);
+            }
         }
         let zeros = |c: &[usize; 3]| {
             vec![0.0; patterns[c[0]].entries() * extents[1][c[1]] * extents[2][c[2]]]
@@ -191,21 +176,18 @@ impl<'a> BlockJacobi<'a> {
                 }
             });
         }
-        let largest = factors
-            .iter()
-            .map(|values| tuckov_htd::dense::max_abs(values))
-            .fold(f64::MIN_POSITIVE, f64::max);
+        let largest =
+            factors.iter().map(|values| max_abs(values)).fold(f64::MIN_POSITIVE, f64::max);
         for (values, sectors) in factors.iter_mut().zip(&node.blocks) {
             patterns[sectors[0]].factor(values, 1e-14 * largest);
         }
-        Self { node, site, diagonals, factors }
+        Self { node, patterns, factors }
     }
 
     /// Applies the inverse to values in the shape of `core`.
     pub fn solve(&self, core: &Core, values: &mut [f64]) {
-        let patterns = if self.site.is_empty() { &self.diagonals } else { self.site };
         for (block, sectors) in self.node.blocks.iter().enumerate() {
-            patterns[sectors[0]].solve(&self.factors[block], &mut values[core.range(block)]);
+            self.patterns[sectors[0]].solve(&self.factors[block], &mut values[core.range(block)]);
         }
     }
 }

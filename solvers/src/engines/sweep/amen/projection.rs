@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use tuckov_htd::blocks::{
-    BlockTensor, Core, Environments, Layout, LocalOperator, Move, Operator, Scratch,
+    BlockTensor, Core, Environments, Layout, LocalOperator, Move, Operator, Scratch, Term,
 };
 
 /// The places of the first terms.
@@ -57,6 +57,12 @@ impl<'a> Projection<'a> {
 
     pub fn own_core(&self, node: usize) -> &Core {
         &self.tensor.as_ref().expect("only the operator's term has no tensor").cores[node]
+    }
+
+    /// The whole term, given the solution.
+    pub fn term<'s>(&'s self, solution: &'s BlockTensor) -> Term<'s> {
+        let tensor = self.tensor.as_ref().unwrap_or(solution);
+        Term { coefficient: self.coefficient, operator: &self.operator, tensor }
     }
 
     /// The term's core at a node, given the solution's.

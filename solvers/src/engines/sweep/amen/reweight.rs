@@ -25,8 +25,9 @@ impl Amen<'_> {
     pub(super) fn reweight(&mut self, unit: &Core) {
         let (layout, index) = (&self.setup.layout, self.centre);
         let node = &layout.nodes[index];
-        let shares = NodeWeights::squares(node, unit);
-        let mut ratios = NodeWeights::squares(node, &self.solution.cores[index]);
+        let shares = NodeWeights::products(node, unit, unit);
+        let core = &self.solution.cores[index];
+        let mut ratios = NodeWeights::products(node, core, core);
         let small = SMALL / layout.nodes.len() as f64;
         let sectors = ratios.site.iter_mut().zip(&shares.site);
         sectors
@@ -45,11 +46,8 @@ impl Amen<'_> {
         ratios.multiply(node, -0.5, &mut self.solution.cores[index]);
         for (number, term) in self.terms.iter_mut().enumerate() {
             if let Some(tensor) = &mut term.tensor {
-                ratios.multiply(
-                    node,
-                    if number == UNIT { 0.5 } else { -0.5 },
-                    &mut tensor.cores[index],
-                );
+                let exponent = if number == UNIT { 0.5 } else { -0.5 };
+                ratios.multiply(node, exponent, &mut tensor.cores[index]);
             }
         }
     }

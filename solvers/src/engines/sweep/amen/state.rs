@@ -61,12 +61,8 @@ impl<'a> Amen<'a> {
         };
         let operator = setup.plain.weighted(&weights);
         let operator = if role == Role::Function { operator.transposed() } else { operator };
-        let patterns = layout
-            .nodes
-            .iter()
-            .zip(&operator.nodes)
-            .map(|(node, own)| site_patterns(node, own))
-            .collect();
+        let nodes = layout.nodes.iter().zip(&operator.nodes);
+        let patterns = nodes.map(|(node, own)| site_patterns(node, own)).collect();
         let unit = weights.unit(layout);
         let (sketch, restarts) = (unit.cores.clone(), restart.is_some());
         let mut terms =
@@ -142,13 +138,7 @@ impl<'a> Amen<'a> {
     /// The residual, as terms.
     pub fn residual(&self) -> Vec<Term<'_>> {
         let terms = self.terms.iter().filter(|term| term.coefficient != 0.0);
-        terms
-            .map(|t| Term {
-                coefficient: t.coefficient,
-                operator: &t.operator,
-                tensor: t.tensor.as_ref().unwrap_or(&self.solution),
-            })
-            .collect()
+        terms.map(|term| term.term(&self.solution)).collect()
     }
 
     /// The doubles held between local solves.
@@ -161,7 +151,7 @@ impl<'a> Amen<'a> {
         self.solution.doubles() + terms.sum::<usize>() + self.operator().doubles()
     }
 
-    /// Frees the work space, for the time that another engine runs.
+    /// Frees the work space, for the time that another system is solved.
     pub fn release(&mut self) {
         self.work = Workspace::default();
     }

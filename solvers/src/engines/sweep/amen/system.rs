@@ -42,7 +42,7 @@ pub(crate) struct Effort {
     /// The share of the norm that the truncations may drop together.
     pub tolerance: f64,
     pub max_rank: usize,
-    pub local_effort: LocalEffort,
+    pub local: LocalEffort,
     /// Whether the weights follow the iterate, which must be a distribution.
     pub reweight: bool,
 }

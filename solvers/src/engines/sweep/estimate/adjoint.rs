@@ -2,6 +2,8 @@
 //!
 //! If `g` solves the transposed system with the measure as its right side, the measure's error is
 //! the inner product of `g` with the residual. A rough `g` will do, and one serves every iterate.
+//! This is the dual-weighted residual of Becker and Rannacher, "An optimal control approach to a
+//! posteriori error estimation in finite element methods", 2001.
 
 use tuckov_htd::blocks::{BlockTensor, Precision, Role, Term, Weights, bilinear};
 
@@ -12,11 +14,16 @@ use crate::{Halt, Monitor};
 
 /// Until its residual is this share of the measure, `g` proves nothing.
 const ROUGHEST: f64 = 0.15;
+/// A rough `g` takes a few passes; one that takes this many will not come.
 const MOST_PASSES: usize = 40;
 /// Passes without a gain in the residual after which refinement ends.
 const PATIENCE: usize = 6;
 /// Passes that only sharpen an estimate that is already within the tolerance.
 const POLISHING: usize = 2;
+/// The margin on the inner product, which covers the error of a `g` as rough as may be.
+const MARGIN: f64 = 1.25;
+/// The truncation of the first pass, about a third of the roughest `g`, and its factor per pass.
+const TRUNCATION: (f64, f64) = (0.05, 0.3);
 
 /// An iterate, with what is needed to judge it.
 #[derive(Clone, Copy)]
@@ -64,7 +71,7 @@ impl Reading {
         if self.accuracy > ROUGHEST {
             return f64::INFINITY;
         }
-        1.25 * self.signal
+        MARGIN * self.signal
             + self.doubt
             + self.rounding
             + if self.hidden > 0.5 * allowed { self.hidden } else { 0.0 }
@@ -72,6 +79,7 @@ impl Reading {
 }
 
 /// The solutions of the last two passes.
+#[derive(Default)]
 pub(super) struct Adjoint {
     weights: Weights,
     solutions: Vec<BlockTensor>,
@@ -88,18 +96,8 @@ pub(super) struct Adjoint {
 
 impl Adjoint {
     pub fn new(weights: &Weights) -> Self {
-        let (weights, solutions) = (weights.clone(), Vec::new());
-        Self {
-            weights,
-            solutions,
-            whole: 0.0,
-            varying: 0.0,
-            norm: 0.0,
-            accuracy: f64::INFINITY,
-            tolerance: 0.05,
-            flops: 0.0,
-            peak_doubles: 0,
-        }
+        let (accuracy, tolerance) = (f64::INFINITY, TRUNCATION.0);
+        Self { weights: weights.clone(), accuracy, tolerance, ..Self::default() }
     }
 
     pub fn doubles(&self) -> usize {
@@ -131,10 +129,9 @@ impl Adjoint {
         }
         let (Subject { setup, monitor, .. }, layout) = (*subject, &subject.setup.layout);
         let function = measure.weighted(setup, &self.weights)?;
-        let mean;
-        (mean, self.varying) = spread(setup, &self.weights, &function, subject.reserved, monitor)?;
-        self.whole = self.varying.hypot(mean);
-        if self.varying <= 1e-14 * self.whole {
+        (self.whole, self.varying) =
+            spread(setup, &self.weights, &function, subject.reserved, monitor)?;
+        if self.varying == 0.0 {
             self.accuracy = 0.0;
             return Ok(self.reading(subject, &[], 0.0));
         }
@@ -151,14 +148,14 @@ impl Adjoint {
         let mut products: Vec<_> =
             self.solutions.last().map(|solution| product(subject, solution)).into_iter().collect();
         let (mut best, mut idle, mut polished) = (self.accuracy, 0, 0);
-        let mut local_effort = LocalEffort::USUAL;
+        let mut local = LocalEffort::USUAL;
         for _ in 0..MOST_PASSES {
             amen.reserved = subject.reserved + self.doubles();
             if idle >= 2 {
-                local_effort = LocalEffort::THOROUGH;
+                local = LocalEffort::THOROUGH;
             }
             let before = amen.flops;
-            let outcome = self.refine(&mut amen, local_effort, subject);
+            let outcome = self.refine(&mut amen, local, subject);
             self.flops += amen.flops - before;
             match outcome {
                 Err(Halt::Stalled | Halt::Breakdown) => break,
@@ -179,28 +176,19 @@ impl Adjoint {
     fn refine(
         &mut self,
         amen: &mut Amen,
-        local_effort: LocalEffort,
+        local: LocalEffort,
         subject: &Subject,
     ) -> Result<(), Halt> {
-        let pass = amen.pass(Effort {
-            tolerance: self.tolerance,
-            max_rank: usize::MAX,
-            local_effort,
-            reweight: false,
-        })?;
-        let precision =
-            Precision::for_share(pass.residual / (pass.norm * subject.setup.rates.typical));
-        let residual = subject.setup.norm(
-            &amen.residual(),
-            precision,
-            amen.reserved + amen.doubles(),
-            subject.monitor,
-        )?;
+        let (Subject { setup, monitor, .. }, tolerance) = (subject, self.tolerance);
+        let pass = amen.pass(Effort { tolerance, max_rank: usize::MAX, local, reweight: false })?;
+        let precision = Precision::for_share(pass.residual / (pass.norm * setup.rates.typical));
+        let residual =
+            setup.norm(&amen.residual(), precision, amen.reserved + amen.doubles(), monitor)?;
         (self.norm, self.accuracy) = (pass.norm, residual / self.varying);
         // What truncation drops comes back in the residual, times the fastest rate.
         let harmless =
-            0.3 * self.accuracy.min(1.0) * self.varying / (self.norm * subject.setup.rates.typical);
-        self.tolerance = (0.3 * self.tolerance).min(harmless).max(1e-15);
+            0.3 * self.accuracy.min(1.0) * self.varying / (self.norm * setup.rates.typical);
+        self.tolerance = (TRUNCATION.1 * self.tolerance).min(harmless).max(1e-15);
         self.peak_doubles = self.peak_doubles.max(amen.peak_doubles);
         self.solutions.drain(..self.solutions.len().saturating_sub(1));
         self.solutions.push(amen.solution().clone());
@@ -227,11 +215,8 @@ impl Adjoint {
 
 fn product(subject: &Subject, solution: &BlockTensor) -> f64 {
     let layout = &subject.setup.layout;
-    subject
-        .residual
-        .iter()
-        .map(|term| term.coefficient * bilinear(layout, solution, term.operator, term.tensor))
-        .sum()
+    let form = |term: &Term| bilinear(layout, solution, term.operator, term.tensor);
+    subject.residual.iter().map(|term| term.coefficient * form(term)).sum()
 }
 
 /// Whether a better `g` would change nothing that matters.

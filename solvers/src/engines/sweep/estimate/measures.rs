@@ -10,19 +10,18 @@ use tuckov_htd::dense::{axpy, dot, norm};
 use crate::engines::sweep::setup::Setup;
 use crate::{Halt, Monitor, StateFunction};
 
+/// A function that varies by less than this share of its mean is constant but for rounding.
+const CONSTANT: f64 = 1e-14;
+
 /// A function of the state, laid out on the tree when first needed.
 pub(crate) struct Measure {
-    function: StateFunction,
+    pub function: StateFunction,
     vector: OnceCell<Option<Htd>>,
 }
 
 impl Measure {
     pub fn new(function: StateFunction) -> Self {
         Self { function, vector: OnceCell::new() }
-    }
-
-    pub fn function(&self) -> &StateFunction {
-        &self.function
     }
 
     /// The component and the values of a function of one component.
@@ -49,12 +48,8 @@ impl Measure {
         let vector = self.vector.get_or_init(|| {
             self.function.to_htd(&Arc::new(layout.tree.clone()), &layout.sizes).ok()
         });
-        Ok(BlockTensor::from_htd(
-            layout,
-            weights,
-            Role::Function,
-            vector.as_ref().ok_or(Halt::Breakdown)?,
-        ))
+        let vector = vector.as_ref().ok_or(Halt::Breakdown)?;
+        Ok(BlockTensor::from_htd(layout, weights, Role::Function, vector))
     }
 }
 
@@ -66,7 +61,7 @@ pub(crate) fn evaluate(
     iterate: &BlockTensor,
 ) -> Result<(Vec<f64>, Vec<Vec<f64>>), Halt> {
     let layout = &setup.layout;
-    let marginals = weights.marginals(layout, iterate).of_components(layout);
+    let marginals = setup.marginals(weights, iterate).of_modes(layout);
     let value = |measure: &Measure| match measure.local() {
         Some((component, values)) => Ok(dot(&values, &marginals[component])),
         None => Ok(bilinear(layout, &measure.weighted(setup, weights)?, &setup.identity, iterate)),
@@ -74,7 +69,8 @@ pub(crate) fn evaluate(
     Ok((measures.iter().map(value).collect::<Result<_, Halt>>()?, marginals))
 }
 
-/// The mean of a weighted function under the weights, and the norm of its part that varies.
+/// The norm of a weighted function, and of its part that varies. That is zero for a constant,
+/// whose adjoint is zero too: solving for it would chase rounding errors.
 pub(crate) fn spread(
     setup: &Setup,
     weights: &Weights,
@@ -82,7 +78,8 @@ pub(crate) fn spread(
     reserved: usize,
     monitor: &Monitor,
 ) -> Result<(f64, f64), Halt> {
-    let (Setup { layout, identity, .. }, unit) = (setup, weights.unit(&setup.layout));
-    let mean = bilinear(layout, function, identity, &unit);
-    Ok((mean, setup.distance([function, &unit], mean, reserved, monitor)?))
+    let unit = weights.unit(&setup.layout);
+    let mean = bilinear(&setup.layout, function, &setup.identity, &unit);
+    let varying = setup.distance([function, &unit], mean, reserved, monitor)?;
+    Ok((varying.hypot(mean), if varying <= CONSTANT * mean.abs() { 0.0 } else { varying }))
 }

@@ -1,4 +1,4 @@
-//! The measures' values and errors.
+//! The measures' values, and the estimator of their errors.
 
 mod adjoint;
 mod measures;
@@ -25,7 +25,7 @@ pub(super) type History = Vec<Vec<f64>>;
 pub(super) struct Estimator<'a> {
     measures: &'a [Measure],
     quantities: Quantities,
-    history: History,
+    pub history: History,
     adjoints: Vec<Option<Adjoint>>,
     /// A random combination of the measures without an adjoint, with its coefficients.
     mixture: Option<(Measure, Vec<f64>, Adjoint)>,
@@ -38,30 +38,14 @@ pub(super) struct Estimator<'a> {
 impl<'a> Estimator<'a> {
     pub fn new(measures: &'a [Measure], quantities: Quantities) -> Self {
         let adjoints = measures.iter().map(|_| None).collect();
-        Self {
-            measures,
-            quantities,
-            history: Vec::new(),
-            adjoints,
-            mixture: None,
-            each: None,
-            hopeless: false,
-        }
+        let (history, mixture, each) = (Vec::new(), None, None);
+        Self { measures, quantities, history, adjoints, mixture, each, hopeless: false }
     }
 
     /// Notes the values after a pass.
     pub fn record(&mut self, values: Vec<f64>) {
         self.history.truncate(2);
         self.history.insert(0, values);
-    }
-
-    pub fn history(&self) -> &History {
-        &self.history
-    }
-
-    /// Goes back to an earlier iterate.
-    pub fn resume(&mut self, history: &History) {
-        self.history.clone_from(history);
     }
 
     /// Whether the measures may be within their tolerance.
@@ -142,11 +126,8 @@ impl<'a> Estimator<'a> {
 
     /// The doubles of the adjoints, and the most that one of their solves counted.
     pub fn doubles(&self) -> (usize, usize) {
-        let all = || self.all_adjoints();
-        (
-            all().map(Adjoint::doubles).sum(),
-            all().map(|adjoint| adjoint.peak_doubles).max().unwrap_or(0),
-        )
+        let peak = self.all_adjoints().map(|adjoint| adjoint.peak_doubles).max().unwrap_or(0);
+        (self.all_adjoints().map(Adjoint::doubles).sum(), peak)
     }
 
     /// The work of the adjoints.
@@ -173,17 +154,10 @@ impl<'a> Estimator<'a> {
         }
         let subject = self.with_reserve(subject);
         let (measure, coefficients, adjoint) = self.mixture.as_mut().expect("made above");
-        let expected = members
-            .iter()
-            .map(|&m| (coefficients[m] * estimates[m].error).powi(2))
-            .sum::<f64>()
-            .sqrt();
-        let allowed = expected.max(0.5);
-        let reading = adjoint.estimate(
-            &subject,
-            measure,
-            Demand { allowed, change: expected.min(f64::MAX), last },
-        )?;
+        let squares = members.iter().map(|&m| (coefficients[m] * estimates[m].error).powi(2));
+        let expected = squares.sum::<f64>().sqrt();
+        let (allowed, change) = (expected.max(0.5), expected.min(f64::MAX));
+        let reading = adjoint.estimate(&subject, measure, Demand { allowed, change, last })?;
         let unexplained = reading.error(allowed) - reading.rounding - expected;
         Ok((unexplained.max(0.0), reading.rounding / (members.len() as f64).sqrt()))
     }
@@ -195,15 +169,9 @@ impl<'a> Estimator<'a> {
             coefficients[measure] = (1.0 + random.f64()) * if random.bool() { 1.0 } else { -1.0 }
                 / self.allowed(measure);
         }
-        let terms: Vec<_> = members
-            .iter()
-            .map(|&m| self.measures[m].function().clone().scaled(coefficients[m]))
-            .collect();
-        (
-            Measure::new(StateFunction::sum(&layout.sizes, &terms)),
-            coefficients,
-            Adjoint::new(subject.weights),
-        )
+        let term = |&m: &usize| self.measures[m].function.clone().scaled(coefficients[m]);
+        let sum = StateFunction::sum(&layout.sizes, &members.iter().map(term).collect::<Vec<_>>());
+        (Measure::new(sum), coefficients, Adjoint::new(subject.weights))
     }
 
     fn with_reserve<'s>(&self, subject: &Subject<'s>) -> Subject<'s> {
@@ -223,11 +191,8 @@ impl<'a> Estimator<'a> {
 
     /// The largest distance of a measure from its values up to so many passes ago.
     fn moved(&self, measure: usize, passes: usize) -> f64 {
-        let distance = |ago: usize| {
-            self.history
-                .get(ago)
-                .map_or(f64::INFINITY, |old| (old[measure] - self.history[0][measure]).abs())
-        };
-        (1..=passes).map(distance).fold(0.0, f64::max)
+        let distance = |old: &Vec<f64>| (old[measure] - self.history[0][measure]).abs();
+        let earlier = self.history.get(1..=passes);
+        earlier.map_or(f64::INFINITY, |earlier| earlier.iter().map(distance).fold(0.0, f64::max))
     }
 }

@@ -1,4 +1,4 @@
-//! The errors that the means under a stationary distribution may have.
+//! The quantities of interest, and the errors that the means  may have for their sake.
 
 use crate::{Estimate, Tolerance};
 
@@ -14,11 +14,11 @@ pub(crate) enum Quantities {
 impl Quantities {
     /// The error allowed in one of the values.
     pub fn allowed(&self, values: &[f64], index: usize) -> f64 {
-        let (tolerance, [others @ .., divisor]) = (match *self {
+        let (tolerance, (divisor, others)) = match *self {
             Self::Means(tolerance) => return tolerance.allowed(values[index]),
-            Self::Quotients(tolerance) => (tolerance, values),
-        }) else {
-            unreachable!("there is a value at the index")
+            Self::Quotients(tolerance) => {
+                (tolerance, values.split_last().expect("there is a value"))
+            }
         };
         // A little less than half each, for the product of the two errors.
         let share = |value: f64| 0.45 * tolerance.allowed(value / divisor) * divisor.abs();

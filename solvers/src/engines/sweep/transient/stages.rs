@@ -127,8 +127,8 @@ impl<'a> Stepper<'a> {
         let mut previous = None;
         for number in 0..MOST_PASSES {
             let reweight = reweight && number == 0;
-            let local_effort = LocalEffort::implicit(self.setup.rates.typical / self.shift);
-            let pass = amen.pass(Effort { tolerance, max_rank, local_effort, reweight })?;
+            let local = LocalEffort::implicit(self.setup.rates.typical / self.shift);
+            let pass = amen.pass(Effort { tolerance, max_rank, local, reweight })?;
             let shrinking = previous.map_or(*contraction, |previous| pass.step / previous);
             if number == 1 {
                 *contraction = shrinking;

@@ -190,7 +190,7 @@ impl<'a> TimeStepping<'a> {
     fn refresh_weights(&mut self) {
         let (layout, last) =
             (&self.setup.layout, &self.tracks[0].tensors[self.problem.powers.stages - 1]);
-        let model = self.weights.marginals(layout, last).map(f64::abs).conditioned(layout);
+        let model = self.setup.marginals(&self.weights, last).map(f64::abs).conditioned(layout);
         let weights = flattened(layout, &model, Weighting::Product);
         for tensor in self.tracks.iter_mut().flat_map(|track| &mut track.tensors) {
             self.weights.transfer(layout, &weights, Role::Distribution, tensor);
@@ -212,7 +212,7 @@ impl<'a> TimeStepping<'a> {
     /// The weighted norm of the step's error as far as the marginals and the measures show it,
     /// and the weighted norm of each measure.
     fn error(&self, stages: &Stages, readings: &Readings) -> Result<(f64, Vec<f64>), Halt> {
-        let masses = component_marginals(&self.setup.layout, &stages.weights);
+        let masses = component_marginals(&self.setup, &stages.weights);
         let mut errors = combined(&self.problem.powers.error(), &readings.marginals).into_iter();
         let of_component = |masses: &Vec<f64>| {
             let squares = masses.iter().zip(&mut errors).filter(|(mass, _)| **mass > 0.0);

@@ -1,69 +1,41 @@
 //! Orthonormal bases, in rows: cutting them down and extending them, by matrix products.
 
-use tuckov_htd::Error;
-use tuckov_htd::dense::{Matrix, axpy, gemm, left_singular, norm, product, scale, symmetric_eigen};
+use crate::Error;
+use crate::dense::{Matrix, axpy, gemm, norm, product, scale};
+use crate::spectrum::{Spectrum, kept_ranks};
 
-/// Singular values from a Gram matrix are noise below about 1e-8 of the largest.
-const GRAM_ACCURACY: f64 = 1e-7;
 /// A unit candidate whose squared distance from the others is below this adds nothing.
 const DEPENDENT: f64 = 1e-11;
 /// Rows that lost less than this in one pass are orthonormal to rounding.
 const WELL_CONDITIONED: f64 = 0.1;
 
-/// The left singular vectors of a matrix, in rows, with the squared singular values, decreasing.
-pub(super) struct Spectrum {
-    vectors: Matrix,
-    pub squares: Vec<f64>,
-}
-
-impl Spectrum {
-    /// Accurate to `tolerance` times the largest singular value.
-    pub fn new(matrix: &Matrix, tolerance: f64) -> Result<Self, Error> {
-        if tolerance < GRAM_ACCURACY {
-            let (vectors, values) = left_singular(matrix.view())?;
-            return Ok(Self {
-                vectors: vectors.t().to_matrix(),
-                squares: values.iter().map(|s| s * s).collect(),
-            });
-        }
-        let (values, vectors) = symmetric_eigen(product(matrix.view(), matrix.t()).view())?;
-        let size = values.len();
-        let vectors = Matrix::from_fn(size, size, |i, j| vectors.row(j)[size - 1 - i]);
-        Ok(Self { vectors, squares: values.iter().rev().map(|value| value.max(0.0)).collect() })
-    }
-
-    /// The leading right singular vectors of the matrix, not normalized.
-    pub fn leading(&self, matrix: &Matrix, count: usize) -> Matrix {
-        product(self.vectors.view().row_range(0..count), matrix.view())
-    }
-}
-
-/// How many directions of each sector to keep, so that the dropped share of the norm is at most
-/// `tolerance` and at most `most` remain. Also returns that share.
-pub(super) fn kept_ranks(spectra: &[Spectrum], tolerance: f64, most: usize) -> (Vec<usize>, f64) {
-    let mut ranks: Vec<_> = spectra.iter().map(|spectrum| spectrum.squares.len()).collect();
-    let total: f64 = spectra.iter().flat_map(|spectrum| &spectrum.squares).sum();
-    let mut candidates = Vec::new();
-    for (sector, spectrum) in spectra.iter().enumerate() {
-        candidates.extend(spectrum.squares.iter().skip(1).map(|&square| (square, sector)));
-    }
-    candidates.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-    let (mut rank, mut dropped): (usize, f64) = (ranks.iter().sum(), 0.0);
-    for (square, sector) in candidates {
-        if dropped + square > tolerance * tolerance * total && rank <= most {
-            break;
-        }
-        (dropped, rank, ranks[sector]) = (dropped + square, rank - 1, ranks[sector] - 1);
-    }
-    (ranks, (dropped / total.max(f64::MIN_POSITIVE)).sqrt())
+/// For each sector's matrix, a basis of its leading right singular vectors. Together they have at
+/// most `most` vectors, and else miss at most this share of the norm. Also returns the share missed.
+pub fn leading_bases(
+    unfolded: &[Matrix],
+    share: f64,
+    most: usize,
+) -> Result<(Vec<Basis>, f64), Error> {
+    let spectra = unfolded.iter().map(|matrix| Spectrum::within(matrix.view(), share));
+    let spectra = spectra.collect::<Result<Vec<_>, _>>()?;
+    let total = norm(&spectra.iter().map(|spectrum| norm(&spectrum.values)).collect::<Vec<_>>());
+    let (ranks, dropped) = kept_ranks(&spectra, share * total, most);
+    let basis = |((matrix, spectrum), rank): ((&Matrix, &Spectrum), usize)| {
+        Basis::new(product(spectrum.vectors.t().row_range(0..rank), matrix.view()), rank)
+    };
+    let bases = unfolded.iter().zip(&spectra).zip(ranks).map(basis).collect();
+    Ok((bases, dropped / total.max(f64::MIN_POSITIVE)))
 }
 
 /// Orthonormal rows.
-pub(super) struct Basis(Matrix);
+pub struct Basis(Matrix);
 
 impl Basis {
-    pub fn empty(width: usize) -> Self {
-        Self(Matrix::zeros(0, width))
+    /// At most `most` directions of the candidates' rows.
+    pub fn new(candidates: Matrix, most: usize) -> Self {
+        let mut basis = Self(Matrix::zeros(0, candidates.columns()));
+        basis.extend(candidates, most, 0.0);
+        basis
     }
 
     pub fn rank(&self) -> usize {
@@ -95,14 +67,10 @@ impl Basis {
         self.0 = Matrix::new(rank, width, data);
     }
 
-    /// Fills the basis up to a rank with random directions.
-    pub fn pad(&mut self, rank: usize, random: &mut fastrand::Rng) {
+    /// Fills the basis up to a rank, with directions whose entries come from `entry`.
+    pub fn pad(&mut self, rank: usize, mut entry: impl FnMut() -> f64) {
         let missing = rank.saturating_sub(self.rank());
-        self.extend(
-            Matrix::from_fn(missing, self.0.columns(), |_, _| random.f64() - 0.5),
-            missing,
-            1e-8,
-        );
+        self.extend(Matrix::from_fn(missing, self.0.columns(), |_, _| entry()), missing, 1e-8);
     }
 
     pub fn into_matrix(self) -> Matrix {
