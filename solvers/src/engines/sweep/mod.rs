@@ -20,6 +20,8 @@ mod sectors;
 mod setup;
 mod start;
 mod stationary;
+#[cfg(test)]
+mod tests;
 mod transient;
 mod tree;
 

@@ -18,6 +18,8 @@ mod projection;
 mod reweight;
 mod state;
 mod system;
+#[cfg(test)]
+mod tests;
 
 pub(super) use state::Amen;
 pub(super) use system::{Effort, Kind, LocalEffort, Pass, Source, System};
