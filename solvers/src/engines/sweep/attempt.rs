@@ -141,7 +141,7 @@ impl<'a, 'r> Attempt<'a, 'r> {
         }
     }
 
-    /// The iterate within the rank limit, with tentative estimates.
+    /// The iterate within the rank limit, with values whose errors are still unknown.
     fn latest(&mut self) -> Result<Iterate, Halt> {
         let (layout, weights, mut tensor) =
             (&self.setup.layout, self.amen.weights().clone(), self.amen.solution().clone());
@@ -156,15 +156,15 @@ impl<'a, 'r> Attempt<'a, 'r> {
             return Err(Halt::Breakdown);
         }
         let restart = self.amen.source().cloned().zip(values.last().copied());
+        let estimates = values.iter().map(|&value| Estimate::new(value, f64::INFINITY)).collect();
         self.estimator.record(values);
-        let estimates = self.estimator.tentative();
         Ok(Iterate {
             tensor,
             weights,
             restart,
             pass: self.last_pass,
             history: self.estimator.history.clone(),
-            excess: f64::INFINITY,
+
             estimates,
         })
     }
@@ -190,9 +190,7 @@ impl<'a, 'r> Attempt<'a, 'r> {
         let Some(mut best) = self.best.take() else { return Err(halt) };
         let outcome =
             if best.pass.step < SETTLED { self.check(&mut best, true) } else { Ok(false) };
-        if best.excess.is_infinite() {
-            best.estimates.iter_mut().for_each(|estimate| estimate.error = f64::INFINITY);
-        }
+
         self.best = Some(best);
         let by_error = self.run.settings.stop != Stop::Residual2 && !self.run.measures.is_empty();
         if outcome? && by_error { Ok(()) } else { Err(halt) }
@@ -207,21 +205,24 @@ impl<'a, 'r> Attempt<'a, 'r> {
         let Some(estimates) = self.estimator.check(&subject, self.amen.flops, last)? else {
             return Ok(false);
         };
-        (iterate.excess, iterate.estimates) = (self.run.quantities.excess(&estimates), estimates);
-        Ok(iterate.excess <= 1.0)
+        iterate.estimates = estimates;
+        Ok(self.run.quantities.excess(&iterate.estimates) <= 1.0)
     }
 
-    /// After a limit: improves on the best iterate's estimates if that takes no more solves.
+    /// After a limit: gives the best iterate the errors that take no more solves.
     fn salvage(&mut self) {
-        if self.best.is_none() {
-            self.best = self.latest().ok();
-        } else if let Some(mut best) = self.best.take_if(|best| best.excess.is_infinite()) {
-            let operator = self.setup.plain.weighted(&best.weights);
-            let residual = best.residual(&operator, &self.setup.identity);
-            self.estimator.history.clone_from(&best.history);
-            best.estimates = self.estimator.at_once(&self.subject(&residual, &best));
-            self.best = Some(best);
+        let Some(mut best) = self.best.take().or_else(|| self.latest().ok()) else { return };
+        let operator = self.setup.plain.weighted(&best.weights);
+        let residual = best.residual(&operator, &self.setup.identity);
+        self.estimator.history.clone_from(&best.history);
+        let (subject, mut estimates) = (self.subject(&residual, &best), best.estimates.clone());
+        for (measure, estimate) in estimates.iter_mut().enumerate() {
+            if estimate.error.is_infinite() {
+                estimate.error = self.estimator.at_once(&subject, measure);
+            }
         }
+        best.estimates = estimates;
+        self.best = Some(best);
     }
 
     fn subject<'s>(&self, residual: &'s [Term<'s>], iterate: &'s Iterate) -> Subject<'s>
@@ -258,7 +259,7 @@ impl<'a, 'r> Attempt<'a, 'r> {
         self.run.monitor.report(&Progress {
             method: Method::Sweep.name(),
             iteration: self.run.iterations,
-            error: latest.estimates.iter().map(relative).fold(0.0, f64::max),
+            error: self.estimator.tentative().iter().map(relative).fold(0.0, f64::max),
             max_rank: Some(latest.tensor.max_rank()),
             doubles: self.amen.peak_doubles,
             ..Progress::default()

@@ -23,9 +23,8 @@ pub(super) struct Iterate {
     /// The pass that made it.
     pub pass: Pass,
     pub history: History,
+    /// An error is infinite unless an adjoint vouches for it.
     pub estimates: Vec<Estimate>,
-    /// The largest error that adjoints found, in tolerances; infinite without them.
-    pub excess: f64,
 }
 
 impl Iterate {
@@ -78,7 +77,7 @@ impl Iterate {
     }
 
     /// Fills in the norms of the residual.
-    pub fn report_residuals(&self, setup: &Setup, monitor: &Monitor, answer: &mut Answer) {
+    fn report_residuals(&self, setup: &Setup, monitor: &Monitor, answer: &mut Answer) {
         let unlimited = Monitor::new(Limits::default());
         let reserved = self.tensor.doubles();
         let limits = if reserved <= SMALL { &unlimited } else { monitor };

@@ -108,7 +108,8 @@ fn climb(
         let found;
         (end, found) = attempt(run, &setup, weighting);
         let is_unstable = matches!(end, Err(Halt::Stalled | Halt::Breakdown));
-        let excess = |iterate: &Iterate| run.quantities.excess(&iterate.estimates);
+        // Where neither has errors, the smaller last step decides.
+        let excess = |it: &Iterate| (run.quantities.excess(&it.estimates), it.pass.step);
         if let Some(found) = found
             && (end.is_ok() || best.as_ref().is_none_or(|(_, best)| excess(&found) < excess(best)))
         {

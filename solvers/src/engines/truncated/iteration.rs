@@ -71,10 +71,8 @@ impl<'a> Iteration<'a> {
         for _ in 0..steps.min(most) {
             space.set_tolerance(self.schedule.for_iterate(self.mass));
             let next = if self.method == Method::Power {
-                space.combine(
-                    &[(1.0, &self.x)],
-                    Some((-POWER_STEP / space.largest_rate(), &self.x)),
-                )?
+                space
+                    .combine(&[(1.0, &self.x)], Some((-POWER_STEP / space.largest_rate, &self.x)))?
             } else {
                 let residual = space.combine(&[], Some((-1.0, &self.x)))?;
                 let next =
@@ -90,8 +88,7 @@ impl<'a> Iteration<'a> {
 
     fn gmres_cycle(&mut self, space: &mut HtdSpace, most: usize) -> Result<(), Halt> {
         let length = self.settings.restart.unwrap_or(RESTART).min(most);
-        let accuracy =
-            self.schedule.for_directions(self.residual / space.largest_rate(), self.mass);
+        let accuracy = self.schedule.for_directions(self.residual / space.largest_rate, self.mass);
         // Truncated directions cannot bring the residual down by more than their accuracy.
         let mut goal = 3.0 * accuracy * self.residual;
         if self.settings.stop == Stop::Residual2 {
@@ -105,7 +102,7 @@ impl<'a> Iteration<'a> {
             space.set_relative_tolerance((accuracy * self.residual / cycle.residual()).min(0.03));
         }
         let steps = cycle.steps().max(1);
-        self.schedule.follow(cycle.residual().max(goal), space.largest_rate(), self.mass);
+        self.schedule.follow(cycle.residual().max(goal), space.largest_rate, self.mass);
         space.set_tolerance(self.schedule.for_iterate(self.mass));
         let next = space.combine(&[vec![(1.0, &self.x)], cycle.correction()].concat(), None)?;
         cycle.basis.into_iter().for_each(|vector| space.recycle(vector));
@@ -125,7 +122,7 @@ impl<'a> Iteration<'a> {
         let residual = space.residual_norm(&self.x, 0.01 * before)?;
         let allowed = (before / residual).powf(0.1).max(1.0) * residual;
         for factor in CUTS {
-            space.set_tolerance((factor * residual / space.largest_rate()).min(0.01));
+            space.set_tolerance((factor * residual / space.largest_rate).min(0.01));
             let cut = space.combine(&[(1.0, &self.x)], None)?;
             let cut = space.confine(cut)?;
             let error = space.error.value();
@@ -153,14 +150,14 @@ impl<'a> Iteration<'a> {
     /// Computes the residual, and lets the truncation follow it.
     pub fn check(&mut self, space: &mut HtdSpace) -> Result<(), Halt> {
         self.residual =
-            space.residual_norm(&self.x, self.residual.min(space.largest_rate()) / 2.0)?;
+            space.residual_norm(&self.x, self.residual.min(space.largest_rate) / 2.0)?;
         self.checks += 1;
         if self.residual < 0.99 * self.best.0 {
             self.best = (self.residual, self.checks);
         } else if (self.checks - self.best.1).is_multiple_of(self.patience() / 4) {
             self.schedule.tighten();
         }
-        self.schedule.follow(self.residual, space.largest_rate(), self.mass);
+        self.schedule.follow(self.residual, space.largest_rate, self.mass);
         Ok(())
     }
 
@@ -171,7 +168,7 @@ impl<'a> Iteration<'a> {
     /// Whether more steps are of no use. A residual may also rest while probability is on its way
     /// through a long queue, so Power and Jacobi go on unless truncation undoes their steps.
     pub fn has_stagnated(&self, space: &HtdSpace) -> bool {
-        let is_noise = self.noise + 1e-14 >= 0.1 * self.residual / space.largest_rate();
+        let is_noise = self.noise + 1e-14 >= 0.1 * self.residual / space.largest_rate;
         let rests = self.checks - self.best.1 >= self.patience().max(self.checks / 4);
         rests && (is_noise || self.method == Method::Gmres)
     }

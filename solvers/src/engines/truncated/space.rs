@@ -20,7 +20,8 @@ pub(crate) struct HtdSpace<'a> {
     generator: &'a Generator,
     monitor: &'a Monitor,
     blocks: Blocks,
-    largest_rate: f64,
+    /// A bound on the diagonal of `A`.
+    pub largest_rate: f64,
     /// The reciprocal of the diagonal of `Q`.
     reciprocal: Option<BlockVector>,
     /// The error allowed in a result, in the 2-norm: absolute, or a share of its norm.
@@ -145,7 +146,7 @@ impl<'a> HtdSpace<'a> {
         }
     }
 
-    /// Prepares [`relax`](Space::relax).
+    /// Prepares [`relax`](Self::relax).
     pub fn invert_diagonal(&mut self, way: Reciprocal) -> Result<(), Halt> {
         // Jacobi's method divides the error of a product by the rate, which may be the smallest.
         let smallest = lower_bound(&self.generator.exit_rates(), self.generator.states());
@@ -215,10 +216,7 @@ impl<'a> HtdSpace<'a> {
         self.held += vector.doubles();
         Ok(vector)
     }
-}
 
-/// `A` is the negated, transposed generator.
-impl HtdSpace<'_> {
     /// `sum(c * x for (c, x) in terms) + c * A x for (c, x) in applied`, with one truncation.
     pub fn combine(
         &mut self,
@@ -259,11 +257,6 @@ impl HtdSpace<'_> {
             let sum = Sum::new().plus(1.0, &x.0[block]).plus(-omega, &step.vector);
             Ok(after(&step, omega, sum.truncated(truncation)?))
         }))
-    }
-
-    /// A bound on the diagonal of `A`.
-    pub fn largest_rate(&self) -> f64 {
-        self.largest_rate
     }
 
     /// Takes a vector that is no longer needed out of the account.

@@ -71,7 +71,7 @@ impl<'a> Run<'a> {
                 window = other.steps / 4 + 1;
                 space.recycle(other.x);
             }
-            self.history.record(self.main.steps, self.main.residual / space.largest_rate(), values);
+            self.history.record(self.main.steps, self.main.residual / space.largest_rate, values);
             let noise = (Scaled::from(self.main.noise) / self.main.mass.abs()).value();
             self.answer.estimates = self.history.estimates(window, noise);
             if witness.is_some() {
@@ -117,7 +117,7 @@ impl<'a> Run<'a> {
         // Both have norm one, so their inner product gives the distance down to about 1e-7.
         let is_close = |cosine: Scaled| 2.0 * (1.0 - cosine.value().abs()) <= closeness * closeness;
         // Near rounding level, the residual has no room left to show the rest of the way.
-        let slack = if self.main.residual > 1e-10 * space.largest_rate() { 0.01 } else { 0.0 };
+        let slack = if self.main.residual > 1e-10 * space.largest_rate { 0.01 } else { 0.0 };
         let agree = |(a, b): (&f64, f64)| (a - b).abs() <= slack * a.abs() + tolerance.allowed(*a);
         witness.x.dot(&self.main.x).is_ok_and(is_close)
             && values.iter().zip(self.values(space, witness)).all(agree)

@@ -30,7 +30,7 @@ struct CompactPowers<'a, 'b> {
 
 impl Powers for CompactPowers<'_, '_> {
     fn rate(&self) -> f64 {
-        self.space.largest_rate()
+        self.space.largest_rate
     }
 
     fn bounds(&self) -> Vec<(f64, f64)> {
@@ -79,7 +79,7 @@ pub(super) fn uniformize(
     // The Poisson weights leave the error allowed to the truncation.
     let settings = question.settings.share(0.1);
     let inner = Question { settings: &settings, ..*question };
-    let steps = space.largest_rate() * question.horizon() + 10.0;
+    let steps = space.largest_rate * question.horizon() + 10.0;
     let mut share = (tolerance.relative.min(1e-3) / steps).max(FINEST * TIGHTENING.0);
     let (mut earlier, mut last_gap) = (None, f64::INFINITY);
     loop {

@@ -55,24 +55,18 @@ impl<'a> Estimator<'a> {
             .all(|measure| self.moved(measure, 1) <= margin * self.allowed(measure))
     }
 
-    /// Estimates from the movement of the values alone, which never prove convergence.
+    /// Estimates from the movement of the values alone, which can be far too small.
     pub fn tentative(&self) -> Vec<Estimate> {
         (0..self.measures.len())
             .map(|measure| Estimate::new(self.history[0][measure], 2.0 * self.moved(measure, 2)))
             .collect()
     }
 
-    /// Estimates from the adjoints as they are, for a run that must end now.
-    pub fn at_once(&mut self, subject: &Subject) -> Vec<Estimate> {
-        let mut estimates = self.tentative();
-        for (measure, estimate) in estimates.iter_mut().enumerate() {
-            let Demand { allowed, change, .. } = self.demand(measure, true);
-            let error = self.adjoints[measure]
-                .as_mut()
-                .map(|adjoint| adjoint.read(subject, change).error(allowed));
-            estimate.error = error.filter(|error| error.is_finite()).unwrap_or(estimate.error);
-        }
-        estimates
+    /// A measure's error from its adjoint as it is, for a run that must end now.
+    pub fn at_once(&mut self, subject: &Subject, measure: usize) -> f64 {
+        let Demand { allowed, change, .. } = self.demand(measure, true);
+        let adjoint = self.adjoints[measure].as_mut();
+        adjoint.map_or(f64::INFINITY, |adjoint| adjoint.read(subject, change).error(allowed))
     }
 
     /// Checks the latest values with adjoints. Unless this is the `last` check, it ends with
