@@ -3,13 +3,19 @@
 use tuckov_htd::Scaled;
 
 use super::schedule::Schedule;
-use super::{BlockVector, HtdSpace};
+use super::space::HtdSpace;
+use super::vector::BlockVector;
 use crate::defaults::{JACOBI_OMEGA, POWER_STEP};
 use crate::numerics::gmres::{Gmres, RESTART};
 use crate::{Distribution, Halt, Method, Settings, Stop};
 
 /// The most steps between two residuals.
 const STEPS: usize = 10;
+/// The checks without a smaller residual that count as a stall: for GMRES, whose cycles are long,
+/// and for the others.
+const PATIENCE: (usize, usize) = (12, 40);
+/// The cuts that are tried after a cycle of GMRES, in steps that the residual stands for.
+const CUTS: [f64; 5] = [64.0, 16.0, 4.0, 1.0, 0.25];
 
 /// An iterate. It is kept at norm one, since that of a distribution may underflow.
 pub(super) struct Iteration<'a> {
@@ -31,25 +37,17 @@ pub(super) struct Iteration<'a> {
 
 impl<'a> Iteration<'a> {
     /// Starts from a vector that the space has handed out.
-    pub fn new(space: &HtdSpace, settings: &'a Settings, method: Method, x: BlockVector) -> Self {
+    pub fn new(
+        space: &HtdSpace,
+        settings: &'a Settings,
+        method: Method,
+        mut x: BlockVector,
+    ) -> Self {
         let schedule =
             Schedule::new(settings.truncation, settings.tolerance.relative, space.tree().modes());
-        let (mass, residual, noise) = (Scaled::ONE, f64::INFINITY, 0.0);
-        let best = (residual, 0);
-        let mut start = Self {
-            settings,
-            method,
-            schedule,
-            x,
-            mass,
-            residual,
-            noise,
-            steps: 0,
-            checks: 0,
-            best,
-        };
-        start.normalize(space);
-        start
+        let (mass, noise) = normalize(&mut x, space);
+        let (residual, steps, checks, best) = (f64::INFINITY, 0, 0, (f64::INFINITY, 0));
+        Self { settings, method, schedule, x, mass, residual, noise, steps, checks, best }
     }
 
     /// The iterate, scaled to sum to one.
@@ -73,10 +71,8 @@ impl<'a> Iteration<'a> {
         for _ in 0..steps.min(most) {
             space.set_tolerance(self.schedule.for_iterate(self.mass));
             let next = if self.method == Method::Power {
-                space.combine(
-                    &[(1.0, &self.x)],
-                    Some((-POWER_STEP / space.largest_rate(), &self.x)),
-                )?
+                space
+                    .combine(&[(1.0, &self.x)], Some((-POWER_STEP / space.largest_rate, &self.x)))?
             } else {
                 let residual = space.combine(&[], Some((-1.0, &self.x)))?;
                 let next =
@@ -92,8 +88,7 @@ impl<'a> Iteration<'a> {
 
     fn gmres_cycle(&mut self, space: &mut HtdSpace, most: usize) -> Result<(), Halt> {
         let length = self.settings.restart.unwrap_or(RESTART).min(most);
-        let accuracy =
-            self.schedule.for_directions(self.residual / space.largest_rate(), self.mass);
+        let accuracy = self.schedule.for_directions(self.residual / space.largest_rate, self.mass);
         // Truncated directions cannot bring the residual down by more than their accuracy.
         let mut goal = 3.0 * accuracy * self.residual;
         if self.settings.stop == Stop::Residual2 {
@@ -107,7 +102,7 @@ impl<'a> Iteration<'a> {
             space.set_relative_tolerance((accuracy * self.residual / cycle.residual()).min(0.03));
         }
         let steps = cycle.steps().max(1);
-        self.schedule.follow(cycle.residual().max(goal), space.largest_rate(), self.mass);
+        self.schedule.follow(cycle.residual().max(goal), space.largest_rate, self.mass);
         space.set_tolerance(self.schedule.for_iterate(self.mass));
         let next = space.combine(&[vec![(1.0, &self.x)], cycle.correction()].concat(), None)?;
         cycle.basis.into_iter().for_each(|vector| space.recycle(vector));
@@ -126,11 +121,11 @@ impl<'a> Iteration<'a> {
         }
         let residual = space.residual_norm(&self.x, 0.01 * before)?;
         let allowed = (before / residual).powf(0.1).max(1.0) * residual;
-        for factor in [64.0, 16.0, 4.0, 1.0, 0.25] {
-            space.set_tolerance((factor * residual / space.largest_rate()).min(0.01));
+        for factor in CUTS {
+            space.set_tolerance((factor * residual / space.largest_rate).min(0.01));
             let cut = space.combine(&[(1.0, &self.x)], None)?;
             let cut = space.confine(cut)?;
-            let error = space.last_error().value();
+            let error = space.error.value();
             if space.residual_norm(&cut, residual)? <= allowed {
                 self.replace(space, cut)?;
                 self.noise = error;
@@ -148,40 +143,40 @@ impl<'a> Iteration<'a> {
             return Err(Halt::Stalled);
         }
         space.recycle(std::mem::replace(&mut self.x, next));
-        self.normalize(space);
+        (self.mass, self.noise) = normalize(&mut self.x, space);
         Ok(())
-    }
-
-    fn normalize(&mut self, space: &HtdSpace) {
-        let norm = self.x.norm();
-        self.x.scale(Scaled::ONE / norm);
-        self.mass = self.x.sum();
-        self.noise = (space.last_error() / norm).value();
     }
 
     /// Computes the residual, and lets the truncation follow it.
     pub fn check(&mut self, space: &mut HtdSpace) -> Result<(), Halt> {
         self.residual =
-            space.residual_norm(&self.x, self.residual.min(space.largest_rate()) / 2.0)?;
+            space.residual_norm(&self.x, self.residual.min(space.largest_rate) / 2.0)?;
         self.checks += 1;
         if self.residual < 0.99 * self.best.0 {
             self.best = (self.residual, self.checks);
         } else if (self.checks - self.best.1).is_multiple_of(self.patience() / 4) {
             self.schedule.tighten();
         }
-        self.schedule.follow(self.residual, space.largest_rate(), self.mass);
+        self.schedule.follow(self.residual, space.largest_rate, self.mass);
         Ok(())
     }
 
     fn patience(&self) -> usize {
-        if self.method == Method::Gmres { 12 } else { 40 }
+        if self.method == Method::Gmres { PATIENCE.0 } else { PATIENCE.1 }
     }
 
     /// Whether more steps are of no use. A residual may also rest while probability is on its way
     /// through a long queue, so Power and Jacobi go on unless truncation undoes their steps.
     pub fn has_stagnated(&self, space: &HtdSpace) -> bool {
-        let is_noise = self.noise + 1e-14 >= 0.1 * self.residual / space.largest_rate();
+        let is_noise = self.noise + 1e-14 >= 0.1 * self.residual / space.largest_rate;
         let rests = self.checks - self.best.1 >= self.patience().max(self.checks / 4);
         rests && (is_noise || self.method == Method::Gmres)
     }
+}
+
+/// Gives the space's latest result the norm one, and returns its sum and its error.
+fn normalize(x: &mut BlockVector, space: &HtdSpace) -> (Scaled, f64) {
+    let norm = x.norm();
+    x.scale(Scaled::ONE / norm);
+    (x.sum(), (space.error / norm).value())
 }
