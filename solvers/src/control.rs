@@ -4,7 +4,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
+use tuckov_htd::blocks::Entries;
+
 use crate::Halt;
+use crate::defaults::HEAD_START;
 use crate::turns::{Turn, Turns};
 
 /// How a run ended.
@@ -147,6 +150,7 @@ pub struct Progress {
 }
 
 type Observer = Arc<dyn Fn(&Progress) + Send + Sync>;
+type Collector = Arc<dyn Fn(usize, Entries) + Send + Sync>;
 
 /// Holds a run to its limits and passes its progress on.
 #[derive(Clone)]
@@ -155,18 +159,31 @@ pub struct Monitor {
     started: Instant,
     observer: Option<Observer>,
     turns: Option<Arc<Turns>>,
+    adjoints: Option<Collector>,
 }
 
 impl Monitor {
     /// Starts the clock.
     pub fn new(limits: Limits) -> Self {
-        Self { limits, started: Instant::now(), observer: None, turns: None }
+        Self { limits, started: Instant::now(), observer: None, turns: None, adjoints: None }
     }
 
     /// Calls `observer` after each iteration.
     pub fn with_observer(mut self, observer: impl Fn(&Progress) + Send + Sync + 'static) -> Self {
         self.observer = Some(Arc::new(observer));
         self
+    }
+
+    /// Calls `collect` with the number of a measure and its adjoint, whenever a long sweep has a
+    /// better one.
+    #[doc(hidden)]
+    pub fn with_adjoints(self, collect: impl Fn(usize, Entries) + Send + Sync + 'static) -> Self {
+        Self { adjoints: Some(Arc::new(collect)), ..self }
+    }
+
+    /// Who wants the adjoints, once a simulation may have begun.
+    pub(crate) fn collector(&self) -> Option<&Collector> {
+        self.adjoints.as_ref().filter(|_| self.elapsed() > HEAD_START)
     }
 
     /// Lets a rival hold the run at each [`check`](Self::check), or end it.

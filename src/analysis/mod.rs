@@ -4,6 +4,7 @@ mod account;
 mod build;
 mod chain;
 mod check;
+mod guide;
 mod hints;
 mod history;
 mod info;

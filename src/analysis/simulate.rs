@@ -7,6 +7,7 @@ use tuckov_solvers::simulation::{Doubt, Question, Simulation};
 use tuckov_solvers::{ErrorKind, Estimate, Method, Monitor, Progress, Status};
 
 use super::Analysis;
+use super::guide::Guides;
 use super::measures::{self, MOST_VALUES, Wanted};
 use crate::formats::{Interval, Property, Query};
 use crate::network::{Expr, Type, Var};
@@ -19,7 +20,8 @@ const MOST_ESTIMATES: usize = 1_000_000;
 /// What an analysis asks about its measures.
 #[derive(Clone, Copy)]
 pub(super) enum Ask<'a> {
-    Steady,
+    /// With the adjoints that a sweep beside the simulation finds.
+    Steady(&'a Guides),
     Transient(&'a [f64]),
     /// The measures are the constant 1, so many failure modes, and the rewards.
     Mttf(&'a Expr, usize),
@@ -37,6 +39,7 @@ pub(super) struct Simulations {
     parts: Vec<(Simulation, Vec<usize>)>,
     /// The measures that are infinite unless a goal is reached, each with the number of its part.
     rewards_until: Vec<(usize, usize)>,
+    guides: Guides,
     tolerance: f64,
     slices: usize,
     /// What is wrong with the model, if a path has met it.
@@ -77,6 +80,7 @@ impl Analysis<'_> {
             rewards_until: Vec::new(),
             tolerance: self.settings.tolerance.relative,
             slices: 0,
+ guides: Guides::default(),
             fault: None,
         };
         let part = |question, read: &[(String, Expr)], owners: Vec<usize>| {
@@ -86,7 +90,10 @@ impl Analysis<'_> {
         };
         let everyone = Vec::from_iter(0..measures.len());
         match ask {
-            Ask::Steady => all.parts.push(part(Question::LongRun, &measures, everyone)?),
+            Ask::Steady(guides) => {
+ all.guides = guides.clone();
+ all.parts.push(part(Question::LongRun, &measures, everyone)?);
+}
             Ask::Transient(asked) => {
                 if 2 * asked.len() * measures.len() > MOST_ESTIMATES {
                     return Err(Error::usage("too many times and measures for a simulation"));
@@ -172,6 +179,7 @@ impl Rival for Simulations {
     /// Gives a slice of work to the simulation that has had the least, of those that need more.
     fn advance(&mut self) {
         self.slices += 1;
+        self.parts[0].0.guide(self.guides.latest());
         let open = self.parts.iter_mut().map(|part| &mut part.0).filter(|it| !it.is_over());
         let advanced = open.min_by_key(|it| it.spent()).map(Simulation::advance);
         self.fault = advanced.and_then(Result::err).map(simulate::error);

@@ -6,6 +6,7 @@ use std::sync::{Arc, OnceLock};
 use tuckov_solvers::{Distribution, Estimate, Lump, StateFunction, Status, Stop};
 
 use super::chain::{Chain, Declared};
+use super::guide::Guides;
 use super::problem::{Horizon, Needs, Problem, Reduction};
 use super::simulate::Ask;
 use super::{Analysis, tree};
@@ -22,7 +23,8 @@ impl Analysis<'_> {
     ///
     /// A run that reaches a limit is no error: its report has the status and the best values.
     pub fn steady(&self) -> Result<Report, Error> {
-        self.run_with("Steady state", Some(Ask::Steady), Declared::default(), |chain, report| {
+        let guides = Guides::default();
+        self.run_with("Steady state", Some(Ask::Steady(&guides)), Declared::default(), |chain, report| {
             let needs = Needs { measures: chain.functions()?, ..Needs::default() };
             let (problem, reduction) = chain.reduced(needs, Horizon::LongRun, report)?;
             let Problem { generator, initial, measures, mut settings, .. } = problem;
@@ -46,8 +48,12 @@ impl Analysis<'_> {
                 });
             }
             let settings = self.warm.start(&generator, settings, report);
+            let monitor = match self.may_simulate() {
+ true => guides.collecting(chain, &reduction),
+ false => chain.monitor.clone(),
+ };
             let solution =
-                tuckov_solvers::steady(&generator, &initial, &measures, &settings, &chain.monitor)?;
+                tuckov_solvers::steady(&generator, &initial, &measures, &settings, &monitor)?;
             self.warm.keep(&generator, &solution);
             report.account(&solution);
             report.set("residual_1", Cell::Rough(solution.residual_1));

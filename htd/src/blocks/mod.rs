@@ -8,6 +8,7 @@
 mod basis;
 mod contraction;
 mod convert;
+mod entries;
 mod environment;
 mod factor;
 mod gauge;
@@ -22,6 +23,7 @@ mod weights;
 
 pub use basis::{Basis, leading_bases};
 pub use contraction::{LocalOperator, Scratch};
+pub use entries::Entries;
 pub use environment::Environments;
 pub use factor::Factor;
 pub use global::{Precision, Term, bilinear, marginals, norm_of_sum};

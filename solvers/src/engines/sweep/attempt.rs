@@ -20,6 +20,9 @@ const SETTLED: f64 = 0.1;
 /// The share of a residual that may stem from a mode as slow as the least rate.
 const SLOW_SHARE: f64 = 1e-3;
 
+/// The work after which a solve makes adjoints for a simulation, and their share of it.
+const GUIDING: (f64, f64) = (3e9, 0.2);
+
 /// What the attempts of one solve share.
 pub(super) struct Run<'a> {
     pub measures: &'a [Measure],
@@ -127,6 +130,7 @@ impl<'a, 'r> Attempt<'a, 'r> {
                 self.best = Some(latest);
                 return Ok(());
             }
+            self.guide_simulation(&latest)?;
             if self.estimator.hopeless && (self.may_sharpen || self.forecast.budget.is_finite()) {
                 self.salvage();
                 return Err(Halt::Rounding);
@@ -139,6 +143,18 @@ impl<'a, 'r> Attempt<'a, 'r> {
                 return Err(Halt::Endless(ahead));
             }
         }
+    }
+
+    /// Keeps the work on adjoints at a share of all, if a simulation can use them.
+    fn guide_simulation(&mut self, latest: &Iterate) -> Result<(), Halt> {
+        let (due, spent) = (GUIDING.1 * self.amen.flops, self.estimator.flops());
+        let is_wanted = self.run.monitor.collector().is_some() && self.run.source.is_none();
+        if !is_wanted || self.amen.flops < GUIDING.0 || 2.0 * spent > due {
+            return Ok(());
+        }
+        self.amen.release();
+        let subject = Subject { budget: due - spent, ..self.subject(&[], latest) };
+        self.estimator.sketch(&subject)
     }
 
     /// The iterate within the rank limit, with values whose errors are still unknown.

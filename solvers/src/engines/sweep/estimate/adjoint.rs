@@ -5,7 +5,7 @@
 //! This is the dual-weighted residual of Becker and Rannacher, "An optimal control approach to a
 //! posteriori error estimation in finite element methods", 2001.
 
-use tuckov_htd::blocks::{BlockTensor, Precision, Role, Term, Weights, bilinear};
+use tuckov_htd::blocks::{BlockTensor, Entries, Precision, Role, Term, Weights, bilinear};
 
 use super::measures::{Measure, spread};
 use crate::engines::sweep::amen::{Amen, Effort, Kind, LocalEffort, System};
@@ -81,6 +81,8 @@ impl Reading {
 /// The solutions of the last two passes.
 #[derive(Default)]
 pub(super) struct Adjoint {
+    /// The number of its measure, unless that is a mixture.
+    measure: Option<usize>,
     weights: Weights,
     solutions: Vec<BlockTensor>,
     /// The norms of the right side, of its part that is not constant, and of the solution.
@@ -95,9 +97,9 @@ pub(super) struct Adjoint {
 }
 
 impl Adjoint {
-    pub fn new(weights: &Weights) -> Self {
+    pub fn new(measure: Option<usize>, weights: &Weights) -> Self {
         let (accuracy, tolerance) = (f64::INFINITY, TRUNCATION.0);
-        Self { weights: weights.clone(), accuracy, tolerance, ..Self::default() }
+        Self { measure, weights: weights.clone(), accuracy, tolerance, ..Self::default() }
     }
 
     pub fn doubles(&self) -> usize {
@@ -192,6 +194,9 @@ impl Adjoint {
         self.peak_doubles = self.peak_doubles.max(amen.peak_doubles);
         self.solutions.drain(..self.solutions.len().saturating_sub(1));
         self.solutions.push(amen.solution().clone());
+        if let (Some(measure), Some(collect), None) = (self.measure, monitor.collector(), subject.restart) {
+            collect(measure, Entries::new(&setup.layout, &self.weights, Role::Function, amen.solution().clone()));
+        }
         Ok(())
     }
 

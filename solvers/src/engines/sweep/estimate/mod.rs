@@ -69,6 +69,31 @@ impl<'a> Estimator<'a> {
         adjoint.map_or(f64::INFINITY, |adjoint| adjoint.read(subject, change).error(allowed))
     }
 
+    /// Improves the adjoints of the most restless measures within the subject's budget, so that a
+    /// simulation has them long before the values settle.
+    pub fn sketch(&mut self, subject: &Subject) -> Result<(), Halt> {
+        let order: Vec<_> = self.by_unrest().into_iter().take(FEW).collect();
+        let budget = subject.budget / order.len() as f64;
+        for measure in order {
+            let subject = Subject { budget, ..self.with_reserve(subject) };
+            let demand = Demand { allowed: f64::MAX, change: 0.0, last: false };
+            let adjoint = self.adjoints[measure].get_or_insert_with(|| Adjoint::new(Some(measure), subject.weights));
+            match adjoint.estimate(&subject, &self.measures[measure], demand) {
+                Err(halt) if halt.is_final() => return Err(halt),
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// The measures, first those that have lately moved most for their tolerance.
+    fn by_unrest(&self) -> Vec<usize> {
+        let mut order: Vec<_> = (0..self.measures.len()).collect();
+        let unrest = |measure: &usize| self.moved(*measure, 2) / self.allowed(*measure);
+        order.sort_by(|a, b| unrest(b).total_cmp(&unrest(a)));
+        order
+    }
+
     /// Checks the latest values with adjoints. Unless this is the `last` check, it ends with
     /// `None` at the first measure that fails. `flops` is the work of the solve so far.
     pub fn check(
@@ -81,9 +106,7 @@ impl<'a> Estimator<'a> {
         let each =
             *self.each.get_or_insert(count <= FEW || 0.5 * flops * count as f64 <= ADJOINT_FLOPS);
         let mut estimates = self.tentative();
-        let mut order: Vec<_> = (0..count).collect();
-        let unrest = |measure: &usize| self.moved(*measure, 2) / self.allowed(*measure);
-        order.sort_by(|a, b| unrest(b).total_cmp(&unrest(a)));
+        let mut order = self.by_unrest();
         if !each {
             if !last && self.quantities.excess(&estimates) > 1.0 {
                 return Ok(None);
@@ -95,7 +118,7 @@ impl<'a> Estimator<'a> {
         for &measure in checked {
             let (demand, subject) = (self.demand(measure, last), self.with_reserve(subject));
             let adjoint =
-                self.adjoints[measure].get_or_insert_with(|| Adjoint::new(subject.weights));
+                self.adjoints[measure].get_or_insert_with(|| Adjoint::new(Some(measure), subject.weights));
             let reading = adjoint.estimate(&subject, &self.measures[measure], demand)?;
             let error = reading.error(demand.allowed);
             self.hopeless |= error.is_finite() && reading.rounding > 2.0 * demand.allowed;
@@ -165,7 +188,7 @@ impl<'a> Estimator<'a> {
         }
         let term = |&m: &usize| self.measures[m].function.clone().scaled(coefficients[m]);
         let sum = StateFunction::sum(&layout.sizes, &members.iter().map(term).collect::<Vec<_>>());
-        (Measure::new(sum), coefficients, Adjoint::new(subject.weights))
+        (Measure::new(sum), coefficients, Adjoint::new(None, subject.weights))
     }
 
     fn with_reserve<'s>(&self, subject: &Subject<'s>) -> Subject<'s> {
