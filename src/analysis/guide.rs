@@ -1,5 +1,6 @@
 //! The sweep's adjoints as functions of the variables, for a simulation's control variates.
 
+use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use rustc_hash::FxHashMap;
@@ -16,11 +17,11 @@ const WORK: (usize, usize) = (80, 2);
 
 /// The latest adjoint of each measure. Clones share them.
 #[derive(Clone, Default)]
-pub(super) struct Guides(Arc<Mutex<Vec<Option<Arc<dyn Guide>>>>>);
+pub(super) struct Guides(Arc<Mutex<BTreeMap<usize, Arc<dyn Guide>>>>);
 
 impl Guides {
     pub fn latest(&self) -> Vec<Arc<dyn Guide>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).iter().flatten().cloned().collect()
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).values().cloned().collect()
     }
 
     /// The chain's monitor, which collects the adjoints if a simulation can use them.
@@ -28,16 +29,17 @@ impl Guides {
         if reduction.flattened || chain.lumping.counting.is_some() {
             return chain.monitor.clone();
         }
-        let (components, quotient) = (chain.compiled.components().to_vec(), reduction.quotient.clone());
+        let (components, quotient) =
+            (chain.compiled.components().to_vec(), reduction.quotient.clone());
         let (guides, numberings) = (self.clone(), OnceLock::new());
         chain.monitor.clone().with_adjoints(move |measure, entries| {
-            let numbering = |(level, it)| numbering(it, quotient.as_ref().map(|all| all.classes(level)));
-            let numberings = numberings.get_or_init(|| components.iter().enumerate().map(numbering).collect());
+            let numbering =
+                |(level, it)| numbering(it, quotient.as_ref().map(|all| all.classes(level)));
+            let numberings =
+                numberings.get_or_init(|| components.iter().enumerate().map(numbering).collect());
             let work = (WORK.0 * components.len() + entries.flops() / WORK.1) as u64;
-            let mut guides = guides.0.lock().unwrap_or_else(PoisonError::into_inner);
-            let count = guides.len().max(measure + 1);
-            guides.resize(count, None);
-            guides[measure] = Some(Arc::new(Adjoint { entries, work, numberings: Arc::clone(numberings) }));
+            let adjoint = Arc::new(Adjoint { entries, work, numberings: Arc::clone(numberings) });
+            guides.0.lock().unwrap_or_else(PoisonError::into_inner).insert(measure, adjoint);
         })
     }
 }
@@ -47,7 +49,8 @@ type Numbering = (Vec<usize>, FxHashMap<Vec<i64>, usize>);
 
 fn numbering(component: &Component, classes: Option<&[u32]>) -> Numbering {
     let class = |local| classes.map_or(local, |classes| classes[local] as usize);
-    let locals = (0..component.size()).map(|local| (component.values(local).to_vec(), class(local)));
+    let locals =
+        (0..component.size()).map(|local| (component.values(local).to_vec(), class(local)));
     (component.variables().iter().map(|var| var.index()).collect(), locals.collect())
 }
 

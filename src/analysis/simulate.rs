@@ -80,7 +80,7 @@ impl Analysis<'_> {
             rewards_until: Vec::new(),
             tolerance: self.settings.tolerance.relative,
             slices: 0,
- guides: Guides::default(),
+            guides: Guides::default(),
             fault: None,
         };
         let part = |question, read: &[(String, Expr)], owners: Vec<usize>| {
@@ -91,9 +91,9 @@ impl Analysis<'_> {
         let everyone = Vec::from_iter(0..measures.len());
         match ask {
             Ask::Steady(guides) => {
- all.guides = guides.clone();
- all.parts.push(part(Question::LongRun, &measures, everyone)?);
-}
+                all.guides = guides.clone();
+                all.parts.push(part(Question::LongRun, &measures, everyone)?);
+            }
             Ask::Transient(asked) => {
                 if 2 * asked.len() * measures.len() > MOST_ESTIMATES {
                     return Err(Error::usage("too many times and measures for a simulation"));

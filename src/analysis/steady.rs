@@ -24,56 +24,63 @@ impl Analysis<'_> {
     /// A run that reaches a limit is no error: its report has the status and the best values.
     pub fn steady(&self) -> Result<Report, Error> {
         let guides = Guides::default();
-        self.run_with("Steady state", Some(Ask::Steady(&guides)), Declared::default(), |chain, report| {
-            let needs = Needs { measures: chain.functions()?, ..Needs::default() };
-            let (problem, reduction) = chain.reduced(needs, Horizon::LongRun, report)?;
-            let Problem { generator, initial, measures, mut settings, .. } = problem;
-            if let Some(saved) = &chain.settings.resume
-                && self.limits.iterations == Some(0)
-            {
-                as_saved(chain, saved, &measures, report);
-                report.charts.extend(charts(chain, &reduction, saved));
-                return Ok(());
-            }
-            let template = || Arc::new(template(chain, &reduction));
-            let target = self.save.clone().map(|path| (path, template()));
-            let failure = Arc::new(OnceLock::new());
-            // A pipe or a device can take only one archive.
-            if let Some((path, template)) = target.clone().filter(|it| !files::is_stream(&it.0)) {
-                let failure = failure.clone();
-                settings = settings.checkpoint(self.checkpoint_interval, move |distribution| {
-                    if let Err(error) = template.save(&path, distribution, "checkpoint") {
-                        failure.get_or_init(|| format!("a checkpoint was lost: {error}"));
-                    }
-                });
-            }
-            let settings = self.warm.start(&generator, settings, report);
-            let monitor = match self.may_simulate() {
- true => guides.collecting(chain, &reduction),
- false => chain.monitor.clone(),
- };
-            let solution =
-                tuckov_solvers::steady(&generator, &initial, &measures, &settings, &monitor)?;
-            self.warm.keep(&generator, &solution);
-            report.account(&solution);
-            report.set("residual_1", Cell::Rough(solution.residual_1));
-            report.measures = chain.named(&solution.estimates);
-            if chain.settings.stop == Stop::Residual2 {
-                report
-                    .note("the stopping rule bounds the residual, not the measures' errors".into());
-            }
-            let vectors = solution.distribution.iter();
-            report.charts.extend(vectors.flat_map(|vector| charts(chain, &reduction, vector)));
-            report.notes.extend(failure.get().cloned());
-            match (target, &solution.distribution) {
-                (Some((path, template)), Some(distribution)) => {
-                    template.save(&path, distribution, status_name(solution.status))?;
+        self.run_with(
+            "Steady state",
+            Some(Ask::Steady(&guides)),
+            Declared::default(),
+            |chain, report| {
+                let needs = Needs { measures: chain.functions()?, ..Needs::default() };
+                let (problem, reduction) = chain.reduced(needs, Horizon::LongRun, report)?;
+                let Problem { generator, initial, measures, mut settings, .. } = problem;
+                if let Some(saved) = &chain.settings.resume
+                    && self.limits.iterations == Some(0)
+                {
+                    as_saved(chain, saved, &measures, report);
+                    report.charts.extend(charts(chain, &reduction, saved));
+                    return Ok(());
                 }
-                (Some(_), None) => report.notes.push("there is no distribution to save".into()),
-                (None, _) => {}
-            }
-            Ok(())
-        })
+                let template = || Arc::new(template(chain, &reduction));
+                let target = self.save.clone().map(|path| (path, template()));
+                let failure = Arc::new(OnceLock::new());
+                // A pipe or a device can take only one archive.
+                if let Some((path, template)) = target.clone().filter(|it| !files::is_stream(&it.0))
+                {
+                    let failure = failure.clone();
+                    settings = settings.checkpoint(self.checkpoint_interval, move |distribution| {
+                        if let Err(error) = template.save(&path, distribution, "checkpoint") {
+                            failure.get_or_init(|| format!("a checkpoint was lost: {error}"));
+                        }
+                    });
+                }
+                let settings = self.warm.start(&generator, settings, report);
+                let monitor = match self.may_simulate() {
+                    true => guides.collecting(chain, &reduction),
+                    false => chain.monitor.clone(),
+                };
+                let solution =
+                    tuckov_solvers::steady(&generator, &initial, &measures, &settings, &monitor)?;
+                self.warm.keep(&generator, &solution);
+                report.account(&solution);
+                report.set("residual_1", Cell::Rough(solution.residual_1));
+                report.measures = chain.named(&solution.estimates);
+                if chain.settings.stop == Stop::Residual2 {
+                    report.note(
+                        "the stopping rule bounds the residual, not the measures' errors".into(),
+                    );
+                }
+                let vectors = solution.distribution.iter();
+                report.charts.extend(vectors.flat_map(|vector| charts(chain, &reduction, vector)));
+                report.notes.extend(failure.get().cloned());
+                match (target, &solution.distribution) {
+                    (Some((path, template)), Some(distribution)) => {
+                        template.save(&path, distribution, status_name(solution.status))?;
+                    }
+                    (Some(_), None) => report.notes.push("there is no distribution to save".into()),
+                    (None, _) => {}
+                }
+                Ok(())
+            },
+        )
     }
 }
 

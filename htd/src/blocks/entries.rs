@@ -57,7 +57,8 @@ impl Entries {
         let mut finished: Vec<(usize, Range<usize>)> = Vec::with_capacity(self.nodes.len());
         values.push(1.0);
         for node in &self.nodes {
-            let product = node.modes.clone().fold(0, |sum, mode| sum * self.sizes[mode] + state[mode]);
+            let product =
+                node.modes.clone().fold(0, |sum, mode| sum * self.sizes[mode] + state[mode]);
             let (sector, row) = node.positions[product]?;
             let leg = |leg: usize, sector| {
                 node.children[leg].map_or((sector, 0..1), |child| finished[child].clone())
@@ -67,9 +68,13 @@ impl Entries {
             let (start, width) = (values.len(), node.core.extents[UP][above]);
             values.resize(start + width, 0.0);
             let (known, sum) = values.split_at_mut(start);
-            let mut rows = node.core.block(block)[row * second.1.len() * width..].chunks_exact(width);
+            let mut rows =
+                node.core.block(block)[row * second.1.len() * width..].chunks_exact(width);
             for a in &known[first.1] {
-                known[second.1.clone()].iter().zip(&mut rows).for_each(|(b, row)| axpy(a * b, row, sum));
+                known[second.1.clone()]
+                    .iter()
+                    .zip(&mut rows)
+                    .for_each(|(b, row)| axpy(a * b, row, sum));
             }
             finished.push((above, start..start + width));
         }

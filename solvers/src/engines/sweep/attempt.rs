@@ -21,7 +21,7 @@ const SETTLED: f64 = 0.1;
 const SLOW_SHARE: f64 = 1e-3;
 
 /// The work after which a solve makes adjoints for a simulation, and their share of it.
-const GUIDING: (f64, f64) = (3e9, 0.2);
+const GUIDING: (f64, f64) = (1e10, 0.2);
 
 /// What the attempts of one solve share.
 pub(super) struct Run<'a> {

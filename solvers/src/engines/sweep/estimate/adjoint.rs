@@ -92,6 +92,8 @@ pub(super) struct Adjoint {
     /// The norm of the residual, relative to `varying`.
     accuracy: f64,
     tolerance: f64,
+    /// Whether a sketch has come to the roughest accuracy that counts.
+    is_sketched: bool,
     pub flops: f64,
     pub peak_doubles: usize,
 }
@@ -175,6 +177,18 @@ impl Adjoint {
         Ok(reading)
     }
 
+    /// Works towards a rough `g` within the budget. That vouches for no error, since the weights in
+    /// which its residual is measured still change.
+    pub fn sketch(&mut self, subject: &Subject, measure: &Measure) -> Result<(), Halt> {
+        if self.is_sketched {
+            return Ok(());
+        }
+        let outcome =
+            self.estimate(subject, measure, Demand { allowed: f64::MAX, change: 0.0, last: false });
+        self.is_sketched = std::mem::replace(&mut self.accuracy, f64::INFINITY) <= ROUGHEST;
+        outcome.err().filter(|halt| halt.is_final()).map_or(Ok(()), Err)
+    }
+
     fn refine(
         &mut self,
         amen: &mut Amen,
@@ -194,8 +208,13 @@ impl Adjoint {
         self.peak_doubles = self.peak_doubles.max(amen.peak_doubles);
         self.solutions.drain(..self.solutions.len().saturating_sub(1));
         self.solutions.push(amen.solution().clone());
-        if let (Some(measure), Some(collect), None) = (self.measure, monitor.collector(), subject.restart) {
-            collect(measure, Entries::new(&setup.layout, &self.weights, Role::Function, amen.solution().clone()));
+        if let (Some(measure), Some(collect), None) =
+            (self.measure, monitor.collector(), subject.restart)
+        {
+            collect(
+                measure,
+                Entries::new(&setup.layout, &self.weights, Role::Function, amen.solution().clone()),
+            );
         }
         Ok(())
     }

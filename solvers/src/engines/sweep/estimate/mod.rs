@@ -72,16 +72,14 @@ impl<'a> Estimator<'a> {
     /// Improves the adjoints of the most restless measures within the subject's budget, so that a
     /// simulation has them long before the values settle.
     pub fn sketch(&mut self, subject: &Subject) -> Result<(), Halt> {
-        let order: Vec<_> = self.by_unrest().into_iter().take(FEW).collect();
-        let budget = subject.budget / order.len() as f64;
-        for measure in order {
-            let subject = Subject { budget, ..self.with_reserve(subject) };
-            let demand = Demand { allowed: f64::MAX, change: 0.0, last: false };
-            let adjoint = self.adjoints[measure].get_or_insert_with(|| Adjoint::new(Some(measure), subject.weights));
-            match adjoint.estimate(&subject, &self.measures[measure], demand) {
-                Err(halt) if halt.is_final() => return Err(halt),
-                _ => {}
-            }
+        // From the first check on, the adjoints are improved anyway.
+        let count = if self.each.is_none() { self.measures.len().min(FEW) } else { 0 };
+        for measure in self.by_unrest().into_iter().take(count) {
+            let subject =
+                Subject { budget: subject.budget / count as f64, ..self.with_reserve(subject) };
+            let adjoint = self.adjoints[measure]
+                .get_or_insert_with(|| Adjoint::new(Some(measure), subject.weights));
+            adjoint.sketch(&subject, &self.measures[measure])?;
         }
         Ok(())
     }
@@ -117,8 +115,8 @@ impl<'a> Estimator<'a> {
         let (mut understated, mut rounding): (f64, f64) = (1.0, 0.0);
         for &measure in checked {
             let (demand, subject) = (self.demand(measure, last), self.with_reserve(subject));
-            let adjoint =
-                self.adjoints[measure].get_or_insert_with(|| Adjoint::new(Some(measure), subject.weights));
+            let adjoint = self.adjoints[measure]
+                .get_or_insert_with(|| Adjoint::new(Some(measure), subject.weights));
             let reading = adjoint.estimate(&subject, &self.measures[measure], demand)?;
             let error = reading.error(demand.allowed);
             self.hopeless |= error.is_finite() && reading.rounding > 2.0 * demand.allowed;
