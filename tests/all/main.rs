@@ -17,3 +17,4 @@ mod released;
 mod saved;
 mod shell;
 mod simulation;
+mod trust;
