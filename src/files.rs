@@ -15,6 +15,10 @@ const MOST_LINKS: usize = 40;
 /// The drafts that have a name, for a process that ends without unwinding.
 static NAMED_DRAFTS: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 
+/// A function that writes what a file is to hold.
+pub(crate) trait Content: FnOnce(&mut BufWriter<&File>) -> io::Result<()> {}
+impl<F: FnOnce(&mut BufWriter<&File>) -> io::Result<()>> Content for F {}
+
 /// What a path leads to, with all symbolic links followed.
 enum Target {
     /// A regular file, which need not exist yet.
@@ -81,11 +85,7 @@ pub(crate) fn same_file(a: &Path, b: &Path) -> bool {
 }
 
 /// Replaces a regular file once its new content is on the disk, and writes through anything else.
-/// A reader that has gone away is no error.
-pub(crate) fn write(
-    path: &Path,
-    content: impl FnOnce(&mut BufWriter<&File>) -> io::Result<()>,
-) -> Result<(), Error> {
+pub(crate) fn write(path: &Path, content: impl Content) -> Result<(), Error> {
     let written = Target::of(path).and_then(|target| match target {
         Target::File(file) => {
             let draft = Draft::beside(&file)?;
@@ -95,6 +95,11 @@ pub(crate) fn write(
         Target::Stream(stream) => fill(&File::options().append(true).open(stream)?, content),
         Target::Descriptor(number) => fill(&duplicate(number)?, content),
     });
+    outcome(path, written)
+}
+
+/// The outcome of writing to `path`. A reader that has gone away is no error.
+pub(crate) fn outcome(path: &Path, written: io::Result<()>) -> Result<(), Error> {
     match written {
         Err(source) if source.kind() != ErrorKind::BrokenPipe => {
             Err(Error::Write { path: path.to_owned(), source })
@@ -104,10 +109,7 @@ pub(crate) fn write(
 }
 
 /// As [`write`], for content whose writer goes back to earlier places, which a stream cannot do.
-pub(crate) fn write_seeking(
-    path: &Path,
-    content: impl FnOnce(&mut BufWriter<&File>) -> io::Result<()>,
-) -> Result<(), Error> {
+pub(crate) fn write_seeking(path: &Path, content: impl Content) -> Result<(), Error> {
     if !is_stream(path) {
         return write(path, content);
     }
@@ -126,10 +128,7 @@ pub(crate) fn discard_drafts() {
     }
 }
 
-fn fill(
-    file: &File,
-    content: impl FnOnce(&mut BufWriter<&File>) -> io::Result<()>,
-) -> io::Result<()> {
+fn fill(file: &File, content: impl Content) -> io::Result<()> {
     let mut writer = BufWriter::new(file);
     content(&mut writer)?;
     writer.flush()

@@ -9,10 +9,8 @@
 mod families;
 mod net;
 
-use std::ops::RangeInclusive;
-
 use crate::Error;
-use net::Net;
+use families::Family;
 
 /// A bundled model.
 #[derive(Clone, Debug)]
@@ -28,130 +26,42 @@ enum Kind {
     Family(Family),
 }
 
-#[derive(Clone, Debug)]
-struct Family {
-    build: fn(usize, f64) -> Net,
-    size: usize,
-    /// The upper end keeps the text within what the readers take.
-    sizes: RangeInclusive<usize>,
-    setting: Setting,
-}
-
-/// The one number besides its size that a family can be given.
-#[derive(Clone, Debug)]
-struct Setting {
-    name: &'static str,
-    value: f64,
-    whole: bool,
-}
-
-const fn rate(name: &'static str, value: f64) -> Setting {
-    Setting { name, value, whole: false }
-}
-
-const fn count(name: &'static str, value: f64) -> Setting {
-    Setting { name, value, whole: true }
+/// A file of the folder `data`, which is named without its extension.
+macro_rules! fixed {
+    ($name:literal . $extension:ident, $about:literal) => {{
+        let text = include_str!(concat!("../../data/", $name, ".", stringify!($extension)));
+        Example { name: $name, about: $about, kind: Kind::File(text) }
+    }};
 }
 
 impl Example {
     /// Every bundled model, at its default size.
     pub fn all() -> Vec<Self> {
         use families::*;
-        let file = |name, about, text| Self { name, about, kind: Kind::File(text) };
-        let family = |name, about, build: fn(usize, f64) -> Net, size, sizes, setting| Self {
-            name,
-            about,
-            kind: Kind::Family(Family { build, size, sizes, setting }),
-        };
+        let family = |name, family, about| Self { name, about, kind: Kind::Family(family) };
         vec![
-            file(
-                "workshop",
-                "three machines, one mechanic and a store of spares (APNN)",
-                include_str!("../../data/workshop.apnn"),
-            ),
-            family(
-                "availability",
-                "N computing nodes with one repair facility",
-                availability,
-                8,
-                1..=256,
-                rate("failure_scale", 1.0),
-            ),
-            family(
-                "polling",
-                "two servers that visit N queues in a cycle",
-                polling,
-                3,
-                2..=10_000,
-                count("capacity", 10.0),
-            ),
-            family(
-                "overflow",
-                "N queues whose arrivals move on when one is full",
-                overflow,
-                4,
-                1..=100,
-                count("capacity", 16.0),
-            ),
+            fixed!("workshop".apnn, "three machines, one mechanic and a store of spares (APNN)"),
+            family("availability", AVAILABILITY, "N computing nodes with one repair facility"),
+            family("polling", POLLING, "two servers that visit N queues in a cycle"),
+            family("overflow", OVERFLOW, "N queues whose arrivals move on when one is full"),
             family(
                 "fail-repair",
+                FAIL_REPAIR,
                 "N systems of 19 parts with single and batch repairs",
-                fail_repair,
-                3,
-                1..=10_000,
-                rate("batch_rate", 0.5),
             ),
-            family(
-                "crew",
-                "N like units with one repair crew",
-                crew,
-                200,
-                1..=10_000,
-                rate("failure_rate", 0.001),
+            family("crew", CREW, "N like units with one repair crew"),
+            family("kanban", KANBAN, "four production cells with N cards each"),
+            family("exclusion", EXCLUSION, "particles that hop along N sites"),
+            family("cloud", CLOUD, "a hot, a warm and a cold pool of N machines each"),
+            fixed!("jsq".prism, "three failing servers, joined at the shortest queue (PRISM)"),
+            fixed!(
+                "database-3".prism,
+                "a fault-tolerant database with three disk clusters (PRISM)"
             ),
-            family(
-                "kanban",
-                "four production cells with N cards each",
-                kanban,
-                2,
-                1..=1_000_000,
-                rate("arrival_rate", 1.0),
-            ),
-            family(
-                "exclusion",
-                "particles that hop along N sites",
-                exclusion,
-                8,
-                1..=100_000,
-                rate("entry_rate", 1.0),
-            ),
-            family(
-                "cloud",
-                "a hot, a warm and a cold pool of N machines each",
-                cloud,
-                1,
-                1..=100,
-                count("vms", 5.0),
-            ),
-            file(
-                "jsq",
-                "three failing servers, joined at the shortest queue (PRISM)",
-                include_str!("../../data/jsq.prism"),
-            ),
-            file(
-                "database-3",
-                "a fault-tolerant database with three disk clusters (PRISM)",
-                include_str!("../../data/database-3.prism"),
-            ),
-            file(
-                "database-6",
-                "the same with six disk clusters (PRISM)",
-                include_str!("../../data/database-6.prism"),
-            ),
-            file(
-                "tandem-cube",
-                "a polling system in tandem with a cube of 8 servers, with J jobs (PRISM)",
-                include_str!("../../data/tandem-cube.prism"),
+            fixed!("database-6".prism, "the same with six disk clusters (PRISM)"),
+            fixed!(
+                "tandem-cube".prism,
+                "a polling system in tandem with a cube of 8 servers, with J jobs (PRISM)"
             ),
         ]
     }
@@ -196,20 +106,17 @@ impl Example {
     pub fn set(mut self, name: &str, value: f64) -> Result<Self, Error> {
         let example = self.name;
         let setting = &mut self.family()?.setting;
-        if name != setting.name {
-            let known = setting.name;
-            return Err(Error::usage(format!(
-                "`{example}` has the setting `{known}`, not `{name}`"
-            )));
-        }
-        if setting.whole && !(value.fract() == 0.0 && (1.0..=1e6).contains(&value)) {
-            return Err(Error::usage(format!("`{name}` is a whole number from 1 to 1000000")));
-        }
-        if !(value > 0.0 && value.is_finite()) {
-            return Err(Error::usage(format!("`{name}` is a positive number")));
-        }
-        setting.value = value;
-        Ok(self)
+        let cause = if name != setting.name {
+            format!("`{example}` has the setting `{}`, not `{name}`", setting.name)
+        } else if setting.whole && !(value.fract() == 0.0 && (1.0..=1e6).contains(&value)) {
+            format!("`{name}` is a whole number from 1 to 1000000")
+        } else if !(value > 0.0 && value.is_finite()) {
+            format!("`{name}` is a positive number")
+        } else {
+            setting.value = value;
+            return Ok(self);
+        };
+        Err(Error::usage(cause))
     }
 
     /// The text of the model file.
@@ -222,12 +129,8 @@ impl Example {
     }
 
     fn family(&mut self) -> Result<&mut Family, Error> {
-        match &mut self.kind {
-            Kind::Family(family) => Ok(family),
-            Kind::File(_) => Err(Error::usage(format!(
-                "`{}` is a fixed file, with no size or setting",
-                self.name
-            ))),
-        }
+        let fixed = format!("`{}` is a fixed file, with no size or setting", self.name);
+        let Kind::Family(family) = &mut self.kind else { return Err(Error::usage(fixed)) };
+        Ok(family)
     }
 }

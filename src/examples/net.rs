@@ -1,6 +1,6 @@
 //! A place/transition net under construction, and its APNN text.
 
-use std::fmt::{Display, Write};
+use std::fmt::Display;
 
 /// The conditions and effects of one transition.
 #[derive(Clone, Default)]
@@ -44,22 +44,32 @@ impl Arcs {
     }
 }
 
-/// The three sections of an APNN file, each growing as text.
+/// The lines of the three sections of an APNN file.
 #[derive(Default)]
 pub(super) struct Net {
-    places: String,
-    transitions: String,
-    arcs: String,
-    arc_count: usize,
+    places: Vec<String>,
+    transitions: Vec<String>,
+    arcs: Vec<String>,
 }
 
-// Writing to a `String` cannot fail, so the results of `writeln!` are dropped.
 impl Net {
     pub fn place(&mut self, name: impl Display, partition: impl Display, tokens: usize) {
-        let _ = writeln!(
-            self.places,
-            r"\place{{{name}}}{{\name{{{name}}} \partition{{{partition}}} \init{{{tokens}}}}}"
-        );
+        let attributes = format!(r"\name{{{name}}} \partition{{{partition}}} \init{{{tokens}}}");
+        self.places.push(format!(r"\place{{{name}}}{{{attributes}}}"));
+    }
+
+    /// Adds the places of one of several like units, each with the unit's number after its name.
+    pub fn unit<const N: usize>(
+        &mut self,
+        kind: &str,
+        number: usize,
+        marking: [(&str, usize); N],
+    ) -> [String; N] {
+        marking.map(|(place, tokens)| {
+            let name = format!("{place}{number}");
+            self.place(&name, format!("{kind}{number}"), tokens);
+            name
+        })
     }
 
     /// Adds a transition of constant rate, rounded so that `0.4 + 0.1 * 2` is written `0.6`.
@@ -70,10 +80,8 @@ impl Net {
 
     /// Adds a transition whose rate is an expression over the places.
     pub fn transition_with(&mut self, name: impl Display, rate: impl Display, arcs: Arcs) {
-        let _ = writeln!(
-            self.transitions,
-            r"\transition{{{name}}}{{\name{{{name}}} \prio{{0}} \weight{{{rate}}}}}"
-        );
+        let attributes = format!(r"\name{{{name}}} \prio{{0}} \weight{{{rate}}}");
+        self.transitions.push(format!(r"\transition{{{name}}}{{{attributes}}}"));
         for (place, tokens) in &arcs.inputs {
             self.arc(place, &name, *tokens, "");
         }
@@ -86,15 +94,12 @@ impl Net {
     }
 
     fn arc(&mut self, from: impl Display, to: impl Display, tokens: usize, kind: &str) {
-        let number = self.arc_count;
-        let _ = writeln!(
-            self.arcs,
-            r"\arc{{a{number}}}{{\from{{{from}}} \to{{{to}}} \weight{{{tokens}}}{kind}}}"
-        );
-        self.arc_count += 1;
+        let attributes = format!(r"\from{{{from}}} \to{{{to}}} \weight{{{tokens}}}{kind}");
+        self.arcs.push(format!(r"\arc{{a{}}}{{{attributes}}}", self.arcs.len()));
     }
 
     pub fn into_apnn(self, name: &str) -> String {
-        format!("\\beginnet{{{name}}}\n{}{}{}\\endnet\n", self.places, self.transitions, self.arcs)
+        let items = [self.places, self.transitions, self.arcs].concat().join("\n");
+        format!("\\beginnet{{{name}}}\n{items}\n\\endnet\n")
     }
 }

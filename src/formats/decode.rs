@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 use std::fs::File;
-use std::io::Read;
+use std::io::{self, Read};
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
@@ -12,22 +12,27 @@ use super::limits::FILE_BYTES;
 
 /// The text of a file, whatever its encoding and line ends.
 pub fn load(path: &Path) -> Result<String, ReadError> {
-    let fail = |message: String| ReadError::in_file(&path.display().to_string(), message);
-    let unreadable = |error: std::io::Error| fail(format!("cannot read the file: {error}"));
-    let too_large =
-        || fail(format!("the file is larger than the limit of {} MiB", FILE_BYTES >> 20));
-    let file = File::open(path).map_err(unreadable)?;
-    let length = file.metadata().map_err(unreadable)?.len();
-    if length > FILE_BYTES as u64 {
-        return Err(too_large());
+    let length = path.metadata().map_or(0, |metadata| metadata.len());
+    load_from(File::open(path), length, &path.display().to_string())
+}
+
+/// The text from a source that states its `length`, or 0 if it is a pipe.
+pub(crate) fn load_from(
+    source: io::Result<impl Read>,
+    length: u64,
+    file: &str,
+) -> Result<String, ReadError> {
+    let most = FILE_BYTES as u64;
+    if length <= most {
+        let mut bytes = Vec::with_capacity(length as usize + 1);
+        let read = source.and_then(|source| source.take(most + 1).read_to_end(&mut bytes));
+        read.map_err(|error| ReadError::in_file(file, format!("cannot read the file: {error}")))?;
+        if bytes.len() <= FILE_BYTES {
+            return decode(&bytes, file);
+        }
     }
-    // A pipe states no length.
-    let mut bytes = Vec::with_capacity(length as usize + 1);
-    file.take(FILE_BYTES as u64 + 1).read_to_end(&mut bytes).map_err(unreadable)?;
-    if bytes.len() > FILE_BYTES {
-        return Err(too_large());
-    }
-    decode(&bytes, &path.display().to_string())
+    let cause = format!("the file is larger than the limit of {} MiB", most >> 20);
+    Err(ReadError::in_file(file, cause))
 }
 
 /// The text of a file's bytes; `file` names it in errors.

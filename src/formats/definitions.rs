@@ -129,6 +129,13 @@ impl<'a> Definitions<'a> {
     }
 }
 
+/// The values of constants that are needed before there is a network.
+pub(super) fn values(constants: &[Definition], options: &ReadOptions) -> Parsed<Names> {
+    let (mut names, mut unused) = (Names::default(), Network::default());
+    Definitions::new(constants, options)?.declare(Uses::default(), &mut names, &mut unused)?;
+    Ok(names)
+}
+
 /// The value of a constant as a literal of its type, or what is wrong with it.
 pub(super) fn literal(value: &Expr, ty: Type) -> Result<Expr, String> {
     let number = value.value().ok_or("must not depend on the state")?;
@@ -172,32 +179,22 @@ fn unknown_constant(name: &str, known: Vec<&str>) -> Fault {
 
 /// A depth-first order, which is the file's own wherever that will do.
 fn order(definitions: &[Definition]) -> Parsed<Vec<&Definition>> {
-    #[derive(Clone, Copy, PartialEq)]
-    enum Mark {
-        New,
-        Open,
-        Done,
-    }
     let index: FxHashMap<&str, usize> = definitions.iter().map(|d| &*d.name).zip(0..).collect();
-    let mut marks = vec![Mark::New; definitions.len()];
+    let (mut entered, mut done) = (FxHashSet::default(), FxHashSet::default());
     let mut ordered = Vec::new();
     let mut pending: Vec<_> = (0..definitions.len()).rev().map(|i| (i, false)).collect();
     while let Some((i, leaving)) = pending.pop() {
         let definition = &definitions[i];
-        match marks[i] {
-            Mark::Open if leaving => {
-                marks[i] = Mark::Done;
-                ordered.push(definition);
+        if leaving {
+            done.insert(i);
+            ordered.push(definition);
+        } else if entered.insert(i) {
+            pending.push((i, true));
+            if let Some(value) = &definition.value {
+                value.names(&mut |name| pending.extend(index.get(name).map(|&j| (j, false))));
             }
-            Mark::Open => bail!(definition.at, "`{}` is defined by itself", definition.name),
-            Mark::Done => {}
-            Mark::New => {
-                marks[i] = Mark::Open;
-                pending.push((i, true));
-                if let Some(value) = &definition.value {
-                    value.names(&mut |name| pending.extend(index.get(name).map(|&j| (j, false))));
-                }
-            }
+        } else if !done.contains(&i) {
+            bail!(definition.at, "`{}` is defined by itself", definition.name);
         }
     }
     Ok(ordered)

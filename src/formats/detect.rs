@@ -15,26 +15,6 @@ pub(super) enum Format {
     MatrixMarket,
 }
 
-const ANDL_CLASSES: [&str; 8] = ["pn", "xpn", "qpn", "spn", "gspn", "xspn", "cpn", "hpn"];
-const PRISM_STARTS: [&str; 16] = [
-    "ctmc",
-    "stochastic",
-    "dtmc",
-    "probabilistic",
-    "mdp",
-    "nondeterministic",
-    "pta",
-    "pomdp",
-    "popta",
-    "smg",
-    "const",
-    "formula",
-    "module",
-    "global",
-    "label",
-    "rewards",
-];
-
 pub(super) fn detect(text: &str, file: &str) -> Parsed<Format> {
     let banner = text.trim_start().strip_prefix('%').map(|rest| rest.trim_start_matches('%'));
     if banner.and_then(|it| it.get(..12)).is_some_and(|it| it.eq_ignore_ascii_case("MatrixMarket"))
@@ -43,21 +23,29 @@ pub(super) fn detect(text: &str, file: &str) -> Parsed<Format> {
     }
     let start = after_comments(text);
     let word = start.split(|c: char| !c.is_alphanumeric()).next().unwrap_or_default();
-    match start.chars().next() {
-        None => Err(Fault::new(0, "the file is empty, or holds only comments")),
-        Some('\\') => Ok(Format::Apnn),
-        Some('<') => Ok(Format::Xml),
-        Some('{') => Ok(Format::Descriptor),
-        _ if ANDL_CLASSES.contains(&word.strip_prefix("col").unwrap_or(word)) => Ok(Format::Andl),
-        _ if PRISM_STARTS.contains(&word) => Ok(Format::Prism),
-        _ => by_extension(file).or(text.contains("endmodule").then_some(Format::Prism)).ok_or_else(
-            || {
-                let formats =
-                    "APNN, PRISM, PNML, PNPRO, ANDL, a Kronecker descriptor or Matrix Market";
-                Fault::new(text.len() - start.len(), format!("unknown format; expected {formats}"))
-            },
-        ),
-    }
+    let by_content = match start.chars().next() {
+        None => return Err(Fault::new(0, "the file is empty, or holds only comments")),
+        Some('\\') => Some(Format::Apnn),
+        Some('<') => Some(Format::Xml),
+        Some('{') => Some(Format::Descriptor),
+        _ => by_first_word(word),
+    };
+    let by_modules = || text.contains("endmodule").then_some(Format::Prism);
+    by_content.or_else(|| by_extension(file)).or_else(by_modules).ok_or_else(|| {
+        let formats = "APNN, PRISM, PNML, PNPRO, ANDL, a Kronecker descriptor or Matrix Market";
+        Fault::new(text.len() - start.len(), format!("unknown format; expected {formats}"))
+    })
+}
+
+fn by_first_word(word: &str) -> Option<Format> {
+    let net_classes = ["pn", "xpn", "qpn", "spn", "gspn", "xspn", "cpn", "hpn"];
+    Some(match word {
+        "ctmc" | "stochastic" | "dtmc" | "probabilistic" | "mdp" | "nondeterministic" | "pta"
+        | "pomdp" | "popta" | "smg" => Format::Prism,
+        "const" | "formula" | "module" | "global" | "label" | "rewards" => Format::Prism,
+        _ if net_classes.contains(&word.strip_prefix("col").unwrap_or(word)) => Format::Andl,
+        _ => return None,
+    })
 }
 
 pub(super) fn after_comments(mut text: &str) -> &str {

@@ -6,110 +6,89 @@ use super::detect::after_comments;
 use super::error::Fault;
 
 /// A format of text files.
-struct Foreign {
-    name: &'static str,
-    /// Separated by blanks.
-    extensions: &'static str,
-    /// A file is of the format if it holds all the lower-case texts of one list. `^` is its start.
-    marks: &'static [&'static [&'static str]],
-    advice: &'static str,
-}
-
-const fn format(
-    name: &'static str,
-    extensions: &'static str,
-    marks: &'static [&'static [&'static str]],
-    advice: &'static str,
-) -> Foreign {
-    Foreign { name, extensions, marks, advice }
-}
+struct Foreign(Name, Extensions, Marks, Advice);
+type Name = &'static str;
+/// Separated by blanks.
+type Extensions = &'static str;
+/// A file is of the format if it holds all the lower-case texts of one list. `^` is its start.
+type Marks = &'static [&'static [&'static str]];
+type Advice = &'static str;
 
 const REWRITE: &str = "write the model in the PRISM language, or as a Petri net";
 const AS_NET: &str = "redraw the net in GreatSPN or PIPE, or write it as APNN";
 const AS_MATRIX: &str = "write its rates in the Matrix Market format: the line `%%MatrixMarket \
     matrix coordinate real general`, a line `STATES STATES ENTRIES`, and then `FROM TO RATE` for \
     each entry, with states counted from 1";
+const BY_STORM: &str = "`storm-dft` with `--to-gspn --to-pnpro FILE` turns it into a Petri net";
+const BY_SBML: &str = "export it as SBML, which PRISM's `sbml2prism` turns into a PRISM model";
 const BY_SCIPY: &str = "load it in Python, and write the generator with `scipy.io.mmwrite`";
 
 /// Those with the more telling marks come first.
 #[rustfmt::skip]
 const FORMATS: &[Foreign] = &[
-    format("a JANI model", "jani", &[&["\"jani-version\""], &["^{", "\"automata\""]],
+    Foreign("a JANI model", "jani", &[&["\"jani-version\""], &["^{", "\"automata\""]],
         "use the PRISM or Petri net file that it was made from, if there is one"),
-    format("a dynamic fault tree in Storm's JSON format", "", &[&["^{", "\"toplevel\""]],
-        "`storm-dft --to-gspn` turns it into a Petri net, which is read as PNPRO"),
-    format("a result of Tuckov", "", &[&["^{\"schema\""]], "give the model that it came from"),
-    format("an SBML model", "sbml", &[&["<sbml"]],
+    Foreign("a dynamic fault tree in Storm's JSON format", "", &[&["^{", "\"toplevel\""]], BY_STORM),
+    Foreign("a result of Tuckov", "", &[&["^{\"schema\""]], "give the model that it came from"),
+    Foreign("an SBML model", "sbml", &[&["<sbml"]],
         "PRISM's `sbml2prism` turns it into a PRISM model"),
-    format("a COPASI model", "cps", &[&["<copasi"]],
-        "export it as SBML, which PRISM's `sbml2prism` turns into a PRISM model"),
-    format("a TimeNET net", "tn", &[&["^<", "timenet"], &["<net", "netclass="]], AS_NET),
-    format("a Snoopy net", "spn xspn spstochpn colspn colstochpn", &[&["<snoopy"]],
+    Foreign("a COPASI model", "cps", &[&["<copasi"]], BY_SBML),
+    Foreign("a TimeNET net", "tn", &[&["^<", "timenet"], &["<net", "netclass="]], AS_NET),
+    Foreign("a Snoopy net", "spn xspn spstochpn colspn colstochpn", &[&["<snoopy"]],
         "export it from Snoopy as ANDL"),
-    format("a CPN Tools net", "cpn", &[&["<workspaceelements"]], AS_NET),
-    format("an ORIS net", "xpn", &[&["<tpn-editor"]], AS_NET),
-    format("an UPPAAL model", "xta", &[&["<nta"]], REWRITE),
-    format("an Open-PSA fault tree", "", &[&["<opsa-mef"]], REWRITE),
-    format("a JMT queueing network", "jsimg jsimw jmva", &[&["^<", "simmodeldefinition"],
+    Foreign("a CPN Tools net", "cpn", &[&["<workspaceelements"]], AS_NET),
+    Foreign("an ORIS net", "xpn", &[&["<tpn-editor"]], AS_NET),
+    Foreign("an UPPAAL model", "xta", &[&["<nta"]], REWRITE),
+    Foreign("an Open-PSA fault tree", "", &[&["<opsa-mef"]], REWRITE),
+    Foreign("a JMT queueing network", "jsimg jsimw jmva", &[&["^<", "simmodeldefinition"],
         &["^<", "archive.xsd"], &["^<", "jmtmodel"]], REWRITE),
-    format("a Möbius model", "san cmp", &[&["^<", "mobius"], &["mobius.", "san"]], REWRITE),
-    format("a BPMN process", "bpmn", &[&["^<", "/bpmn/"]], AS_NET),
-    format("an XES event log", "xes", &[&["<log", "<trace"]],
+    Foreign("a Möbius model", "san cmp", &[&["^<", "mobius"], &["mobius.", "san"]], REWRITE),
+    Foreign("a BPMN process", "bpmn", &[&["^<", "/bpmn/"]], AS_NET),
+    Foreign("an XES event log", "xes", &[&["<log", "<trace"]],
         "mine a stochastic net from it with ProM or pm4py, and export that as PNML"),
-    format("a web page (<html>)", "html htm", &[&["<html"], &["^<!doctype html"]],
+    Foreign("a web page (<html>)", "html htm", &[&["<html"], &["^<!doctype html"]],
         "if it shows a model, download the raw file"),
-    format("a Git LFS pointer", "", &[&["^version https://git-lfs"]],
+    Foreign("a Git LFS pointer", "", &[&["^version https://git-lfs"]],
         "fetch the file itself with `git lfs pull`"),
-    format("a net in GreatSPN's older .net/.def format", "def", &[&["^|0|"], &["^|256"]],
+    Foreign("a net in GreatSPN's older .net/.def format", "def", &[&["^|0|"], &["^|256"]],
         "import the .net file into the GreatSPN editor, and save it as PNPRO"),
-    format("a fault tree in the Galileo format", "dft", &[&["\ntoplevel"], &["^toplevel"]],
-        "`storm-dft --to-gspn` turns it into a Petri net, which is read as PNPRO"),
-    format("a chain in Storm's explicit DRN format", "drn", &[&["@type", "@model"]], AS_MATRIX),
-    format("a chain in MRMC's explicit format", "", &[&["^states ", "\ntransitions "]], AS_MATRIX),
-    format("a Markov automaton in IMCA's format", "ma", &[&["#initials", "#transitions"]], REWRITE),
-    format("a transition system in the Aldebaran format of CADP", "aut", &[&["^des ("], &["^des("]],
+    Foreign("a fault tree in the Galileo format", "dft", &[&["\ntoplevel"]], BY_STORM),
+    Foreign("a chain in Storm's explicit DRN format", "drn", &[&["@type", "@model"]], AS_MATRIX),
+    Foreign("a chain in MRMC's explicit format", "", &[&["^states ", "\ntransitions "]], AS_MATRIX),
+    Foreign("a Markov automaton in IMCA's format", "ma", &[&["#initials", "#transitions"]], REWRITE),
+    Foreign("a transition system in the Aldebaran format of CADP", "aut", &[&["^des ("], &["^des("]],
         AS_MATRIX),
-    format("an SPNP net in CSPL", "cspl", &[&["user.h"], &["place(", "iarc("]], AS_NET),
-    format("a SMART model", "", &[&["arcs(", "firing("]], AS_NET),
-    format("a SHARPE model", "sharpe shp", &[&["\nmarkov ", "\nend"], &["\nftree ", "\nend"],
+    Foreign("an SPNP net in CSPL", "cspl", &[&["user.h"], &["place(", "iarc("]], AS_NET),
+    Foreign("a SMART model", "", &[&["arcs(", "firing("]], AS_NET),
+    Foreign("a SHARPE model", "sharpe shp", &[&["\nmarkov ", "\nend"], &["\nftree ", "\nend"],
         &["\nblock ", "\nend"], &["\nbind", "\nend"], &["\ngspn ", "\nend"]], REWRITE),
-    format("a BioNetGen model", "bngl", &[&["begin reaction rules"], &["begin reactions"]],
-        "export it as SBML, which PRISM's `sbml2prism` turns into a PRISM model"),
-    format("an AltaRica model", "alt", &[&["\nedon"], &["(init =", "\nend"]], REWRITE),
-    format("a LoLA net", "lola", &[&["\nplace", "\nmarking", "consume"]], AS_NET),
-    format("a Tina net", "ndr", &[&["\ntr ", "\npl "]], AS_NET),
-    format("a stochastic automata network of PEPS", "", &[&["\nevents", "reachability", "\nnetwork"]],
+    Foreign("a BioNetGen model", "bngl", &[&["begin reaction rules"], &["begin reactions"]],
+        BY_SBML),
+    Foreign("an AltaRica model", "alt", &[&["\nedon"], &["(init =", "\nend"]], REWRITE),
+    Foreign("a LoLA net", "lola", &[&["\nplace", "\nmarking", "consume"]], AS_NET),
+    Foreign("a Tina net", "ndr", &[&["\ntr ", "\npl "]], AS_NET),
+    Foreign("a stochastic automata network of PEPS", "", &[&["\nevents", "reachability", "\nnetwork"]],
         "write its automata as the components of a Kronecker descriptor"),
-    format("a NuSMV model", "smv", &[&["\nmodule main", "\nvar"]], REWRITE),
-    format("a Modest model", "modest", &[&["process ", "{="], &["\nproperty ", "par"]], REWRITE),
-    format("a Graphviz drawing", "dot gv", &[&["^digraph"]], "give the model that it shows"),
-    format("a property file", "csl props pctl", &[&["=?", "["]],
+    Foreign("a NuSMV model", "smv", &[&["\nmodule main", "\nvar"]], REWRITE),
+    Foreign("a Modest model", "modest", &[&["process ", "{="], &["\nproperty ", "par"]], REWRITE),
+    Foreign("a Graphviz drawing", "dot gv", &[&["^digraph"]], "give the model that it shows"),
+    Foreign("a property file", "csl props pctl", &[&["=?", "["]],
         "give the model first, as in `tuckov check MODEL PROPERTY_FILE`"),
-    format("a list of states, labels or rewards in PRISM's explicit format",
+    Foreign("a list of states, labels or rewards in PRISM's explicit format",
         "sta lab srew trew rew", &[&["^0=\"init\""], &["^(", "\n0:("], &["#declaration"]],
         "give the PRISM model that it was exported from"),
-    format("a chain in the explicit .tra format of PRISM or Storm", "tra", &[&["^# transitions"]],
+    Foreign("a chain in the explicit .tra format of PRISM or Storm", "tra", &[&["^# transitions"]],
         AS_MATRIX),
-    format("a Harwell-Boeing matrix", "hb rb rua rsa", &[&["\nrua  "], &["\nrsa  "]], BY_SCIPY),
-    format("a Bio-PEPA model", "biopepa", &[&["kineticlawof"]],
-        "its Eclipse plug-in exports a PRISM model"),
-    format("a model in the process algebra PEPA", "pepa", &[&["=", "(", ",", ").", ";"]],
+    Foreign("a Harwell-Boeing matrix", "hb rb rua rsa", &[&["\nrua  "], &["\nrsa  "]], BY_SCIPY),
+    Foreign("a Bio-PEPA model", "biopepa", &[&["kineticlawof"]], REWRITE),
+    Foreign("a model in the process algebra PEPA", "pepa", &[&["=", "(", ",", ").", ";"]],
         "`prism -importpepa FILE -exportprism model.sm` converts it"),
 ];
 
 /// Texts that only the formats that are read have.
-const NATIVE: [&str; 10] = [
-    "endmodule",
-    "\\place",
-    "\\beginnet",
-    "<pnml",
-    "<gspn",
-    "%MatrixMarket",
-    "%matrixmarket",
-    "\"components\"",
-    "places:",
-    "\nmodule ",
-];
+const NATIVE_NETS: [&str; 5] = ["\\place", "\\beginnet", "<pnml", "<gspn", "places:"];
+const NATIVE_OTHERS: [&str; 5] =
+    ["endmodule", "\nmodule ", "%MatrixMarket", "%matrixmarket", "\"components\""];
 
 fn refusal(name: &str, advice: &str) -> String {
     format!("this is {name}, which Tuckov does not read as a model; {advice}")
@@ -121,7 +100,7 @@ pub(super) fn text(whole: &str, file: &str) -> Option<Fault> {
     let cause =
         if whole.contains("endmodule") && whole.contains("#const ") | whole.contains("#for ") {
             refusal("input of PRISM's preprocessor", "run `prismpp` on it first")
-        } else if NATIVE.iter().any(|mark| whole.contains(mark)) {
+        } else if NATIVE_NETS.iter().chain(&NATIVE_OTHERS).any(|mark| whole.contains(mark)) {
             return None;
         } else {
             recognize(start, file)?
@@ -140,13 +119,15 @@ fn recognize(start: &str, file: &str) -> Option<String> {
         None => text.contains(mark),
     };
     let extension = Path::new(file).extension().unwrap_or_default();
-    let named = |it: &&Foreign| {
-        it.extensions.split_whitespace().any(|known| extension.eq_ignore_ascii_case(known))
+    let named = |Foreign(_, extensions, ..): &&Foreign| {
+        extensions.split_whitespace().any(|known| extension.eq_ignore_ascii_case(known))
     };
-    let marked = |it: &&Foreign| it.marks.iter().any(|marks| marks.iter().all(holds));
+    let marked = |Foreign(_, _, marks, _): &&Foreign| marks.iter().any(|all| all.iter().all(holds));
     let either = || FORMATS.iter().find(marked).or_else(|| FORMATS.iter().find(named));
-    if let Some(found) = FORMATS.iter().filter(named).find(marked).or_else(either) {
-        return Some(refusal(found.name, found.advice));
+    if let Some(Foreign(name, .., advice)) =
+        FORMATS.iter().filter(named).find(marked).or_else(either)
+    {
+        return Some(refusal(name, advice));
     }
     // The first line may be a heading, and a transition may end with the name of its action.
     let numeric = |line: &str| {

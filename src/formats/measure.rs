@@ -121,11 +121,10 @@ impl<'a> Measures<'a> {
                 let words = name.split(|c: char| !c.is_alphanumeric() && c != '_');
                 let mut hints = words.filter(|word| !word.is_empty()).map(|word| {
                     let home = |it: &&Variable| it.component.as_deref() == Some(word);
+                    let near = known.iter().copied().filter(|it| resembles(word, it));
                     match self.network.variables().iter().find(home) {
                         Some(variable) => format!("; did you mean `{}`?", variable.name),
-                        None => {
-                            suggestion(word, known.iter().copied().filter(|it| resembles(word, it)))
-                        }
+                        None => suggestion(word, near),
                     }
                 });
                 hints.find(|hint| !hint.is_empty())?
@@ -234,16 +233,15 @@ impl Scope for Measures<'_> {
 
     fn quoted(&self, name: &str, at: usize) -> Parsed<Expr> {
         let found = self.label_or_reward(name).or_else(|| self.plain.get(name).cloned());
-        found
-            .or_else(|| self.built_in(name))
-            .ok_or_else(|| self.unknown("label or reward", name, at))
+        let found = found.or_else(|| self.built_in(name));
+        found.ok_or_else(|| self.unknown("label or reward", name, at))
     }
 
     fn call(&self, function: &str, arguments: &[Node], at: usize) -> Parsed<Option<Expr>> {
         if !matches!(function, "throughput" | "reward") {
             return Ok(None);
         }
-        let [Node { at, kind: Kind::Name(name) | Kind::Quoted(name) }] = arguments else {
+        let [Node { at, kind: Kind::Name(name) | Kind::Quoted(name), .. }] = arguments else {
             bail!(at, "`{function}` takes one name");
         };
         Ok(Some(match function {

@@ -32,6 +32,7 @@ mod syntax;
 
 use std::path::Path;
 
+pub(crate) use self::decode::load_from;
 #[doc(hidden)]
 pub use self::decode::{decode, load};
 use self::detect::Format;
@@ -40,7 +41,8 @@ pub use self::export::{ExportError, write_apnn, write_descriptor, write_matrix_m
 pub(crate) use self::measure::Measures;
 pub use self::measure::{parse_condition, parse_measure};
 pub use self::options::ReadOptions;
-pub use self::prism::property::{Interval, Property, PropertyFile, Query};
+pub use self::prism::property::{Property, PropertyFile};
+pub use self::prism::query::{Interval, Query};
 use crate::network::Network;
 
 /// Reads a model file in any format and any common encoding.
@@ -54,23 +56,20 @@ pub fn read_path(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Networ
 /// `file` names it in errors, and is where a descriptor's matrix files are sought from.
 pub fn read_str(text: &str, file: &str, options: &ReadOptions) -> Result<Network, ReadError> {
     let text = &*decode::normalize(text);
+    // The name of a model that has none of its own.
+    let stem = Path::new(file).file_stem().and_then(|stem| stem.to_str()).unwrap_or(file);
     let lower = |net| petri::lower(&net, text, options);
     let read = || match detect::detect(text, file)? {
         Format::Apnn => petri::apnn::read(text).and_then(lower),
         Format::Andl => petri::andl::read(text).and_then(lower),
         Format::Xml => petri::read_xml(text, options).and_then(lower),
-        Format::Prism => prism::read(text, file, options),
-        Format::Descriptor => matrix::descriptor::read(text, file, options),
-        Format::MatrixMarket => matrix::market::read(text, file, options),
+        Format::Prism => prism::read(text, stem, options),
+        Format::Descriptor => matrix::descriptor::read(text, file, stem, options),
+        Format::MatrixMarket => matrix::market::read(text, stem, options),
     };
     let (network, warnings) = error::with_warnings(Some(file), text, read);
     let located = |fault| foreign::text(text, file).unwrap_or(fault).locate(Some(file), text);
     let mut network = network.map_err(located)?;
     network.check_integers();
     Ok(network.with_warnings(warnings))
-}
-
-/// The name of a model that has none of its own.
-fn stem(file: &str) -> &str {
-    Path::new(file).file_stem().and_then(|stem| stem.to_str()).unwrap_or(file)
 }

@@ -6,28 +6,21 @@ use super::error::{Fault, Parsed, bail};
 use super::syntax::{Kind, Node, Operator};
 use crate::network::{Expr, Op, Type};
 
-/// The functions that are one operator, by their names in lower case. The last are Snoopy's.
-const FUNCTIONS: [(&str, Op); 29] = [
-    ("min", Op::Min),
-    ("max", Op::Max),
-    ("floor", Op::Floor),
-    ("ceil", Op::Ceil),
-    ("round", Op::Round),
-    ("pow", Op::Pow),
-    ("mod", Op::Mod),
-    ("log", Op::Log),
+/// The operators that are called as functions by their own symbols.
+const FUNCTIONS: [Op; 16] = {
+    use Op::*;
+    [
+        Min, Max, Floor, Ceil, Round, Pow, Mod, Log, Binomial, Factorial, Sin, Cos, Tan, Asin,
+        Acos, Atan,
+    ]
+};
+
+/// Other tools' names for operators, in lower case. The last are Snoopy's.
+const ALIASES: [(&str, Op); 13] = [
     ("fract", Op::Div),
     ("if", Op::Ite),
     ("not", Op::Not),
-    ("binomial", Op::Binomial),
     ("binom", Op::Binomial),
-    ("factorial", Op::Factorial),
-    ("sin", Op::Sin),
-    ("cos", Op::Cos),
-    ("tan", Op::Tan),
-    ("asin", Op::Asin),
-    ("acos", Op::Acos),
-    ("atan", Op::Atan),
     ("binomialcoefficient", Op::Binomial),
     ("and", Op::And),
     ("or", Op::Or),
@@ -56,23 +49,25 @@ pub(super) trait Scope {
     }
 
     fn value(&self, node: &Node) -> Parsed<Expr> {
+        let operands = &node.operands[..];
         match &node.kind {
             Kind::Integer(value) => Ok((*value).into()),
             Kind::Real(value) => Ok((*value).into()),
             Kind::Bool(value) => Ok((*value).into()),
             Kind::Name(name) => self.name(name, node.at),
             Kind::Quoted(name) => self.quoted(name, node.at),
-            Kind::Negate(operand) => Ok(-self.value(operand)?),
-            Kind::Not(operand) => Ok(!self.condition(operand)?),
-            Kind::Chain(first, rest) => chain(self, first, rest),
-            Kind::Cases(cases, otherwise) => {
-                cases.iter().rev().try_fold(self.value(otherwise)?, |no, (test, yes)| {
-                    Ok(self.condition(test)?.ite(self.value(yes)?, no))
+            Kind::Negate => Ok(-self.value(&operands[0])?),
+            Kind::Not => Ok(!self.condition(&operands[0])?),
+            Kind::Chain(operators) => chain(self, operators, operands),
+            Kind::Cases => {
+                let otherwise = self.value(&operands[operands.len() - 1])?;
+                operands.chunks_exact(2).try_rfold(otherwise, |no, case| {
+                    Ok(self.condition(&case[0])?.ite(self.value(&case[1])?, no))
                 })
             }
-            Kind::Call(function, arguments) => match self.call(function, arguments, node.at)? {
+            Kind::Call(function) => match self.call(function, operands, node.at)? {
                 Some(value) => Ok(value),
-                None => builtin(self, function, arguments, node.at),
+                None => builtin(self, function, operands, node.at),
             },
         }
     }
@@ -135,63 +130,31 @@ fn as_condition(value: Expr, at: usize) -> Parsed<Expr> {
     Ok(value)
 }
 
-fn apply(op: Op, operands: Vec<Expr>, at: usize) -> Parsed<Expr> {
-    Expr::apply(op, operands).map_err(|error| Fault::new(at, error.to_string()))
-}
-
-fn chain(scope: &(impl Scope + ?Sized), first: &Node, rest: &[(Operator, Node)]) -> Parsed<Expr> {
+fn chain(scope: &(impl Scope + ?Sized), operators: &[Operator], nodes: &[Node]) -> Parsed<Expr> {
+    use Operator::{Plain, Quotient, Remainder};
     /// Longer sums subtract by adding a negation, which keeps them flat.
     const SHORT: usize = 8;
-    let mut left = scope.value(first)?;
-    for (position, (operator, operand)) in rest.iter().enumerate() {
-        let mut right = scope.value(operand)?;
-        let op = match operator {
-            Operator::Implies => Op::Implies,
-            Operator::Iff => Op::Iff,
-            Operator::Or => Op::Or,
-            Operator::And => Op::And,
-            Operator::Equal => Op::Eq,
-            Operator::NotEqual => Op::Ne,
-            Operator::Less => Op::Lt,
-            Operator::LessEqual => Op::Le,
-            Operator::Greater => Op::Gt,
-            Operator::GreaterEqual => Op::Ge,
-            Operator::Subtract if rest.len() <= SHORT => Op::Sub,
-            Operator::Add | Operator::Subtract => Op::Add,
-            Operator::Multiply => Op::Mul,
-            Operator::Divide | Operator::Quotient => Op::Div,
-            Operator::Modulo | Operator::Remainder => Op::Mod,
-            Operator::Power => Op::Pow,
-        };
-        match op {
-            Op::Implies if left.ty() != Type::Bool && right.ty() != Type::Bool => {
-                bail!(
-                    first.at,
-                    "`=>` joins conditions, but this is a number; write `>=` for at least"
-                )
-            }
-            Op::Implies | Op::Iff | Op::Or | Op::And => {
-                left = as_condition(left, first.at)?;
-                right = as_condition(right, operand.at)?;
-            }
-            Op::Eq | Op::Ne | Op::Lt | Op::Le | Op::Gt | Op::Ge
-                if position > 0 && right.ty() != Type::Bool =>
-            {
-                bail!(operand.at, "comparisons do not chain; join them with `&`")
-            }
-            Op::Add if *operator == Operator::Subtract => right = -right,
-            _ => {}
-        }
+    let (mut left, start) = (scope.value(&nodes[0])?, nodes[0].at);
+    for (position, (&operator, node)) in operators.iter().zip(&nodes[1..]).enumerate() {
+        let right = scope.value(node)?;
         left = match operator {
-            Operator::Quotient if [left.ty(), right.ty()] == [Type::Int; 2] => {
+            Plain(Op::Implies) if left.ty() != Type::Bool && right.ty() != Type::Bool => {
+                bail!(start, "`=>` joins conditions, but this is a number; write `>=` for at least")
+            }
+            Plain(op @ (Op::Implies | Op::Iff | Op::Or | Op::And)) => {
+                Expr::build(op, vec![as_condition(left, start)?, as_condition(right, node.at)?])
+            }
+            Plain(op) if op.compares() && position > 0 && right.ty() != Type::Bool => {
+                bail!(node.at, "comparisons do not chain; join them with `&`")
+            }
+            Plain(Op::Sub) if operators.len() > SHORT => left + -right,
+            Plain(op) => Expr::build(op, vec![left, right]),
+            Quotient if [left.ty(), right.ty()] == [Type::Int; 2] => {
                 let ratio = left / right;
                 ratio.lt(0).ite(ratio.ceil(), ratio.floor())
             }
-            Operator::Remainder => {
-                let rest = |dividend| apply(op, vec![dividend, right.clone()], operand.at);
-                left.lt(0).ite(-rest(-&left)?, rest(left.clone())?)
-            }
-            _ => apply(op, vec![left, right], operand.at)?,
+            Quotient => left / right,
+            Remainder => left.lt(0).ite(-(-&left % &right), &left % &right),
         };
     }
     Ok(left)
@@ -210,6 +173,7 @@ fn builtin(scope: &(impl Scope + ?Sized), name: &str, nodes: &[Node], at: usize)
         [node] => scope.value(node),
         _ => Err(wrong_arity(name, 1, nodes, at)),
     };
+    let named = || FUNCTIONS.map(|op| (op.symbol(), op)).into_iter().chain(ALIASES);
     let e = std::f64::consts::E;
     let (op, operands) = match function.as_str() {
         "log" | "ln" if nodes.len() != 2 || function == "ln" => (Op::Log, vec![only()?, e.into()]),
@@ -223,19 +187,16 @@ fn builtin(scope: &(impl Scope + ?Sized), name: &str, nodes: &[Node], at: usize)
             let inner = both[1].gt(0) & both[1].lt(&both[0]);
             (Op::Ite, vec![inner, both[0].binomial(&both[1]), 0.into()])
         }
-        _ => match FUNCTIONS.iter().find(|(known, _)| *known == function) {
-            Some((_, Op::Floor | Op::Ceil | Op::Round)) if nodes.len() != 1 => {
-                return Err(wrong_arity(name, 1, nodes, at));
-            }
-            Some(&(_, op)) => (op, operands()?),
+        _ => match named().find(|(known, _)| *known == function) {
+            Some((_, op @ (Op::Floor | Op::Ceil | Op::Round))) => (op, vec![only()?]),
+            Some((_, op)) => (op, operands()?),
             None => {
-                let known = FUNCTIONS.iter().map(|(known, _)| *known);
-                let known = known.chain(["ln", "log10", "exp", "sqrt", "abs"]);
+                let known = named().map(|it| it.0).chain(["ln", "log10", "exp", "sqrt", "abs"]);
                 return Err(Fault::unknown(at, "function", name, known));
             }
         },
     };
-    apply(op, operands, at)
+    Expr::apply(op, operands).map_err(|error| Fault::new(at, error.to_string()))
 }
 
 pub(super) fn wrong_arity(function: &str, expected: usize, nodes: &[Node], at: usize) -> Fault {

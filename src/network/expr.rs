@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
+use num_bigint::BigInt;
+use num_traits::{FromPrimitive, ToPrimitive};
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use super::{Op, Type, TypeError};
+use super::op::{CLOSE, Op, ROUNDED, Type, TypeError};
 
 /// A variable of a [`Network`](super::Network).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -30,7 +32,8 @@ pub struct Expr(Arc<Node>);
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) enum Head {
-    Constant(#[serde(with = "super::stored::bits")] f64),
+    /// The bits of a double, which a saved file can hold even if it is infinite.
+    Constant(u64),
     Variable(Var),
     Parameter(String),
     Throughput(String),
@@ -74,10 +77,41 @@ pub enum View<'a> {
     Apply(Op, &'a [Expr]),
 }
 
+/// The value of an operator on constants, if rounding could have changed it.
+fn unrounded(op: Op, operands: &[Expr]) -> Option<f64> {
+    let sensitive = op.compares() || matches!(op, Op::Mod | Op::Add | Op::Sub);
+    let large = |it: &Expr| it.value().is_some_and(|value| value.abs() >= ROUNDED);
+    let integer = operands.iter().any(|it| large(it) && (it.ty() == Type::Int || op == Op::Mod));
+    if !(sensitive && integer) {
+        return None;
+    }
+    let values: Vec<f64> = operands.iter().map(Expr::value).collect::<Option<_>>()?;
+    let harmed = match values[..] {
+        [a, b] if op.compares() => (a - b).abs() <= CLOSE * a.abs(),
+        [a, _] if op == Op::Mod => a.abs() >= ROUNDED,
+        _ => op.value(&values).abs() < ROUNDED && operands.iter().all(|it| it.ty() != Type::Real),
+    };
+    let exact = || op.exact(&operands.iter().map(exact).collect::<Option<Vec<_>>>()?)?.to_f64();
+    harmed.then(|| exact().filter(|value| value.abs() <= ROUNDED).unwrap_or(f64::NAN))
+}
+
+fn exact(expr: &Expr) -> Option<BigInt> {
+    expr.fold(|part, operands: &[Option<BigInt>]| match (part.value()?, part.view()) {
+        (value, _) if value.abs() < ROUNDED => {
+            BigInt::from_f64(value).filter(|_| value.fract() == 0.0)
+        }
+        (_, View::Parameter(..)) => operands[0].clone(),
+        (value, View::Apply(op, _)) if value.is_finite() => {
+            op.exact(&operands.iter().cloned().collect::<Option<Vec<_>>>()?)
+        }
+        _ => None,
+    })
+}
+
 impl Expr {
     pub(super) fn new(head: Head, ty: Type, operands: Vec<Expr>) -> Self {
         let value = match &head {
-            Head::Constant(value) => Some(*value),
+            Head::Constant(bits) => Some(f64::from_bits(*bits)),
             Head::Variable(_) | Head::Throughput(_) => None,
             Head::Parameter(_) => operands[0].value(),
             Head::Apply(op) => {
@@ -89,6 +123,10 @@ impl Expr {
         Self(Arc::new(Node { head, operands, ty, depth, value }))
     }
 
+    pub(super) fn constant(value: f64, ty: Type) -> Self {
+        Self::new(Head::Constant(value.to_bits()), ty, Vec::new())
+    }
+
     /// Applies an operator, after checking the number and the types of its operands.
     pub fn apply(op: Op, operands: Vec<Expr>) -> Result<Self, TypeError> {
         op.check(&operands.iter().map(Expr::ty).collect::<Vec<_>>())?;
@@ -98,8 +136,8 @@ impl Expr {
     /// Applies an operator to the right number of operands.
     pub(crate) fn build(op: Op, mut operands: Vec<Expr>) -> Self {
         let ty = op.result(operands.iter().map(Expr::ty));
-        if let Some(exact) = super::integers::constant(op, &operands) {
-            return Self::new(Head::Constant(exact), ty, Vec::new());
+        if let Some(exact) = unrounded(op, &operands) {
+            return Self::constant(exact, ty);
         }
         // Extending a sum that nobody shares keeps `a + b + c + ...` flat.
         if let [first, second] = &mut operands[..]
@@ -164,7 +202,7 @@ impl Expr {
     /// Its outermost part.
     pub fn view(&self) -> View<'_> {
         match &self.0.head {
-            Head::Constant(value) => View::Constant(*value),
+            Head::Constant(bits) => View::Constant(f64::from_bits(*bits)),
             Head::Variable(var) => View::Variable(*var),
             Head::Parameter(name) => View::Parameter(name, &self.0.operands[0]),
             Head::Throughput(name) => View::Throughput(name),

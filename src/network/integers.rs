@@ -4,66 +4,12 @@
 //! comparison and a difference. Of constants these are computed exactly. Where they depend on the
 //! state they are undefined, which is an error in a reachable state.
 
-use num_bigint::BigInt;
-use num_traits::{Euclid, FromPrimitive, Signed, ToPrimitive};
-
 use super::expr::Head;
+use super::op::{CLOSE, ROUNDED};
 use super::{Expr, Network, Op, Type, View};
 
-/// From here on, doubles skip integers.
-const ROUNDED: f64 = (1_u64 << 53) as f64;
-/// Rounded values that differ by a smaller share may be equal, or in the other order.
-const CLOSE: f64 = 1e-12;
 /// How far the compiler lets a variable without a bound stray from its initial value.
 const STRAY: f64 = (1 << 21) as f64;
-
-fn compares(op: Op) -> bool {
-    matches!(op, Op::Eq | Op::Ne | Op::Lt | Op::Le | Op::Gt | Op::Ge)
-}
-
-/// The value of an operator on constants, if rounding could have changed it.
-pub(super) fn constant(op: Op, operands: &[Expr]) -> Option<f64> {
-    let sensitive = compares(op) || matches!(op, Op::Mod | Op::Add | Op::Sub);
-    let large = |it: &Expr| it.value().is_some_and(|value| value.abs() >= ROUNDED);
-    let integer = operands.iter().any(|it| large(it) && (it.ty() == Type::Int || op == Op::Mod));
-    if !(sensitive && integer) {
-        return None;
-    }
-    let values: Vec<f64> = operands.iter().map(Expr::value).collect::<Option<_>>()?;
-    let harmed = match values[..] {
-        [a, b] if compares(op) => (a - b).abs() <= CLOSE * a.abs(),
-        [a, _] if op == Op::Mod => a.abs() >= ROUNDED,
-        _ => op.value(&values).abs() < ROUNDED && operands.iter().all(|it| it.ty() != Type::Real),
-    };
-    let exact = || apply(op, &operands.iter().map(exact).collect::<Option<Vec<_>>>()?)?.to_f64();
-    harmed.then(|| exact().filter(|value| value.abs() <= ROUNDED).unwrap_or(f64::NAN))
-}
-
-fn exact(expr: &Expr) -> Option<BigInt> {
-    expr.fold(|part, operands: &[Option<BigInt>]| match (part.value()?, part.view()) {
-        (value, _) if value.abs() < ROUNDED => {
-            BigInt::from_f64(value).filter(|_| value.fract() == 0.0)
-        }
-        (_, View::Parameter(..)) => operands[0].clone(),
-        (value, View::Apply(op, _)) if value.is_finite() => {
-            apply(op, &operands.iter().cloned().collect::<Option<Vec<_>>>()?)
-        }
-        _ => None,
-    })
-}
-
-fn apply(op: Op, operands: &[BigInt]) -> Option<BigInt> {
-    Some(match (op, operands) {
-        (Op::Add, _) => operands.iter().sum(),
-        (Op::Mul, _) => operands.iter().product(),
-        (Op::Neg, [a]) => -a,
-        (Op::Sub, [a, b]) => a - b,
-        (Op::Pow, [a, b]) => a.pow(b.to_u32()?),
-        (Op::Mod, [a, b]) if b.is_positive() => a.rem_euclid(b),
-        (_, [a, b]) if compares(op) => (op.binary(f64::from(a.cmp(b) as i8), 0.0) as u8).into(),
-        _ => return None,
-    })
-}
 
 /// What is known of a part of an expression.
 #[derive(Clone, Default)]
@@ -139,6 +85,7 @@ impl Network {
             Op::Mul => bounds().product(),
             Op::Pow => parts[0].most.powf(parts[1].most),
             Op::Binomial => parts[0].most.powf(parts[1].most).min(parts[0].most.exp2()),
+            Op::Factorial => op.value(&[parts[0].most.floor()]),
             Op::Mod => parts[1].most,
             _ => bounds().fold(0.0, f64::max),
         };
@@ -150,7 +97,7 @@ impl Network {
             Op::Add | Op::Sub => {
                 expr.ty() == Type::Int && may_be_negative && (0..parts.len()).any(large)
             }
-            _ if compares(op) => {
+            _ if op.compares() => {
                 large(0) && large(1) && operands.iter().any(|it| it.ty() == Type::Int)
             }
             _ => false,
@@ -171,11 +118,11 @@ fn unless_rounded(whole: Expr) -> Expr {
     let size = |expr: &Expr| expr.max(-expr);
     let harmed = match operands {
         [a, _] if op == Op::Mod => size(a).ge(ROUNDED),
-        [a, b] if compares(op) => size(a).ge(ROUNDED) & size(&(a - b)).le(CLOSE * size(a)),
+        [a, b] if op.compares() => size(a).ge(ROUNDED) & size(&(a - b)).le(CLOSE * size(a)),
         _ => {
             Expr::any(operands.iter().map(|it| size(it).ge(ROUNDED)))
                 & size(&whole).lt(ROUNDED / 2.0)
         }
     };
-    harmed.ite(Expr::new(Head::Constant(f64::NAN), whole.ty(), Vec::new()), &whole)
+    harmed.ite(Expr::constant(f64::NAN, whole.ty()), &whole)
 }

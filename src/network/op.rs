@@ -1,6 +1,13 @@
 //! The operators of expressions: their types and their values.
 
+use num_bigint::BigInt;
+use num_traits::{Euclid, Signed, ToPrimitive};
 use serde::{Deserialize, Serialize};
+
+/// From here on, doubles skip integers.
+pub(super) const ROUNDED: f64 = (1_u64 << 53) as f64;
+/// Rounded values that differ by a smaller share may be equal, or in the other order.
+pub(super) const CLOSE: f64 = 1e-12;
 
 /// The type of an expression.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -156,6 +163,10 @@ impl Op {
         matches!(self, Op::Add | Op::Mul | Op::Min | Op::Max | Op::And | Op::Or)
     }
 
+    pub(crate) fn compares(self) -> bool {
+        matches!(self, Op::Eq | Op::Ne | Op::Lt | Op::Le | Op::Gt | Op::Ge)
+    }
+
     pub(super) fn check(self, operands: &[Type]) -> Result<(), TypeError> {
         let found = operands.len();
         let expected = match self {
@@ -185,7 +196,7 @@ impl Op {
             Op::Div | Op::Log => Type::Real,
             Op::Sin | Op::Cos | Op::Tan | Op::Asin | Op::Acos | Op::Atan => Type::Real,
             Op::Floor | Op::Ceil | Op::Round => Type::Int,
-            Op::Eq | Op::Ne | Op::Lt | Op::Le | Op::Gt | Op::Ge => Type::Bool,
+            _ if self.compares() => Type::Bool,
             Op::Not | Op::And | Op::Or | Op::Implies | Op::Iff => Type::Bool,
             Op::Ite => operands.fold(Type::Bool, wider),
             _ => operands.fold(Type::Int, wider),
@@ -203,6 +214,22 @@ impl Op {
             [a] if !self.is_associative() => self.binary(a, 0.0),
             _ => operands.iter().copied().reduce(|a, b| self.binary(a, b)).unwrap_or(f64::NAN),
         }
+    }
+
+    /// The value for integers of any size, if the operator keeps them whole.
+    pub(super) fn exact(self, operands: &[BigInt]) -> Option<BigInt> {
+        Some(match (self, operands) {
+            (Op::Add, _) => operands.iter().sum(),
+            (Op::Mul, _) => operands.iter().product(),
+            (Op::Neg, [a]) => -a,
+            (Op::Sub, [a, b]) => a - b,
+            (Op::Pow, [a, b]) => a.pow(b.to_u32()?),
+            (Op::Mod, [a, b]) if b.is_positive() => a.rem_euclid(b),
+            (_, [a, b]) if self.compares() => {
+                (self.binary(f64::from(a.cmp(b) as i8), 0.0) as u8).into()
+            }
+            _ => return None,
+        })
     }
 
     /// The value for two operands. Operators of one operand ignore the second.
@@ -237,6 +264,7 @@ impl Op {
             Op::Ge => f64::from(a >= b),
             Op::Not => f64::from(a == 0.0),
             Op::Ite => f64::NAN,
+            Op::Factorial if a.fract() != 0.0 => f64::NAN,
             // The factorial of 171 is already infinite in double precision.
             Op::Factorial => (2..=a.min(171.0) as u8).map(f64::from).product(),
             Op::Sin => a.sin(),

@@ -38,19 +38,6 @@ impl<'de> Deserialize<'de> for Expr {
     }
 }
 
-/// Stores a real by its bits, since JSON has no infinity.
-pub(super) mod bits {
-    use super::{Deserialize, Deserializer, Serializer};
-
-    pub fn serialize<S: Serializer>(value: &f64, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_u64(value.to_bits())
-    }
-
-    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<f64, D::Error> {
-        u64::deserialize(deserializer).map(f64::from_bits)
-    }
-}
-
 /// Stores the matrices of a command by their sizes and entries.
 pub(super) mod matrices {
     use std::sync::Arc;

@@ -9,7 +9,7 @@ macro_rules! literals {
     ($($source:ty => $ty:ident),*) => {$(
         impl From<$source> for Expr {
             fn from(value: $source) -> Self {
-                Expr::new(Head::Constant(value as f64 + 0.0), Type::$ty, Vec::new())
+                Expr::constant(value as f64 + 0.0, Type::$ty)
             }
         }
     )*};
@@ -18,7 +18,7 @@ literals!(i32 => Int, i64 => Int, u32 => Int, usize => Int, f64 => Real);
 
 impl From<bool> for Expr {
     fn from(value: bool) -> Self {
-        Expr::new(Head::Constant(value.into()), Type::Bool, Vec::new())
+        Expr::constant(value.into(), Type::Bool)
     }
 }
 

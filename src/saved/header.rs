@@ -50,21 +50,20 @@ impl Header {
             return Err("it is not a file written by --save".into());
         }
         if header["version"] != VERSION {
-            let version = &header["version"];
-            return Err(format!(
-                "it has format version {version}, and this Tuckov reads {VERSION}"
-            ));
+            let found = &header["version"];
+            return Err(format!("it has format version {found}, and this Tuckov reads {VERSION}"));
         }
         serde_json::from_value(header).map_err(|error| format!("`header` is damaged ({error})"))
     }
 }
 
-impl Group {
-    pub fn of(component: &Component, compiled: &Compiled) -> Self {
-        let all = compiled.network().variables();
-        let variables = component.variables().iter().map(|var| all[var.index()].name.clone());
-        Self { name: component.name().into(), variables: variables.collect() }
-    }
+pub(super) fn groups(compiled: &Compiled) -> Vec<Group> {
+    let all = compiled.network().variables();
+    let group = |component: &Component| Group {
+        name: component.name().into(),
+        variables: component.variables().iter().map(|var| all[var.index()].name.clone()).collect(),
+    };
+    compiled.components().iter().map(group).collect()
 }
 
 pub(super) fn json<T: DeserializeOwned>(archive: &mut Reader, name: &str) -> Result<T, String> {

@@ -3,11 +3,12 @@
 use std::path::Path;
 
 use ndarray::{Ix1, Ix2};
-use serde_json::Value;
+use rustc_hash::{FxHashMap, FxHashSet};
+use serde_json::{Value, json};
 use tuckov_solvers::lumping::Quotient;
 use tuckov_solvers::{Distribution, StateSet};
 
-use super::header::{Group, Header, Record, json, local_states};
+use super::header::{Header, Record, groups, json, local_states};
 use super::{npz, vector};
 use crate::Error;
 use crate::compile::{CompileOptions, Compiled};
@@ -19,13 +20,16 @@ pub(crate) struct Saved<'p> {
     path: &'p Path,
     archive: npz::Reader,
     header: Header,
+    /// The stored forms of its measures.
+    forms: FxHashSet<String>,
 }
 
 impl<'p> Saved<'p> {
     pub fn open(path: &'p Path) -> Result<Self, Error> {
         let opened = npz::Reader::open(path).and_then(|mut archive| {
             let header = Header::read(&mut archive)?;
-            Ok(Self { path, archive, header })
+            let forms = header.measures.iter().map(|(_, expr)| json!(expr).to_string()).collect();
+            Ok(Self { path, archive, header, forms })
         });
         opened.map_err(|cause| Error::Saved { path: path.to_owned(), cause })
     }
@@ -59,7 +63,7 @@ impl<'p> Saved<'p> {
     pub fn arrange(&self, network: &Network) -> (Network, CompileOptions) {
         let mut arranged = network.clone();
         let groups = &self.header.components;
-        let homes: rustc_hash::FxHashMap<_, _> = groups
+        let homes: FxHashMap<_, _> = groups
             .iter()
             .flat_map(|group| group.variables.iter().map(move |variable| (variable, &group.name)))
             .collect();
@@ -86,9 +90,7 @@ impl<'p> Saved<'p> {
 
     /// Whether an expression is one of the measures that the file was saved with.
     pub fn has_measure(&self, expr: &Expr) -> bool {
-        let form = |expr| serde_json::to_value(expr).ok();
-        let wanted = form(expr);
-        self.header.measures.iter().any(|(_, saved)| form(saved) == wanted)
+        self.forms.contains(&json!(expr).to_string())
     }
 
     /// The counting of the file's families, if it has any.
@@ -106,13 +108,13 @@ impl<'p> Saved<'p> {
     pub fn quotient(&mut self, compiled: &Compiled) -> Result<Quotient, Error> {
         let mut read = || {
             let (components, mut classes) = (compiled.components(), Vec::new());
-            let mut same = components.len() == self.header.components.len();
-            for (index, (component, group)) in
-                components.iter().zip(&self.header.components).enumerate()
-            {
-                same &= Group::of(component, compiled).variables == group.variables
-                    && local_states(component)
-                        == self.archive.array::<i64, Ix2>(&format!("states_{index}"))?;
+            let (ours, theirs) = (groups(compiled), &self.header.components);
+            let mut same =
+                ours.iter().map(|it| &it.variables).eq(theirs.iter().map(|it| &it.variables));
+            for (index, component) in components.iter().enumerate() {
+                let member = format!("states_{index}");
+                same =
+                    same && local_states(component) == self.archive.array::<i64, Ix2>(&member)?;
                 let member = format!("classes_{index}");
                 classes.push(match self.archive.has(&member) {
                     true => self.archive.array::<u32, Ix1>(&member)?.to_vec(),
@@ -129,8 +131,7 @@ impl<'p> Saved<'p> {
 
 /// What determines the chain: not its measures, its grouping, or the lines of its file.
 fn dynamics(network: &Network) -> Value {
-    let parts = (network.variables(), network.events(), network.initial_condition());
-    let mut dynamics = serde_json::to_value(parts).expect("a network has a JSON form");
+    let mut dynamics = json!([network.variables(), network.events(), network.initial_condition()]);
     let mut open = vec![&mut dynamics];
     while let Some(value) = open.pop() {
         match value {

@@ -2,7 +2,7 @@
 
 use std::io::{self, Seek, Write};
 
-use ndarray::{Array2, ArrayView0, ArrayView1, ArrayViewD, Ix0, Ix1, Ix2, IxDyn};
+use ndarray::{Array2, ArrayView1, ArrayViewD, Ix0, Ix1, Ix2, IxDyn, arr0};
 use tuckov_htd::{DimensionTree, Htd, NodeKind, Scaled};
 use tuckov_solvers::{Distribution, StateSet};
 
@@ -42,8 +42,7 @@ fn write_compact(archive: &mut Writer<impl Write + Seek>, vector: &Htd) -> io::R
         rows.push(row);
     }
     archive.add("tree", Array2::from(rows).view())?;
-    let exponent = [vector.exponent()];
-    archive.add("exponent", ArrayView0::from_shape((), &exponent).map_err(io::Error::other)?)
+    archive.add("exponent", arr0(vector.exponent()).view())
 }
 
 /// Reads the distribution, and checks that it is one over `reachable`.
@@ -63,6 +62,7 @@ pub(super) fn read(archive: &mut Reader, reachable: &StateSet) -> Result<Distrib
 }
 
 fn read_compact(archive: &mut Reader, sizes: &[usize]) -> Result<Htd, String> {
+    /// Far beyond any real vector, and small enough that sums of exponents cannot overflow.
     const MOST_EXPONENT: u64 = 1 << 50;
     let rows = archive.array::<i64, Ix2>("tree")?;
     let index = |number: i64| usize::try_from(number).ok();
@@ -72,12 +72,11 @@ fn read_compact(archive: &mut Reader, sizes: &[usize]) -> Result<Htd, String> {
         _ => None,
     };
     let nodes: Vec<_> = rows.rows().into_iter().map_while(kind).collect();
-    let tree = DimensionTree::from_nodes(&nodes)
-        .ok()
-        .filter(|tree| {
-            tree.nodes() == nodes && tree.leaf_order().iter().copied().eq(0..sizes.len())
-        })
-        .ok_or("`tree` is not a tree over the model's components")?;
+    let fits = |tree: &DimensionTree| {
+        tree.nodes() == nodes && tree.leaf_order().iter().copied().eq(0..sizes.len())
+    };
+    let tree = DimensionTree::from_nodes(&nodes).ok().filter(fits);
+    let tree = tree.ok_or("`tree` is not a tree over the model's components")?;
     let core =
         |node| Ok(archive.array::<f64, IxDyn>(&format!("core_{node}"))?.into_iter().collect());
     let cores = (0..nodes.len()).map(core).collect::<Result<_, String>>()?;

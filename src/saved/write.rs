@@ -6,7 +6,7 @@ use ndarray::{Array2, ArrayView1};
 use tuckov_solvers::Distribution;
 use tuckov_solvers::lumping::Quotient;
 
-use super::header::{FORMAT, Group, Header, Record, VERSION, local_states};
+use super::header::{FORMAT, Header, Record, VERSION, groups, local_states};
 use super::{npz, vector};
 use crate::compile::Compiled;
 use crate::lumping::Counting;
@@ -46,11 +46,7 @@ impl Template {
                 version: VERSION,
                 program: concat!("tuckov ", env!("CARGO_PKG_VERSION")).into(),
                 status: String::new(),
-                components: compiled
-                    .components()
-                    .iter()
-                    .map(|it| Group::of(it, compiled))
-                    .collect(),
+                components: groups(compiled),
                 measures: measures.to_vec(),
                 lumped_for: lumped_for.filter(|_| lumping.is_some()),
                 lumping,

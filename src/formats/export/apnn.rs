@@ -5,7 +5,7 @@ use std::io::Write;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::ExportError::{self, Unsupported};
+use super::loss::{ExportError, needs_descriptor};
 use super::print::{Printer, is_plain};
 use crate::formats::limits::UNFOLDED;
 use crate::formats::resolve::exact_integer;
@@ -17,7 +17,7 @@ use crate::network::{Command, Event, Expr, Network, Op, Type, Var, View};
 /// Variables become places, and each combination of synchronized commands a transition. What
 /// ordinary and inhibitor arcs cannot say goes into guards and marking-dependent arcs.
 pub fn write_apnn(network: &Network, out: &mut impl Write) -> Result<Vec<String>, ExportError> {
-    check(network)?;
+    obstacle(network).map(needs_descriptor).map_or(Ok(()), Err)?;
     let ids = place_ids(network);
     let in_expressions = ids.iter().zip(network.variables());
     let variables =
@@ -28,38 +28,29 @@ pub fn write_apnn(network: &Network, out: &mut impl Write) -> Result<Vec<String>
     let mut writer = Writer { text: Vec::new(), printer, ids, arcs: Vec::new() };
     writeln!(writer.text, "\\beginnet{{{}}}", network.name().replace(['{', '}'], ""))?;
     writer.declarations(network)?;
-    let transitions = transitions(network)?;
-    for (index, transition) in transitions.iter().enumerate() {
-        writer.transition(index, transition)?;
-    }
+    writer.transitions(network)?;
     for (index, arc) in writer.arcs.iter().enumerate() {
         writeln!(writer.text, "\\arc{{a.{index}}}{{{arc}}}")?;
     }
     writeln!(writer.text, "\\endnet")?;
     out.write_all(&writer.text)?;
     let measures = !network.labels().is_empty() || !network.rewards().is_empty();
-    Ok(measures
-        .then(|| "APNN has no labels or rewards; they are left out".into())
-        .into_iter()
-        .collect())
+    let warning = "APNN has no labels or rewards; they are left out";
+    Ok(Vec::from_iter(measures.then(|| warning.to_owned())))
 }
 
-fn check(network: &Network) -> Result<(), ExportError> {
-    let refuse = |cause: String| Err(Unsupported(format!("{cause}; export a descriptor instead")));
+/// Why the model cannot be written, if it cannot.
+fn obstacle(network: &Network) -> Option<String> {
     if network.initial_condition().is_some() {
-        return refuse(
-            "APNN has one initial marking, but the model has an initial condition".into(),
-        );
+        return Some("APNN has one initial marking, but the model has an initial condition".into());
     }
     if let Some(signed) = network.variables().iter().find(|v| v.lower.is_none_or(|low| low < 0)) {
-        return refuse(format!("`{}` may be negative, which a place cannot", signed.name));
+        return Some(format!("`{}` may be negative, which a place cannot", signed.name));
     }
     let variables = network.variables().iter().flat_map(|v| v.component.iter().chain([&v.name]));
-    match variables.chain(network.events().iter().map(|e| &e.name)).find(|n| n.contains(['{', '}']))
-    {
-        Some(name) => refuse(format!("APNN cannot hold the braces in `{name}`")),
-        None => Ok(()),
-    }
+    let mut names = variables.chain(network.events().iter().map(|event| &event.name));
+    let braced = names.find(|name| name.contains(['{', '}']))?;
+    Some(format!("APNN cannot hold the braces in `{braced}`"))
 }
 
 /// Each place's name, or where that is no identifier, one that is not taken.
@@ -75,38 +66,6 @@ fn place_ids(network: &Network) -> Vec<String> {
         id
     };
     names.enumerate().map(id).collect()
-}
-
-struct Transition {
-    name: String,
-    priority: u32,
-    command: Command,
-}
-
-/// Transitions that would share a name are numbered like the modes of a coloured one.
-fn transitions(network: &Network) -> Result<Vec<Transition>, ExportError> {
-    let lowest = network.events().iter().filter_map(|event| event.priority).min();
-    let shift = u32::from(lowest == Some(0));
-    let mut transitions = Vec::new();
-    for event in network.events() {
-        let name = if event.name.is_empty() { "t" } else { &event.name };
-        let priority = event.priority.map_or(0, |priority| priority.saturating_add(shift));
-        let commands = combinations(event, UNFOLDED - transitions.len())?.into_iter();
-        transitions.extend(commands.map(|command| Transition {
-            name: name.into(),
-            priority,
-            command,
-        }));
-    }
-    let mut counts: FxHashMap<String, (usize, usize)> = FxHashMap::default();
-    transitions.iter().for_each(|t| counts.entry(t.name.clone()).or_default().0 += 1);
-    for transition in &mut transitions {
-        if let Some((2.., number)) = counts.get_mut(&transition.name) {
-            *number += 1;
-            transition.name += &format!("[{number}]");
-        }
-    }
-    Ok(transitions)
 }
 
 /// One command without matrices for each way in which an event can occur.
@@ -132,7 +91,7 @@ fn combinations(event: &Event, room: usize) -> Result<Vec<Command>, ExportError>
 fn pair_up(left: &[Command], right: &[Command], room: usize) -> Result<Vec<Command>, ExportError> {
     if left.len().saturating_mul(right.len()) > room {
         let cause = format!("the net would have more than {UNFOLDED} transitions");
-        return Err(Unsupported(format!("{cause}; export a descriptor instead")));
+        return Err(needs_descriptor(cause));
     }
     let both = |a: &Command, b: &Command| {
         let rate = match (a.rate.view(), b.rate.view()) {
@@ -188,15 +147,31 @@ impl Writer {
         Ok(())
     }
 
-    fn transition(&mut self, index: usize, transition: &Transition) -> Result<(), ExportError> {
-        let Transition { name, priority, command } = transition;
-        let id = format!("t.{index}");
+    /// Transitions that would share a name are numbered like the modes of a coloured one.
+    fn transitions(&mut self, network: &Network) -> Result<(), ExportError> {
+        let shift = u32::from(network.events().iter().any(|event| event.priority == Some(0)));
+        let (mut all, mut counts) = (Vec::new(), FxHashMap::default());
+        for event in network.events() {
+            let name = if event.name.is_empty() { "t" } else { &event.name };
+            let priority = event.priority.map_or(0, |priority| priority.saturating_add(shift));
+            for command in combinations(event, UNFOLDED - all.len())? {
+                let number = *counts.entry(name).and_modify(|count| *count += 1).or_insert(1);
+                all.push((name, number, priority, command));
+            }
+        }
+        for (index, (name, number, priority, command)) in all.into_iter().enumerate() {
+            let id = format!("t.{index}");
+            let name = if counts[name] > 1 { &format!("{name}[{number}]") } else { name };
+            write!(self.text, "\\transition{{{id}}}{{\\name{{{name}}} \\prio{{{priority}}}")?;
+            self.command(&id, &command)?;
+        }
+        Ok(())
+    }
+
+    /// The rest of a transition, and its arcs.
+    fn command(&mut self, id: &str, command: &Command) -> Result<(), ExportError> {
         let (mut links, rest) = split_guard(&command.guard);
-        let rate = self.printer.print(&as_number(&command.rate))?;
-        write!(
-            self.text,
-            "\\transition{{{id}}}{{\\name{{{name}}} \\prio{{{priority}}} \\weight{{{rate}}}"
-        )?;
+        write!(self.text, " \\weight{{{}}}", self.printer.print(&as_number(&command.rate))?)?;
         if !rest.is_empty() {
             write!(self.text, " \\guard{{{}}}", self.printer.print(&Expr::all(rest))?)?;
         }
@@ -204,7 +179,7 @@ impl Writer {
         for (var, value) in &command.updates {
             links.entry(var.index()).or_default().update = Some(value);
         }
-        links.iter().try_for_each(|(&place, link)| self.link(&id, place, link))
+        links.iter().try_for_each(|(&place, link)| self.link(id, place, link))
     }
 
     fn link(&mut self, transition: &str, index: usize, link: &Link<'_>) -> Result<(), ExportError> {
@@ -228,11 +203,9 @@ impl Writer {
                 self.arcs.push(format!("{outward} \\weight{{{}}}", taken + change));
             }
             (None, Some(value)) => {
+                let weight = self.printer.print(&as_number(value))?;
                 self.arcs.push(format!("{inward} \\type{{resetarc}}"));
-                self.arcs.push(format!(
-                    "{outward} \\weight{{{}}}",
-                    self.printer.print(&as_number(value))?
-                ));
+                self.arcs.push(format!("{outward} \\weight{{{weight}}}"));
             }
             _ => {}
         }

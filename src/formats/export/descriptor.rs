@@ -2,13 +2,12 @@
 
 use std::io::Write;
 
-use serde::Serialize;
 use serde_json::{Map, Value, json};
 use tuckov_htd::KroneckerTerm;
 use tuckov_solvers::StateFunction;
 
+use super::loss::{ExportError, likeliest_start};
 use super::print::{Printer, is_plain};
-use super::{ExportError, likeliest_start};
 use crate::compile::{self, Compiled};
 use crate::formats::matrix::descriptor::{Component, Descriptor, Term, VERSION};
 use crate::formats::syntax::Dialect;
@@ -121,8 +120,7 @@ fn counters(
         let mut longer = Vec::new();
         for (node, factors) in &paths {
             for edge in rate.layer(level).iter().filter(|edge| edge.from == *node) {
-                if longer.len() == MOST_COUNTERS || edge.weights.iter().any(|&weight| weight < 0.0)
-                {
+                if longer.len() == MOST_COUNTERS || edge.weights.iter().any(|&it| it < 0.0) {
                     let cause = format!("the rate of `{name}` is no short sum of products");
                     return Err(ExportError::Unsupported(cause));
                 }
@@ -145,7 +143,7 @@ fn counters(
 }
 
 /// JSON with one component, event or measure on each line.
-fn write(descriptor: &impl Serialize, out: &mut impl Write) -> std::io::Result<()> {
+fn write(descriptor: &Descriptor, out: &mut impl Write) -> std::io::Result<()> {
     let fields = serde_json::to_value(descriptor)?;
     let field = |(key, value): (&String, &Value)| {
         let block = |open, lines: Vec<String>, close| {

@@ -6,7 +6,7 @@ use num_traits::ToPrimitive;
 use tuckov_solvers::StateSet;
 use tuckov_solvers::lumping::for_each_move;
 
-use super::{ExportError, likeliest_start};
+use super::loss::{ExportError, likeliest_start, needs_descriptor};
 use crate::compile::Compiled;
 use crate::formats::limits::MATRIX_ROWS;
 use crate::formats::matrix::market::INITIAL;
@@ -18,19 +18,18 @@ pub fn write_matrix_market(
     model: &Compiled,
     out: &mut impl Write,
 ) -> Result<Vec<String>, ExportError> {
-    let states = model.states();
-    let Some(size) = states.count().to_usize().filter(|&size| size <= MATRIX_ROWS) else {
-        let cause =
-            format!("{} states are more than the {MATRIX_ROWS} of a flat matrix", states.count());
-        return Err(ExportError::Unsupported(format!("{cause}; export a descriptor instead")));
+    let (states, count) = (model.states(), model.states().count());
+    let Some(size) = count.to_usize().filter(|&size| size <= MATRIX_ROWS) else {
+        let cause = format!("{count} states are more than the {MATRIX_ROWS} of a flat matrix");
+        return Err(needs_descriptor(cause));
     };
     let numbering = Numbering::new(states);
     let row = |(index, mut state): (usize, Vec<usize>)| {
         let mut entries = Vec::new();
         for term in model.generator().events() {
             for_each_move(term, &mut state, |target, rate| {
-                entries
-                    .extend(numbering.index(target).filter(|&to| to != index).map(|to| (to, rate)));
+                let column = numbering.index(target).filter(|&column| column != index);
+                entries.extend(column.map(|column| (column, rate)));
             });
         }
         (index, with_diagonal(index, entries))

@@ -1,6 +1,6 @@
 //! Expressions as text that the readers take back.
 
-use super::ExportError;
+use super::loss::ExportError;
 use crate::formats::limits::NESTING;
 use crate::formats::syntax::Dialect;
 use crate::network::{Expr, Op, Type, View};
@@ -14,15 +14,6 @@ pub(super) fn is_plain(name: &str) -> bool {
     name.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_')
         && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
         && !keywords.contains(&name)
-}
-
-/// The shortest text that gives this number back.
-pub(super) fn number(value: f64, ty: Type) -> String {
-    match ty {
-        Type::Bool => (value != 0.0).to_string(),
-        Type::Int => value.to_string(),
-        Type::Real => format!("{value:?}"),
-    }
 }
 
 pub(super) struct Printer {
@@ -48,20 +39,23 @@ impl Printer {
     fn part(&self, part: &Expr, operands: &[&str]) -> Option<String> {
         let ml = self.dialect == Dialect::Ml;
         let infix = |symbol: &str| format!("({})", operands.join(&format!(" {symbol} ")));
-        let call = |name: &str| {
-            format!("{}{name}({})", if ml { "Math." } else { "" }, operands.join(", "))
+        let call =
+            |name| format!("{}{name}({})", if ml { "Math." } else { "" }, operands.join(", "));
+        let number = |value: f64| match part.ty() {
+            Type::Bool => (value != 0.0).to_string(),
+            Type::Int => value.to_string(),
+            Type::Real => format!("{value:?}"),
         };
+        let is_undefined = |it: &Expr| matches!(it.view(), View::Constant(value) if value.is_nan());
         Some(match part.view() {
-            View::Constant(value) if value < 0.0 => format!("({})", number(value, part.ty())),
-            View::Constant(value) => number(value, part.ty()),
+            View::Constant(value) if value < 0.0 => format!("({})", number(value)),
+            View::Constant(value) => number(value),
             View::Variable(var) => self.variables[var.index()].clone(),
             View::Parameter(name, _) if self.parameters && is_plain(name) => name.to_owned(),
             View::Parameter(..) => operands[0].to_owned(),
             View::Throughput(_) => return None,
             // A check on large integers, which the reader adds again.
-            View::Apply(Op::Ite, [_, yes, _]) if matches!(yes.view(), View::Constant(it) if it.is_nan()) => {
-                operands[2].to_owned()
-            }
+            View::Apply(Op::Ite, [_, yes, _]) if is_undefined(yes) => operands[2].to_owned(),
             View::Apply(op, _) => match (op, operands) {
                 (_, [only]) if op.is_associative() => (*only).to_owned(),
                 (Op::Not, [a]) if ml => format!("(not ({a}))"),

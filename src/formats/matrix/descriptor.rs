@@ -31,7 +31,7 @@ pub(in crate::formats) struct Descriptor {
     pub components: Vec<Component>,
     pub events: Vec<Term>,
     /// A condition, whose states are equally likely at the start.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub initial: Option<String>,
     #[serde(default, skip_serializing_if = "Map::is_empty")]
     pub labels: Map<String, Value>,
@@ -58,7 +58,7 @@ pub(in crate::formats) struct Term {
     #[serde(default, skip_serializing_if = "String::is_empty")]
     pub name: String,
     /// A number or an expression; 1 if absent.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub rate: Option<Value>,
     /// By component; the others have the identity.
     pub factors: Map<String, Value>,
@@ -82,13 +82,18 @@ fn whole<'de, D: serde::Deserializer<'de>>(input: D) -> Result<usize, D::Error> 
     whole.ok_or_else(|| serde::de::Error::custom(format!("{number} is no whole number from 0 up")))
 }
 
-pub(in crate::formats) fn read(text: &str, file: &str, options: &ReadOptions) -> Parsed<Network> {
+pub(in crate::formats) fn read(
+    text: &str,
+    file: &str,
+    stem: &str,
+    options: &ReadOptions,
+) -> Parsed<Network> {
     let descriptor = parse(text)?;
     let name = Some(&*descriptor.name).filter(|name| !name.is_empty());
     let mut reader = Reader {
         text,
         folder: Path::new(file).parent().unwrap_or(Path::new("")),
-        network: Network::new(name.unwrap_or(crate::formats::stem(file))),
+        network: Network::new(name.unwrap_or(stem)),
         names: Names::default(),
     };
     if descriptor.components.is_empty() {
@@ -219,17 +224,15 @@ impl Reader<'_> {
         let shapes =
             "expected a list of rows, {\"entries\": [[row, column, value], ...]} or a file name";
         let misfit = || format!("the matrix must be {size} by {size}");
-        let entries = match Factor::deserialize(factor).map_err(|_| shapes)? {
-            Factor::Sparse { entries } => {
-                entries.into_iter().map(|(i, j, value)| (i.0, j.0, value)).collect::<Vec<_>>()
-            }
-            Factor::Rows(rows)
-                if rows.len() == size && rows.iter().all(|row| row.len() == size) =>
-            {
+        let entries: Vec<_> = match Factor::deserialize(factor).map_err(|_| shapes)? {
+            Factor::Sparse { entries } => entries.iter().map(|(i, j, x)| (i.0, j.0, *x)).collect(),
+            Factor::Rows(rows) => {
+                if rows.len() != size || rows.iter().any(|row| row.len() != size) {
+                    return Err(misfit());
+                }
                 let values = rows.iter().flatten().enumerate();
                 values.map(|(position, &value)| (position / size, position % size, value)).collect()
             }
-            Factor::Rows(_) => return Err(misfit()),
             Factor::File(file) => {
                 let text = load(&self.folder.join(&file)).map_err(|error| error.to_string())?;
                 let located = |fault: Fault| fault.locate(Some(&file), &text).headline();
@@ -245,9 +248,8 @@ impl Reader<'_> {
                 return Err(format!("({row}, {column}) is outside the states 0..{}", size - 1));
             }
             if value < 0.0 {
-                return Err(format!(
-                    "entry ({row}, {column}) is negative; leave out the diagonal of a generator"
-                ));
+                let advice = "leave out the diagonal of a generator";
+                return Err(format!("entry ({row}, {column}) is negative; {advice}"));
             }
         }
         Ok(Sparse::from_entries(size, size, entries))
@@ -308,7 +310,7 @@ impl Reader<'_> {
 /// Blames every part of an expression on one offset.
 fn move_to(node: &mut Node, at: usize) {
     node.at = at;
-    node.operands_mut().into_iter().for_each(|operand| move_to(operand, at));
+    node.operands.iter_mut().for_each(|operand| move_to(operand, at));
 }
 
 /// A search tree that gives `values[state - first]`.

@@ -3,10 +3,10 @@
 use tuckov_htd::Sparse;
 
 use crate::formats::ReadOptions;
-use crate::formats::definitions::{Definition, Definitions, Uses};
+use crate::formats::definitions::{self, Definition};
 use crate::formats::error::{Fault, Parsed, bail};
 use crate::formats::limits::MATRIX_ROWS;
-use crate::formats::resolve::{Names, Scope};
+use crate::formats::resolve::Scope;
 use crate::formats::syntax::{DECIMAL_COMMA, Dialect, Node, Span};
 use crate::network::{Command, Network, Type, Variable};
 
@@ -31,10 +31,10 @@ pub(super) struct Entry {
 }
 
 /// Reads a generator, or a matrix of rates without a diagonal, as one variable `state`.
-pub(in crate::formats) fn read(text: &str, file: &str, options: &ReadOptions) -> Parsed<Network> {
+pub(in crate::formats) fn read(text: &str, name: &str, options: &ReadOptions) -> Parsed<Network> {
     let matrix = parse(text)?;
     check_generator(&matrix)?;
-    let mut network = Network::new(crate::formats::stem(file));
+    let mut network = Network::new(name);
     let initial = initial_state(text, matrix.size, options)?;
     let state =
         network.add_variable(Variable::int("state").range(0, matrix.size as i64 - 1).init(initial));
@@ -58,12 +58,7 @@ fn initial_state(text: &str, size: usize, options: &ReadOptions) -> Parsed<i64> 
     let value = stated.unwrap_or(Span::new("0", 0));
     let name = Span::new("initial", value.at);
     let constant = [Definition::constant(name, Type::Int, Some(value.expression(Dialect::Plain)?))];
-    let mut names = Names::default();
-    Definitions::new(&constant, options)?.declare(
-        Uses::default(),
-        &mut names,
-        &mut Network::default(),
-    )?;
+    let names = definitions::values(&constant, options)?;
     match names.count(&Node::name(name.at, name.text), "the initial state")? {
         state if state < size as i64 => Ok(state),
         state => bail!(name.at, "the initial state {state} is outside the states 0..{}", size - 1),
@@ -78,10 +73,8 @@ fn check_generator(matrix: &Matrix) -> Parsed<()> {
     let mut diagonal = vec![0.0; matrix.size];
     for entry in matrix.entries.iter().filter(|entry| entry.row == entry.column) {
         if entry.value > 0.0 {
-            bail!(
-                entry.at,
-                "a generator has no positive diagonal; for probabilities P, give P - I"
-            );
+            let advice = "for probabilities P, give P - I";
+            bail!(entry.at, "a generator has no positive diagonal; {advice}");
         }
         diagonal[entry.row] += entry.value;
     }
@@ -149,10 +142,8 @@ fn numbers(line: Span<'_>, count: usize) -> Parsed<[f64; 4]> {
         *value = match field.parse().or_else(|_| field.replace(['D', 'd'], "e").parse::<f64>()) {
             Ok(value) if value.is_finite() => value,
             Ok(_) => bail!(at, "the value {field} is not finite"),
-            Err(_) if field.replace(',', ".").parse::<f64>().is_ok() => {
-                bail!(at, "{DECIMAL_COMMA}")
-            }
-            Err(_) => bail!(at, "expected a number, found `{field:.40}`"),
+            _ if field.replace(',', ".").parse::<f64>().is_ok() => bail!(at, "{DECIMAL_COMMA}"),
+            _ => bail!(at, "expected a number, found `{field:.40}`"),
         };
     }
     fields.next().map_or(Ok(values), |_| Err(wrong_count()))

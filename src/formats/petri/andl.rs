@@ -8,7 +8,7 @@ use super::net::{
 use crate::formats::definitions::Definition;
 use crate::formats::error::{Parsed, bail};
 use crate::formats::syntax::{Dialect, Kind, Node, Operator, Span, Token, Tokens};
-use crate::network::Type;
+use crate::network::{Op, Type};
 
 const SECTIONS: [&str; 5] = ["constants", "functions", "places", "transitions", "observers"];
 
@@ -187,44 +187,27 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    fn place_in(&self, node: &Node) -> Option<usize> {
-        let Kind::Name(name) = &node.kind else { return None };
-        let Vertex::Place(place) = self.vertices.find(name)? else { return None };
-        Some(place)
-    }
-
     /// `P >= 2` and `2 <= P` are read arcs, `1 <= P < 3` is two conditions, and `P` a modifier.
     fn condition(&mut self, transition: &mut Transition) -> Parsed<()> {
         let node = self.tokens.expression()?;
-        if self.place_in(&node).is_some() {
-            return Ok(());
-        }
-        let mut require = |test: Node| {
-            let earlier = transition.guard.take();
-            transition.guard = Some(earlier.map_or(test.clone(), |g| g.join(Operator::And, test)));
-        };
-        use Operator::{Greater, GreaterEqual, Less, LessEqual};
-        let (mut left, rest) = match &node.kind {
-            Kind::Chain(first, rest)
-                if matches!(rest[0].0, Less | LessEqual | Greater | GreaterEqual) =>
-            {
-                (&**first, rest)
-            }
-            _ => {
-                require(node);
-                return Ok(());
-            }
-        };
-        for (operator, right) in rest {
-            match (operator, self.place_in(left), self.place_in(right)) {
-                (GreaterEqual, Some(place), None) | (LessEqual, None, Some(place)) => {
-                    let weight = if *operator == LessEqual { left } else { right }.clone();
-                    transition.arcs.push(Arc { place, kind: ArcKind::Read, weight });
+        let Transition { arcs, guard, .. } = transition;
+        let mut read = |place, weight| arcs.push(Arc { place, kind: ArcKind::Read, weight });
+        let mut tests = Vec::from_iter(guard.take());
+        if let Kind::Chain(operators) = &node.kind
+            && let Operator::Plain(Op::Lt | Op::Le | Op::Gt | Op::Ge) = operators[0]
+        {
+            for (operator, pair) in operators.iter().zip(node.operands.windows(2)) {
+                let (left, right) = (pair[0].clone(), pair[1].clone());
+                match (operator, self.vertices.place_in(&left), self.vertices.place_in(&right)) {
+                    (Operator::Plain(Op::Ge), Some(place), None) => read(place, right),
+                    (Operator::Plain(Op::Le), None, Some(place)) => read(place, left),
+                    _ => tests.push(Node::new(left.at, Kind::Chain(vec![*operator]), pair)),
                 }
-                _ => require(left.clone().join(*operator, right.clone())),
             }
-            left = right;
+        } else if self.vertices.place_in(&node).is_none() {
+            tests.push(node);
         }
+        *guard = tests.into_iter().reduce(|all, test| all.join(Op::And, test));
         Ok(())
     }
 
@@ -242,11 +225,8 @@ impl<'a> Reader<'a> {
         };
         self.tokens.advance();
         let weight = self.tokens.arithmetic()?;
-        transition.arcs.extend(kinds.iter().map(|&kind| Arc {
-            place,
-            kind,
-            weight: weight.clone(),
-        }));
+        let arc = |&kind| Arc { place, kind, weight: weight.clone() };
+        transition.arcs.extend(kinds.iter().map(arc));
         Ok(())
     }
 
@@ -257,8 +237,7 @@ impl<'a> Reader<'a> {
         while !self.tokens.eat("}") {
             let at = self.tokens.at();
             let transition = self.title()?;
-            let guard = self.tokens.expression()?;
-            self.tokens.expect(":")?;
+            let guard = self.tokens.expression_before(":")?;
             let value = guard.choose(self.tokens.expression()?, Node::integer(at, 0));
             if transition.is_empty() {
                 reward.rates.push(value);

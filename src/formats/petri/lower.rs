@@ -18,6 +18,7 @@ pub(in crate::formats) fn lower(net: &Net, text: &str, options: &ReadOptions) ->
         names: Names::default(),
         lines: Lines::new(text),
         default_rate: options.default_rate,
+        timed_at_priority_zero: net.timed_at_priority_zero,
     };
     lowering.declare(net, options)?;
     for (index, place) in net.places.iter().enumerate() {
@@ -39,6 +40,7 @@ struct Lowering<'a> {
     names: Names,
     lines: Lines<'a>,
     default_rate: Option<f64>,
+    timed_at_priority_zero: bool,
 }
 
 impl Lowering<'_> {
@@ -46,11 +48,8 @@ impl Lowering<'_> {
         for place in &net.places {
             let mut variable = Variable::place(&place.name).at(self.lines.at(place.at));
             variable.component.clone_from(&place.partition);
-            self.names.declare(
-                &place.name,
-                self.network.add_variable(variable).into(),
-                place.at,
-            )?;
+            let var = self.network.add_variable(variable);
+            self.names.declare(&place.name, var.into(), place.at)?;
         }
         let definitions = Definitions::new(&net.constants, options)?;
         definitions.declare(uses(net), &mut self.names, &mut self.network)?;
@@ -93,8 +92,9 @@ impl Lowering<'_> {
         }
         let mut conditions: Vec<Expr> = guard.filter(|_| holds != Some(true)).into_iter().collect();
         let links = self.links(transition, &mut conditions)?;
-        let rate = self.rate(transition, rate, &links)?;
-        if transition.priority.is_some() && !transition.is_mode && rate.value() == Some(0.0) {
+        let priority = self.priority(transition)?;
+        let rate = self.rate(transition, rate, priority.is_none(), &links)?;
+        if priority.is_some() && !transition.is_mode && rate.value() == Some(0.0) {
             warn(transition.at, "an immediate transition of weight 0 never fires");
         }
         let mut command = Command::new(rate);
@@ -109,14 +109,18 @@ impl Lowering<'_> {
             command.updates.push((place, marking));
         }
         let command = command.when(Expr::all(conditions)).at(self.lines.at(transition.at));
-        self.network.add_event(match &transition.priority {
-            None => Event::timed(name, command),
-            Some(node) => match u32::try_from(self.names.count(node, "a priority")?) {
-                Ok(priority) => Event::immediate(name, priority, command),
-                Err(_) => bail!(node.at, "the priority of `{name}` is too large"),
-            },
-        });
+        self.network.add_event(Event { priority, ..Event::timed(name, command) });
         Ok(())
+    }
+
+    /// `None` for a timed transition.
+    fn priority(&self, transition: &Transition) -> Parsed<Option<u32>> {
+        let Some(node) = &transition.priority else { return Ok(None) };
+        match u32::try_from(self.names.count(node, "a priority")?) {
+            Ok(0) if self.timed_at_priority_zero => Ok(None),
+            Ok(priority) => Ok(Some(priority)),
+            Err(_) => bail!(node.at, "the priority of `{}` is too large", transition.name),
+        }
     }
 
     /// Merges the arcs by place. Those that only test a place go straight to the `conditions`.
@@ -164,18 +168,23 @@ impl Lowering<'_> {
         }
     }
 
-    fn rate(&self, transition: &Transition, node: Option<&Node>, links: &[Link]) -> Parsed<Expr> {
+    fn rate(
+        &self,
+        transition: &Transition,
+        node: Option<&Node>,
+        timed: bool,
+        links: &[Link],
+    ) -> Parsed<Expr> {
         let Transition { name, at, .. } = transition;
-        let timed = transition.priority.is_none();
         let rate = match (node, self.default_rate) {
             (Some(node), _) => {
                 let what = format!("the {} of `{name}`", if timed { "rate" } else { "weight" });
                 Kinetics { names: &self.names, links }.rate(node, &what)?
             }
-            (None, None) if timed || transition.rate.is_some() => bail!(
-                *at,
-                "transition `{name}` has no rate or weight; add one, or pass `--default-rate`"
-            ),
+            (None, None) if timed || transition.rate.is_some() => {
+                let advice = "add one, or pass `--default-rate`";
+                bail!(*at, "transition `{name}` has no rate or weight; {advice}")
+            }
             (None, Some(rate)) if timed && rate.is_finite() && rate > 0.0 => rate.into(),
             _ if timed => {
                 return Err(Fault::unplaced("the default rate must be positive and finite"));

@@ -1,10 +1,13 @@
 //! The Petri net that every net format is read into.
 
+use std::collections::BTreeMap;
+
 use rustc_hash::FxHashMap;
 
 use crate::formats::definitions::Definition;
 use crate::formats::error::{Fault, Parsed, bail, warn};
 use crate::formats::syntax::{Node, Span};
+use crate::network::Op;
 
 /// An uncoloured net whose expressions are still as written.
 #[derive(Default)]
@@ -18,6 +21,8 @@ pub(in crate::formats) struct Net {
     pub rewards: Vec<NetReward>,
     /// Measures that an editor saved. One that cannot be read is no reason to refuse the net.
     pub saved_rewards: Vec<NetReward>,
+    /// Whether the priority 0 makes a transition timed, as in APNN.
+    pub timed_at_priority_zero: bool,
 }
 
 #[derive(Clone, Default)]
@@ -119,6 +124,23 @@ pub(super) fn warn_unread(at: usize, part: std::fmt::Arguments<'_>) {
     warn(at, format!("{part} is ignored, though it may bear on the chain"));
 }
 
+/// Adds tokens to those that a multiset has at a position.
+pub(super) fn add_tokens(multiset: &mut BTreeMap<usize, Node>, position: usize, mut count: Node) {
+    if let Some(earlier) = multiset.remove(&position) {
+        count = earlier.join(Op::Add, count);
+    }
+    multiset.insert(position, count);
+}
+
+/// Whether a distribution of this name is the immediate one, and not the exponential one.
+pub(super) fn is_immediate(distribution: Span<'_>, transition: &str) -> Parsed<bool> {
+    match distribution.text.to_lowercase().as_str() {
+        "exponential" => Ok(false),
+        "immediate" => Ok(true),
+        other => Err(not_markovian(distribution.at, transition, &format!("general ({other})"))),
+    }
+}
+
 /// The refusal of a transition whose delay is neither exponential nor zero.
 pub(super) fn not_markovian(at: usize, transition: &str, kind: &str) -> Fault {
     let cause = "only exponential and immediate transitions give a Markov chain";
@@ -151,6 +173,11 @@ impl<'a> Vertices<'a> {
     pub fn get(&self, id: Span<'_>) -> Parsed<Vertex> {
         let unknown = || Fault::unknown(id.at, "node", id.text, self.0.keys().copied());
         self.find(id.text).ok_or_else(unknown)
+    }
+
+    /// The place that an expression names, if it is nothing more.
+    pub fn place_in(&self, node: &Node) -> Option<usize> {
+        if let Vertex::Place(place) = self.find(node.as_name()?)? { Some(place) } else { None }
     }
 
     /// The place and the transition that an arc joins, and whether it is an input or an output.

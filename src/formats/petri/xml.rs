@@ -10,7 +10,7 @@ use super::net::warn_unread;
 use crate::formats::ReadOptions;
 use crate::formats::error::{Fault, Parsed, bail, listing};
 use crate::formats::limits::{NESTING, XML_NODES};
-use crate::formats::syntax::Span;
+use crate::formats::syntax::{Dialect, Node, Span};
 
 /// Parses a document, and hands its root to a reader.
 pub(super) fn parse<T>(text: &str, read: impl FnOnce(Element<'_>) -> Parsed<T>) -> Parsed<T> {
@@ -71,12 +71,9 @@ fn tag_length(tag: &str, stop: u8) -> usize {
 /// XML allows nothing before its declaration, but people leave blank lines there.
 fn without_late_declaration(text: &str) -> Cow<'_, str> {
     let start = text.len() - text.trim_start().len();
-    match text.find("?>").filter(|_| start > 0 && text[start..].starts_with("<?xml")) {
-        Some(end) => {
-            [&text[..start], &" ".repeat(end + 2 - start), &text[end + 2..]].concat().into()
-        }
-        None => text.into(),
-    }
+    let is_late = start > 0 && text[start..].starts_with("<?xml");
+    let Some(end) = text.find("?>").filter(|_| is_late) else { return text.into() };
+    [&text[..start], &" ".repeat(end + 2 - start), &text[end + 2..]].concat().into()
 }
 
 fn malformed(text: &str, error: &roxmltree::Error) -> Fault {
@@ -132,10 +129,8 @@ impl<'a> Element<'a> {
     }
 
     pub fn elements(self) -> impl Iterator<Item = Self> {
-        self.node
-            .children()
-            .filter(roxmltree::Node::is_element)
-            .map(move |node| Self { node, ..self })
+        let elements = self.node.children().filter(roxmltree::Node::is_element);
+        elements.map(move |node| Self { node, ..self })
     }
 
     pub fn children(self, tag: &str) -> impl Iterator<Item = Self> {
@@ -217,6 +212,11 @@ impl<'a> Element<'a> {
             }
         }
     }
+}
+
+/// The expression in a text of PNML, if there is one.
+pub(super) fn optional(text: Option<Span<'_>>) -> Parsed<Option<Node>> {
+    text.map(|text| text.expression(Dialect::Plain)).transpose()
 }
 
 fn filled(span: Span<'_>) -> Option<Span<'_>> {

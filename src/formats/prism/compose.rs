@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
-use super::model::{Model, Process, Step};
+use super::model::{Model, Step, System};
 use crate::formats::error::{Fault, Parsed, bail, suggestion, warn};
 use crate::formats::limits::{NESTING, UNFOLDED};
 use crate::formats::syntax::Span;
@@ -18,27 +18,22 @@ type Behaviour<'a> = BTreeMap<&'a str, Vec<Vec<usize>>>;
 
 /// The events of the modules, composed by the `system` block or else on all common actions.
 pub(super) fn events<'a>(model: &Model<'a>, modules: Vec<Commands<'a>>) -> Parsed<Vec<Event>> {
-    let (first, at) = (model.systems.first().map(|system| &system.1), model.modules[0].0.at);
-    let mut composer = Composer { at, ..Composer::default() };
-    for (name, process) in model.systems.iter().rev() {
-        if composer.systems.insert(name.map(|name| name.text), process).is_some() {
+    let mut composer = Composer { at: model.modules[0].0.at, ..Composer::default() };
+    for system in model.systems.iter().rev() {
+        if composer.systems.insert(system.name, system).is_some() {
             let cause = "two `system` blocks have the same name, or none; the first one counts";
-            warn(process.at(), cause);
+            warn(system.at, cause);
         }
     }
     for ((name, _), commands) in model.modules.iter().zip(modules) {
         composer.add_module(name.text, commands);
     }
-    let mut behaviour = Behaviour::new();
     // The main block is the one without a name, and the first if all have names.
-    if let Some(process) = composer.systems.get(&None).copied().or(first) {
-        behaviour = composer.process(process, 0)?;
-    }
+    let main = composer.systems.get(&None).copied().or(model.systems.first());
+    let mut behaviour = main.map_or(Ok(Behaviour::new()), |main| composer.system(main, 0))?;
     for (name, _) in &model.modules {
         match composer.unused.remove(name.text) {
-            Some(module) if model.systems.is_empty() => {
-                join(&mut behaviour, module, None, name.at)?
-            }
+            Some(own) if main.is_none() => behaviour = join(behaviour, own, None, name.at)?,
             Some(_) => bail!(name.at, "module `{}` is missing from the `system` block", name.text),
             None => {}
         }
@@ -54,7 +49,7 @@ pub(super) fn events<'a>(model: &Model<'a>, modules: Vec<Commands<'a>>) -> Parse
 struct Composer<'a, 'm> {
     /// The offset of the first module.
     at: usize,
-    systems: FxHashMap<Option<&'a str>, &'m Process<'a>>,
+    systems: FxHashMap<Option<&'a str>, &'m System<'a>>,
     /// The commands of one module for one action; a command without an action is on its own.
     groups: Vec<Vec<Command>>,
     unused: FxHashMap<&'a str, Behaviour<'a>>,
@@ -76,40 +71,32 @@ impl<'a> Composer<'a, '_> {
         self.unused.insert(name, behaviour);
     }
 
-    fn process(&mut self, process: &Process<'a>, depth: usize) -> Parsed<Behaviour<'a>> {
-        match process {
-            Process::Module(name) => self.unused.remove(name.text).ok_or_else(|| {
-                let known = self.unused.keys().copied();
-                Fault::unknown(name.at, "or repeated module", name.text, known)
-            }),
-            Process::Reference(name) => match self.systems.get(&Some(name.text)) {
-                _ if depth > NESTING => bail!(name.at, "`system` blocks refer to each other"),
-                Some(inner) => self.process(inner, depth + 1),
-                None => {
-                    let known = self.systems.keys().flatten().copied();
-                    Err(Fault::unknown(name.at, "system", name.text, known))
+    fn system(&mut self, system: &System<'a>, depth: usize) -> Parsed<Behaviour<'a>> {
+        let mut operands = Vec::new();
+        for step in &system.steps {
+            let mut operand = || operands.pop().unwrap_or_default();
+            let behaviour = match step {
+                Step::Module(name) => self.unused.remove(name.text).ok_or_else(|| {
+                    let known = self.unused.keys().copied();
+                    Fault::unknown(name.at, "or repeated module", name.text, known)
+                })?,
+                Step::Reference(name) => match self.systems.get(&Some(name.text)) {
+                    _ if depth > NESTING => bail!(name.at, "`system` blocks refer to each other"),
+                    Some(inner) => self.system(inner, depth + 1)?,
+                    None => {
+                        let known = self.systems.keys().flatten().copied();
+                        return Err(Fault::unknown(name.at, "system", name.text, known));
+                    }
+                },
+                Step::Parallel(actions) => {
+                    let right = operand();
+                    join(operand(), right, actions.as_deref(), self.at)?
                 }
-            },
-            Process::Steps(first, steps) => {
-                let mut behaviour = self.process(first, depth + 1)?;
-                for step in steps {
-                    self.step(&mut behaviour, step, depth + 1)?;
-                }
-                Ok(behaviour)
-            }
+                Step::Rename(pairs) => rename(operand(), pairs),
+            };
+            operands.push(behaviour);
         }
-    }
-
-    fn step(&mut self, behaviour: &mut Behaviour<'a>, step: &Step<'a>, depth: usize) -> Parsed<()> {
-        match step {
-            Step::Parallel(actions, other) => {
-                let other = self.process(other, depth)?;
-                return join(behaviour, other, actions.as_deref(), self.at);
-            }
-            Step::Hide(actions) => relabel(behaviour, actions.iter().map(|old| (*old, ""))),
-            Step::Rename(pairs) => relabel(behaviour, pairs.iter().map(|(a, b)| (*a, b.text))),
-        }
-        Ok(())
+        Ok(operands.pop().unwrap_or_default())
     }
 }
 
@@ -121,33 +108,34 @@ fn idle(action: Span<'_>, operands: &[&Behaviour<'_>]) {
 }
 
 /// Renames actions, all at once.
-fn relabel<'a>(behaviour: &mut Behaviour<'a>, pairs: impl Iterator<Item = (Span<'a>, &'a str)>) {
+fn rename<'a>(mut behaviour: Behaviour<'a>, pairs: &[(Span<'a>, &'a str)]) -> Behaviour<'a> {
     let mut moved = Vec::new();
-    for (old, new) in pairs {
+    for &(old, new) in pairs {
         match behaviour.remove(old.text) {
             Some(ways) => moved.push((new, ways)),
-            None => idle(old, &[behaviour]),
+            None => idle(old, &[&behaviour]),
         }
     }
     for (action, ways) in moved {
         behaviour.entry(action).or_default().extend(ways);
     }
+    behaviour
 }
 
 /// Puts `right` in parallel with `left`, synchronizing on the listed actions or the common ones.
 fn join<'a>(
-    left: &mut Behaviour<'a>,
+    mut left: Behaviour<'a>,
     mut right: Behaviour<'a>,
     listed: Option<&[Span<'a>]>,
     at: usize,
-) -> Parsed<()> {
+) -> Parsed<Behaviour<'a>> {
     // A listed action that one side lacks is blocked.
     for action in listed.unwrap_or_default() {
         if left.contains_key(action.text) || right.contains_key(action.text) {
             left.entry(action.text).or_default();
             right.entry(action.text).or_default();
         } else {
-            idle(*action, &[left, &right]);
+            idle(*action, &[&left, &right]);
         }
     }
     for (action, theirs) in right {
@@ -167,5 +155,5 @@ fn join<'a>(
             *ours = pairs.collect();
         }
     }
-    Ok(())
+    Ok(left)
 }

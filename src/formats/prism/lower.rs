@@ -4,7 +4,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::compose::{self, Commands};
 use super::instance::{Inside, Instance};
-use super::model::{Body, Declaration, Domain, Model, RewardBlock};
+use super::model::{Body, Branch, Declaration, Domain, Model, RewardBlock};
 use super::slips;
 use crate::formats::ReadOptions;
 use crate::formats::definitions::{Definitions, Uses, collect, literal};
@@ -118,17 +118,13 @@ fn commands<'a>(
     for written in &scope.instance.body.commands {
         let action = scope.instance.new_name(written.action);
         let guard = scope.condition(&written.guard)?;
-        for branch in &written.branches {
+        for Branch { rate, updates } in &written.branches {
             // Constants may make a rate meaningless and its command unreachable, both at once.
             let mut named = false;
-            branch.rate.names(&mut |_| named = true);
-            let rate = if named {
-                scope.number(&branch.rate)?
-            } else {
-                scope.rate(&branch.rate, "the rate")?
-            };
+            rate.names(&mut |_| named = true);
+            let rate = if named { scope.number(rate)? } else { scope.rate(rate, "the rate")? };
             let mut command = Command::new(rate).when(&guard).at(lines.at(written.at));
-            for (target, node) in &branch.updates {
+            for (target, node) in updates {
                 let (var, value) = update(scope, *target, node, writable, action)?;
                 if command.updates.iter().any(|(earlier, _)| *earlier == var) {
                     bail!(target.at, "`{}` is updated twice", target.text);

@@ -16,8 +16,7 @@ pub(super) struct Model<'a> {
     pub labels: Vec<(Span<'a>, Node)>,
     pub rewards: Vec<RewardBlock<'a>>,
     pub initial: Option<Node>,
-    /// The `system` blocks, with their names.
-    pub systems: Vec<(Option<Span<'a>>, Process<'a>)>,
+    pub systems: Vec<System<'a>>,
 }
 
 pub(super) enum Module<'a> {
@@ -70,27 +69,20 @@ pub(super) struct RewardItem<'a> {
     pub value: Node,
 }
 
-/// The process algebra of a `system` block.
-pub(super) enum Process<'a> {
-    Module(Span<'a>),
-    /// Another, named block.
-    Reference(Span<'a>),
-    /// Steps applied from left to right.
-    Steps(Box<Process<'a>>, Vec<Step<'a>>),
-}
-
-impl Process<'_> {
-    pub fn at(&self) -> usize {
-        match self {
-            Self::Module(name) | Self::Reference(name) => name.at,
-            Self::Steps(first, _) => first.at(),
-        }
-    }
+/// A `system` block.
+pub(super) struct System<'a> {
+    pub name: Option<&'a str>,
+    pub at: usize,
+    /// Its expression of the process algebra, in postfix order.
+    pub steps: Vec<Step<'a>>,
 }
 
 pub(super) enum Step<'a> {
-    /// Runs in parallel, synchronizing on the listed actions, or else on all common ones.
-    Parallel(Option<Vec<Span<'a>>>, Process<'a>),
-    Hide(Vec<Span<'a>>),
-    Rename(Vec<(Span<'a>, Span<'a>)>),
+    Module(Span<'a>),
+    /// Another, named block.
+    Reference(Span<'a>),
+    /// Runs two operands in parallel, synchronizing on the listed actions, or else on common ones.
+    Parallel(Option<Vec<Span<'a>>>),
+    /// Gives actions new names. The empty name hides an action.
+    Rename(Vec<(Span<'a>, &'a str)>),
 }

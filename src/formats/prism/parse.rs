@@ -1,8 +1,8 @@
 //! The grammar of PRISM models.
 
 use super::model::{
-    Body, Branch, Declaration, Domain, GuardedCommand, Model, Module, Process, RewardBlock,
-    RewardItem, Step,
+    Body, Branch, Declaration, Domain, GuardedCommand, Model, Module, RewardBlock, RewardItem,
+    Step, System,
 };
 use crate::formats::definitions::Definition;
 use crate::formats::error::{Fault, Parsed, bail, warn};
@@ -42,10 +42,7 @@ pub(super) fn model(text: &str) -> Parsed<Model<'_>> {
             "module" => model.modules.push((tokens.word("a module's name")?, module(tokens)?)),
             "rewards" => model.rewards.push(rewards(tokens, at)?),
             "init" if model.initial.is_some() => bail!(at, "a second `init` block"),
-            "init" => {
-                model.initial = Some(tokens.expression()?);
-                tokens.expect("endinit")?;
-            }
+            "init" => model.initial = Some(tokens.expression_before("endinit")?),
             "system" => model.systems.push(system(tokens)?),
             _ => return Err(Fault::unknown(at, "keyword", keyword, KEYWORDS)),
         }
@@ -103,11 +100,7 @@ fn declaration<'a>(tokens: &mut Tokens<'a>) -> Parsed<Declaration<'a>> {
     } else if tokens.eat("int") {
         Domain::Int
     } else if tokens.eat("[") {
-        let lower = tokens.expression()?;
-        tokens.expect("..")?;
-        let upper = tokens.expression()?;
-        tokens.expect("]")?;
-        Domain::Range(lower, upper)
+        Domain::Range(tokens.expression_before("..")?, tokens.expression_before("]")?)
     } else {
         return Err(tokens.unexpected("a range `[low..high]`, `bool` or `int`"));
     };
@@ -157,8 +150,7 @@ fn action<'a>(tokens: &mut Tokens<'a>) -> Parsed<Span<'a>> {
 fn command<'a>(tokens: &mut Tokens<'a>) -> Parsed<GuardedCommand<'a>> {
     let at = tokens.at();
     let action = action(tokens)?.text;
-    let guard = tokens.expression()?;
-    tokens.expect("->")?;
+    let guard = tokens.expression_before("->")?;
     let (branches, unrated): (Vec<_>, Vec<_>) = tokens.separated("+", branch)?.into_iter().unzip();
     if let Some(&at) = unrated.iter().flatten().next().filter(|_| branches.len() > 1) {
         let cause = "this branch of a sum has no rate, so it fires by itself at rate 1";
@@ -198,9 +190,7 @@ fn update<'a>(tokens: &mut Tokens<'a>) -> Parsed<(Span<'a>, Node)> {
     let variable = tokens.word("a variable")?;
     tokens.expect("'")?;
     tokens.expect("=")?;
-    let value = tokens.expression()?;
-    tokens.expect(")")?;
-    Ok((variable, value))
+    Ok((variable, tokens.expression_before(")")?))
 }
 
 fn rewards<'a>(tokens: &mut Tokens<'a>, at: usize) -> Parsed<RewardBlock<'a>> {
@@ -208,48 +198,49 @@ fn rewards<'a>(tokens: &mut Tokens<'a>, at: usize) -> Parsed<RewardBlock<'a>> {
     let mut items = Vec::new();
     while !tokens.eat("endrewards") {
         let action = tokens.sees("[").then(|| action(tokens)).transpose()?;
-        let guard = tokens.expression()?;
-        tokens.expect(":")?;
+        let guard = tokens.expression_before(":")?;
         items.push(RewardItem { action, guard, value: tokens.expression()? });
         terminator(tokens)?;
     }
     Ok(RewardBlock { at, name, items })
 }
 
-fn system<'a>(tokens: &mut Tokens<'a>) -> Parsed<(Option<Span<'a>>, Process<'a>)> {
+fn system<'a>(tokens: &mut Tokens<'a>) -> Parsed<System<'a>> {
     let operand_follows = match tokens.peek_at(1) {
         Token::Word(word) => word != "endsystem",
         token => matches!(token, Token::Quoted(_) | Token::Symbol("(")),
     };
-    let name = if operand_follows { tokens.quoted() } else { None };
-    let process = process(tokens)?;
-    tokens.expect("endsystem")?;
-    Ok((name, process))
+    let name = if operand_follows { tokens.quoted().map(|name| name.text) } else { None };
+    let mut system = System { name, at: tokens.at(), steps: Vec::new() };
+    process(tokens, &mut system.steps)?;
+    tokens.expect("endsystem").map(|()| system)
 }
 
 /// The parallel operators, from the loosest. The manual gives no order; this is PRISM's parser's.
 const PARALLEL: [&str; 3] = ["|||", "||", "|[...]|"];
 
-fn process<'a>(tokens: &mut Tokens<'a>) -> Parsed<Process<'a>> {
+fn process<'a>(tokens: &mut Tokens<'a>, steps: &mut Vec<Step<'a>>) -> Parsed<()> {
     let (at, mut used) = (tokens.at(), [false; 3]);
-    let process = parallel(tokens, 0, &mut used)?;
+    parallel(tokens, steps, 0, &mut used)?;
     let used: Vec<_> = PARALLEL.iter().zip(used).filter(|(_, used)| *used).collect();
     if let [(loose, _), (tight, _), ..] = used[..] {
-        warn(
-            at,
-            format!("`{tight}` binds tighter than `{loose}` here; brackets would make it plain"),
-        );
+        let advice = "brackets would make it plain";
+        warn(at, format!("`{tight}` binds tighter than `{loose}` here; {advice}"));
     }
-    Ok(process)
+    Ok(())
 }
 
 /// Operands joined by the operator of a level of [`PARALLEL`], which is then marked as `used`.
-fn parallel<'a>(tokens: &mut Tokens<'a>, level: usize, used: &mut [bool]) -> Parsed<Process<'a>> {
+fn parallel<'a>(
+    tokens: &mut Tokens<'a>,
+    steps: &mut Vec<Step<'a>>,
+    level: usize,
+    used: &mut [bool],
+) -> Parsed<()> {
     if level == PARALLEL.len() {
-        return relabelled(tokens);
+        return relabelled(tokens, steps);
     }
-    let first = parallel(tokens, level + 1, used)?;
-    let mut steps = Vec::new();
+    parallel(tokens, steps, level + 1, used)?;
     loop {
         let actions = match (level, tokens.sees_at(1, "|")) {
             (0, true) if tokens.eat("||") && tokens.eat("|") => Some(Vec::new()),
@@ -260,37 +251,31 @@ fn parallel<'a>(tokens: &mut Tokens<'a>, level: usize, used: &mut [bool]) -> Par
                 ["]", "|"].into_iter().try_for_each(|symbol| tokens.expect(symbol))?;
                 Some(actions)
             }
-            _ => return Ok(with_steps(first, steps)),
+            _ => return Ok(()),
         };
         used[level] = true;
-        steps.push(Step::Parallel(actions, parallel(tokens, level + 1, used)?));
+        parallel(tokens, steps, level + 1, used)?;
+        steps.push(Step::Parallel(actions));
     }
 }
 
-fn relabelled<'a>(tokens: &mut Tokens<'a>) -> Parsed<Process<'a>> {
-    let first = if tokens.eat("(") {
-        let inner = tokens.nested(process)?;
+fn relabelled<'a>(tokens: &mut Tokens<'a>, steps: &mut Vec<Step<'a>>) -> Parsed<()> {
+    if tokens.eat("(") {
+        tokens.nested(|tokens| process(tokens, steps))?;
         tokens.expect(")")?;
-        inner
     } else if let Some(name) = tokens.quoted() {
-        Process::Reference(name)
+        steps.push(Step::Reference(name));
     } else {
-        Process::Module(tokens.word("a module")?)
-    };
-    let mut steps = Vec::new();
+        steps.push(Step::Module(tokens.word("a module")?));
+    }
     while tokens.sees("/") || tokens.sees("{") {
         let hiding = tokens.eat("/");
         tokens.expect("{")?;
-        steps.push(if hiding {
-            Step::Hide(tokens.separated(",", |tokens| tokens.word("an action"))?)
-        } else {
-            Step::Rename(tokens.separated(",", |tokens| pair(tokens, &["<", "-"]))?)
-        });
+        steps.push(Step::Rename(tokens.separated(",", |tokens| match hiding {
+            true => Ok((tokens.word("an action")?, "")),
+            false => pair(tokens, &["<", "-"]).map(|(old, new)| (old, new.text)),
+        })?));
         tokens.expect("}")?;
     }
-    Ok(with_steps(first, steps))
-}
-
-fn with_steps<'a>(first: Process<'a>, steps: Vec<Step<'a>>) -> Process<'a> {
-    if steps.is_empty() { first } else { Process::Steps(Box::new(first), steps) }
+    Ok(())
 }

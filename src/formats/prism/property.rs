@@ -1,20 +1,20 @@
 //! PRISM property files.
 
-use std::path::Path as FilePath;
+use std::path::Path;
 use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::parse;
-use super::query::{self, Bounds, Horizon, Path, Question};
+use super::query::Query;
+use super::{csl, parse};
 use crate::formats::decode::normalize;
 use crate::formats::definitions::{Definition, Definitions, Uses};
 use crate::formats::error::{Parsed, bail, with_warnings};
 use crate::formats::measure::Measures;
-use crate::formats::resolve::{Names, Scope};
-use crate::formats::syntax::{Dialect, Kind, Node, Span, Token, Tokens};
+use crate::formats::resolve::Names;
+use crate::formats::syntax::{Dialect, Node, Span, Token, Tokens};
 use crate::formats::{ReadError, ReadOptions, load};
-use crate::network::{Expr, Network, Reward};
+use crate::network::Network;
 
 /// A file of properties, before it is applied to a model.
 ///
@@ -33,18 +33,8 @@ use crate::network::{Expr, Network, Reward};
 pub struct PropertyFile {
     file: String,
     text: String,
-    contents: Contents,
-    warnings: Vec<String>,
-}
-
-#[derive(Clone, Debug, Default)]
-struct Contents {
-    definitions: Vec<Definition>,
-    /// The open constants that nothing uses. As in PRISM, they need no value.
-    idle: FxHashSet<String>,
-    labels: Vec<(String, Node)>,
-    /// Each with its name and offset.
-    questions: Vec<(String, usize, Question)>,
+    /// The names of its constants and formulas.
+    declared: FxHashSet<String>,
 }
 
 /// A question about the chain from its initial state.
@@ -59,74 +49,24 @@ pub struct Property {
     pub(crate) warnings: Arc<[String]>,
 }
 
-/// What a property asks for. Each `hold` and `goal` is a condition.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub enum Query {
-    /// `S=? [condition]` and `R=? [S]`: the long-run mean of a measure.
-    Steady(Expr),
-    /// `P=? [X goal]`: the first transition falls within `time` and leads to `goal`.
-    Next {
-        /// What holds after the transition.
-        goal: Expr,
-        /// When it may occur.
-        time: Interval,
-    },
-    /// `P=? [hold U goal]`, and `P=? [F goal]`, for which `hold` is true.
-    Until {
-        /// What holds all the while before.
-        hold: Expr,
-        /// What holds at some moment.
-        goal: Expr,
-        /// When that moment may be.
-        time: Interval,
-    },
-    /// `P=? [G hold]`: the complement of `F !hold`.
-    Globally {
-        /// What holds throughout.
-        hold: Expr,
-        /// When it has to.
-        time: Interval,
-    },
-    /// `R=? [I=t]`: the mean of a reward's state part at a time.
-    Instant(Expr, f64),
-    /// `R=? [C<=t]`: a reward rate, events included, accumulated up to a time.
-    Cumulative(Expr, f64),
-    /// `R=? [F goal]`: a reward rate, events included, accumulated until `goal` holds.
-    RewardUntil {
-        /// The reward per unit of time.
-        reward: Expr,
-        /// What ends the accumulation.
-        goal: Expr,
-    },
-}
-
-/// A closed interval of time, with `0 <= lower <= upper`.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Interval {
-    /// Its start.
-    pub lower: f64,
-    /// Its end, which may be infinite.
-    pub upper: f64,
-}
-
 impl PropertyFile {
     /// Reads a file in any common encoding.
-    pub fn open(path: impl AsRef<FilePath>) -> Result<Self, ReadError> {
+    pub fn open(path: impl AsRef<Path>) -> Result<Self, ReadError> {
         Self::parse(&load(path.as_ref())?, &path.as_ref().display().to_string())
     }
 
     /// Reads a text; `file` names it in errors.
     pub fn parse(text: &str, file: &str) -> Result<Self, ReadError> {
         let text = normalize(text).into_owned();
-        let (contents, warnings) = with_warnings(Some(file), &text, || contents(&text));
-        let contents = contents.map_err(|fault| fault.locate(Some(file), &text))?;
-        Ok(Self { file: file.to_owned(), text, contents, warnings })
+        // The warnings come when the file is applied.
+        let (read, _) = with_warnings(None, &text, || contents(&text).map(|it| it.declared));
+        let declared = read.map_err(|fault| fault.locate(Some(file), &text))?;
+        Ok(Self { file: file.to_owned(), text, declared })
     }
 
     /// Whether a constant is this file's, and so not the model's.
     pub fn declares(&self, constant: &str) -> bool {
-        self.contents.definitions.iter().any(|definition| definition.name == constant)
+        self.declared.contains(constant)
     }
 
     /// The options without this file's constants, for reading the model.
@@ -142,20 +82,26 @@ impl PropertyFile {
         model: &Network,
         options: &ReadOptions,
     ) -> Result<Vec<Property>, ReadError> {
-        let mut options = options.clone();
-        options.constants.retain(|(name, _)| self.declares(name));
-        let resolve = || self.contents.resolve(model.clone(), &options);
+        let resolve = || contents(&self.text)?.resolve(model.clone(), options.clone());
         let (queries, warnings) = with_warnings(Some(&self.file), &self.text, resolve);
         let queries = queries.map_err(|fault| fault.locate(Some(&self.file), &self.text))?;
-        let warnings: Arc<[_]> = self.warnings.iter().cloned().chain(warnings).collect();
-        let named = self.contents.questions.iter().map(|question| question.0.clone()).zip(queries);
-        Ok(named
-            .map(|(name, query)| Property { name, query, warnings: warnings.clone() })
-            .collect())
+        let warnings = Arc::<[_]>::from(warnings);
+        let property = |(name, query)| Property { name, query, warnings: warnings.clone() };
+        Ok(queries.into_iter().map(property).collect())
     }
 }
 
-fn contents(text: &str) -> Parsed<Contents> {
+#[derive(Default)]
+struct Contents<'a> {
+    declared: FxHashSet<String>,
+    /// As in PRISM, an open constant that nothing uses needs no value, and so is left out.
+    definitions: Vec<Definition>,
+    labels: Vec<(Span<'a>, Node)>,
+    /// The name and the text of each.
+    questions: Vec<(&'a str, Span<'a>)>,
+}
+
+fn contents(text: &str) -> Parsed<Contents<'_>> {
     let tokens = &mut Tokens::new(Span::new(text, 0), Dialect::Prism)?;
     let mut contents = Contents::default();
     let (mut mentions, mut names) = (FxHashMap::default(), FxHashSet::default());
@@ -166,16 +112,11 @@ fn contents(text: &str) -> Parsed<Contents> {
     }
     while !tokens.at_end() {
         if let Some(keyword) = ["const", "rate", "prob"].into_iter().find(|it| tokens.eat(it)) {
-            let constant = parse::constant(tokens, keyword)?;
-            if constant.value.is_none() && mentions.get(&*constant.name) == Some(&1) {
-                contents.idle.insert(constant.name.clone());
-            }
-            contents.definitions.push(constant);
+            contents.definitions.push(parse::constant(tokens, keyword)?);
         } else if tokens.eat("formula") {
             contents.definitions.push(parse::formula(tokens)?);
         } else if tokens.eat("label") {
-            let (name, condition) = parse::label(tokens)?;
-            contents.labels.push((name.text.to_owned(), condition));
+            contents.labels.push(parse::label(tokens)?);
         } else if !tokens.eat(";") {
             let at = tokens.at();
             let name = tokens.sees_at(1, ":").then(|| tokens.quoted()).flatten();
@@ -185,93 +126,41 @@ fn contents(text: &str) -> Parsed<Contents> {
                 }
                 tokens.advance();
             }
-            let question = query::question(tokens)?;
+            let start = tokens.at();
+            csl::read(tokens, None)?;
             let name = name.map_or(tokens.text_since(at), |name| name.text);
-            contents.questions.push((name.to_owned(), at, question));
+            contents.questions.push((name, Span::new(tokens.text_since(start), start)));
         }
     }
     if contents.questions.is_empty() {
         bail!(text.len(), "the file holds no property");
     }
+    contents.declared = contents.definitions.iter().map(|it| it.name.clone()).collect();
+    contents.definitions.retain(|it| it.value.is_some() || mentions[&*it.name] > 1);
     Ok(contents)
 }
 
-impl Contents {
+impl Contents<'_> {
     /// The file's definitions are added to a copy of the model, in which the names are looked up.
-    fn resolve(&self, mut model: Network, options: &ReadOptions) -> Parsed<Vec<Query>> {
+    fn resolve(
+        &self,
+        mut model: Network,
+        mut options: ReadOptions,
+    ) -> Parsed<Vec<(String, Query)>> {
         let mut names = Names::default();
         let variables =
             model.variables().iter().zip(0..).map(|(v, i)| (&v.name, model.var(i).into()));
         let named = model.parameters().iter().chain(model.formulas()).map(|(n, e)| (n, e.clone()));
         variables.chain(named).try_for_each(|(name, value)| names.declare(name, value, 0))?;
-        let mut definitions = self.definitions.clone();
-        definitions.retain(|definition| !self.idle.contains(&definition.name));
-        let mut options = options.clone();
-        options.constants.retain(|(name, _)| !self.idle.contains(name));
-        let mut uses = Uses::default();
-        uses.structure.extend(definitions.iter().map(|definition| definition.name.as_str()));
-        Definitions::new(&definitions, &options)?.declare(uses, &mut names, &mut model)?;
+        let structure: FxHashSet<_> = self.definitions.iter().map(|it| it.name.as_str()).collect();
+        options.constants.retain(|(name, _)| structure.contains(&**name));
+        let uses = Uses { structure, ..Uses::default() };
+        Definitions::new(&self.definitions, &options)?.declare(uses, &mut names, &mut model)?;
         let mut scope = Measures::new(&model);
         for (name, node) in &self.labels {
-            scope.add_label(name, node)?;
+            scope.add_label(name.text, node)?;
         }
-        self.questions.iter().map(|(_, at, question)| query(&scope, question, *at)).collect()
-    }
-}
-
-fn query(scope: &Measures<'_>, question: &Question, at: usize) -> Parsed<Query> {
-    let state = |node| scope.condition(node).map(|condition| scope.checked(condition));
-    Ok(match question {
-        Question::Steady(condition) => Query::Steady(state(condition)?),
-        Question::Path(path, bounds) => {
-            let time = interval(scope, bounds, at)?;
-            match path {
-                Path::Next(goal) => Query::Next { goal: state(goal)?, time },
-                Path::Until(hold, goal) => {
-                    Query::Until { hold: state(hold)?, goal: state(goal)?, time }
-                }
-                Path::Globally(hold) => Query::Globally { hold: state(hold)?, time },
-            }
-        }
-        Question::Reward(which, horizon) => {
-            let reward = reward(scope, which.as_ref(), at)?;
-            match horizon {
-                Horizon::Steady => Query::Steady(reward.rate()),
-                Horizon::Instant(node) => Query::Instant(reward.state_part(), time(scope, node)?),
-                Horizon::Cumulative(node) => Query::Cumulative(reward.rate(), time(scope, node)?),
-                Horizon::Until(goal) => {
-                    Query::RewardUntil { reward: reward.rate(), goal: state(goal)? }
-                }
-            }
-        }
-    })
-}
-
-fn time(scope: &Measures<'_>, node: &Node) -> Parsed<f64> {
-    match scope.constant(node, "a time")? {
-        time if time >= 0.0 => Ok(time),
-        time => bail!(node.at, "the time {time} is negative"),
-    }
-}
-
-fn interval(scope: &Measures<'_>, bounds: &Bounds, at: usize) -> Parsed<Interval> {
-    let end = |node: &Option<Node>, default| node.as_ref().map_or(Ok(default), |n| time(scope, n));
-    let (lower, upper) = (end(&bounds.lower, 0.0)?, end(&bounds.upper, f64::INFINITY)?);
-    if lower > upper {
-        bail!(at, "the time interval [{lower}, {upper}] is empty");
-    }
-    Ok(Interval { lower, upper })
-}
-
-/// The reward of a name, or of a number from 1; by default the first.
-fn reward<'a>(scope: &'a Measures<'_>, which: Option<&Node>, at: usize) -> Parsed<&'a Reward> {
-    let number = match which {
-        Some(Node { at, kind: Kind::Quoted(name) }) => return scope.reward(name, *at),
-        Some(node) => scope.count(node, "the number of a reward")? as usize,
-        None => 1,
-    };
-    match number.checked_sub(1).and_then(|index| scope.network.rewards().get(index)) {
-        Some((_, reward)) => Ok(reward),
-        None => bail!(at, "the model has no reward number {number}"),
+        let read = |text| csl::read(&mut Tokens::new(text, Dialect::Prism)?, Some(&scope));
+        self.questions.iter().map(|&(name, text)| Ok((name.to_owned(), read(text)?))).collect()
     }
 }

@@ -36,11 +36,8 @@ fn renamings(model: &Model<'_>, owners: &Owners<'_>, names: &Names) {
         if let Some((old, _)) = pairs.iter().find(|(old, _)| !known(old.text)) {
             let constants = model.definitions.iter().map(|definition| definition.name.as_str());
             let hint = suggestion(old.text, constants.chain(owners.keys().copied()));
-            warn(
-                old.at,
-                format!("the model has no `{}`, so renaming it does nothing{hint}", old.text),
-            );
-            return;
+            let cause = format!("the model has no `{}`, so renaming it does nothing", old.text);
+            return warn(old.at, cause + &hint);
         }
     }
 }

@@ -1,8 +1,10 @@
 //! The expression grammar, by precedence climbing.
 
+use super::lexer::{Dialect, Span, Token};
+use super::tokens::Tokens;
 use super::tree::{Kind, Node, Operator};
-use super::{Dialect, Token, Tokens};
 use crate::formats::error::{Parsed, warn};
+use crate::network::Op;
 
 /// How tightly operators bind, loosest first, as in the PRISM manual.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -19,19 +21,39 @@ enum Level {
     Power,
 }
 
+impl Span<'_> {
+    /// Reads the whole span as one expression.
+    pub fn expression(self, dialect: Dialect) -> Parsed<Node> {
+        // Most expressions of a large net are arc weights.
+        if let [digit @ b'0'..=b'9'] = self.text.as_bytes() {
+            return Ok(Node::integer(self.at, i64::from(digit - b'0')));
+        }
+        let mut tokens = Tokens::new(self, dialect)?;
+        let node = tokens.expression()?;
+        tokens.finish()?;
+        Ok(node)
+    }
+}
+
 impl Tokens<'_> {
     /// A whole expression.
     pub fn expression(&mut self) -> Parsed<Node> {
-        let mut last = self.tighter_than(Level::Any)?;
-        let at = last.at;
-        let mut cases = Vec::new();
+        let mut parts = vec![self.tighter_than(Level::Any)?];
         while self.eat("?") {
-            let value = self.nested(Self::expression)?;
-            self.expect(":")?;
-            cases.push((last, value));
-            last = self.tighter_than(Level::Any)?;
+            parts.push(self.nested(|tokens| tokens.expression_before(":"))?);
+            parts.push(self.tighter_than(Level::Any)?);
         }
-        Ok(if cases.is_empty() { last } else { Node::new(at, Kind::Cases(cases, Box::new(last))) })
+        Ok(if parts.len() > 1 {
+            Node::new(parts[0].at, Kind::Cases, parts)
+        } else {
+            parts.remove(0)
+        })
+    }
+
+    /// A whole expression, and the symbol or word that has to follow it.
+    pub fn expression_before(&mut self, end: &str) -> Parsed<Node> {
+        let node = self.expression()?;
+        self.expect(end).map(|()| node)
     }
 
     /// An expression that stops before any comparison or logical operator.
@@ -47,79 +69,75 @@ impl Tokens<'_> {
     fn tighter_than(&mut self, floor: Level) -> Parsed<Node> {
         let (exponent, signed) = (self.follows("^"), self.sees("-"));
         let mut left = self.nested(Self::prefixed)?;
-        while let Some((first, level)) = self.operator().filter(|(_, level)| *level > floor) {
+        while let Some((_, level)) = self.operator().filter(|(_, level)| *level > floor) {
             if level == Level::Power && self.dialect == Dialect::Prism && (exponent || signed) {
                 let reading = if exponent { "`a^b^c` is `a^(b^c)`" } else { "`-a^b` is `(-a)^b`" };
                 warn(self.at(), format!("as in PRISM's parser, {reading}; add brackets"));
             }
             // An operator groups to the right if its operand may hold it again.
-            let operand_floor = match first {
-                Operator::Power => Level::Product,
-                Operator::Implies if self.dialect != Dialect::GreatSpn => Level::Any,
+            let operand_floor = match level {
+                Level::Power => Level::Product,
+                Level::Implies if self.dialect != Dialect::GreatSpn => Level::Any,
                 _ => level,
             };
-            let mut rest = Vec::new();
+            let (mut operators, mut operands) = (Vec::new(), vec![left]);
             while let Some((operator, _)) = self.operator().filter(|(_, next)| *next == level) {
                 self.advance();
-                rest.push((operator, self.nested(|tokens| tokens.tighter_than(operand_floor))?));
+                operators.push(operator);
+                operands.push(self.nested(|tokens| tokens.tighter_than(operand_floor))?);
             }
-            left = Node::new(left.at, Kind::Chain(Box::new(left), rest));
+            left = Node::new(operands[0].at, Kind::Chain(operators), operands);
         }
         Ok(left)
     }
 
     fn operator(&self) -> Option<(Operator, Level)> {
-        let text = match (self.peek(), self.dialect) {
-            (Token::Symbol("=>"), Dialect::Ml) => return None,
+        let (Token::Symbol(text) | Token::Word(text)) = self.peek() else { return None };
+        let (op, level) = match (text, self.dialect) {
             // GreatSPN ranks these two the other way round.
-            (Token::Symbol("->"), Dialect::GreatSpn) => {
-                return Some((Operator::Implies, Level::Iff));
-            }
-            (Token::Symbol("<->"), Dialect::GreatSpn) => {
-                return Some((Operator::Iff, Level::Implies));
-            }
-            (Token::Symbol(symbol), _) => symbol,
-            (Token::Word("andalso"), Dialect::Ml) => "&",
-            (Token::Word("orelse"), Dialect::Ml) => "|",
+            ("->", Dialect::GreatSpn) => (Op::Implies, Level::Iff),
+            ("<->", Dialect::GreatSpn) => (Op::Iff, Level::Implies),
+            ("=>", Dialect::Ml) => return None,
+            ("=>", _) => (Op::Implies, Level::Implies),
+            ("<=>" | "<->", _) => (Op::Iff, Level::Iff),
+            ("|" | "||", _) | ("orelse", Dialect::Ml) => (Op::Or, Level::Or),
+            ("&" | "&&", _) | ("andalso", Dialect::Ml) => (Op::And, Level::And),
+            ("=" | "==", _) => (Op::Eq, Level::Equality),
+            ("!=" | "<>", _) => (Op::Ne, Level::Equality),
+            ("<", _) => (Op::Lt, Level::Relation),
+            ("<=", _) => (Op::Le, Level::Relation),
+            (">", _) => (Op::Gt, Level::Relation),
+            (">=", _) => (Op::Ge, Level::Relation),
+            ("+", _) => (Op::Add, Level::Sum),
+            ("-", _) => (Op::Sub, Level::Sum),
+            ("*", _) => (Op::Mul, Level::Product),
+            ("/", _) => (Op::Div, Level::Product),
+            ("%", Dialect::Prism) => (Op::Mod, Level::Product),
+            ("%", _) => return Some((Operator::Remainder, Level::Product)),
+            ("^", _) => (Op::Pow, Level::Power),
             _ => return None,
         };
-        Some(match text {
-            "=>" => (Operator::Implies, Level::Implies),
-            "<=>" | "<->" => (Operator::Iff, Level::Iff),
-            "|" | "||" => (Operator::Or, Level::Or),
-            "&" | "&&" => (Operator::And, Level::And),
-            "=" | "==" => (Operator::Equal, Level::Equality),
-            "!=" | "<>" => (Operator::NotEqual, Level::Equality),
-            "<" => (Operator::Less, Level::Relation),
-            "<=" => (Operator::LessEqual, Level::Relation),
-            ">" => (Operator::Greater, Level::Relation),
-            ">=" => (Operator::GreaterEqual, Level::Relation),
-            "+" => (Operator::Add, Level::Sum),
-            "-" => (Operator::Subtract, Level::Sum),
-            "*" => (Operator::Multiply, Level::Product),
-            "/" => (Operator::Divide, Level::Product),
-            "%" if self.dialect == Dialect::Prism => (Operator::Modulo, Level::Product),
-            "%" => (Operator::Remainder, Level::Product),
-            "^" => (Operator::Power, Level::Power),
-            _ => return None,
-        })
+        Some((Operator::Plain(op), level))
     }
 
     fn prefixed(&mut self) -> Parsed<Node> {
         let at = self.at();
         let ml = self.dialect == Dialect::Ml;
         if self.eat("!") || (ml && self.eat_keyword("not")) {
-            Ok(Node::new(at, Kind::Not(Box::new(self.tighter_than(Level::And)?))))
+            Ok(Node::new(at, Kind::Not, [self.tighter_than(Level::And)?]))
         } else if self.eat("-") || (ml && self.eat("~")) {
             // PRISM alone binds a minus sign tighter than a power.
             let floor = if self.dialect == Dialect::Prism { Level::Power } else { Level::Product };
-            Ok(Node::new(at, Kind::Negate(Box::new(self.tighter_than(floor)?))))
+            Ok(Node::new(at, Kind::Negate, [self.tighter_than(floor)?]))
         } else if self.eat("+") {
             self.tighter_than(Level::Power)
         } else if ml && self.eat_keyword("if") {
-            self.conditional(&["then"], &["else"], &[])
+            let (test, yes) = (self.expression_before("then")?, self.expression_before("else")?);
+            Ok(test.choose(yes, self.expression()?))
         } else if self.dialect == Dialect::GreatSpn && self.eat_keyword("when") {
-            self.conditional(&[":"], &[";", "ever"], &[";"])
+            let (test, yes) = (self.expression_before(":")?, self.expression_before(";")?);
+            self.expect("ever")?;
+            Ok(test.choose(yes, self.expression_before(";")?))
         } else {
             self.primary()
         }
@@ -132,15 +150,6 @@ impl Tokens<'_> {
             token => token != Token::End,
         };
         operand && self.eat(keyword)
-    }
-
-    /// A condition and two values, each followed by its words.
-    fn conditional(&mut self, then: &[&str], otherwise: &[&str], end: &[&str]) -> Parsed<Node> {
-        let mut part = |words: &[&str]| {
-            let node = self.expression()?;
-            words.iter().try_for_each(|word| self.expect(word)).map(|()| node)
-        };
-        Ok(part(then)?.choose(part(otherwise)?, part(end)?))
     }
 
     fn primary(&mut self) -> Parsed<Node> {
@@ -158,14 +167,12 @@ impl Tokens<'_> {
             Token::Symbol("#") => return self.marking(),
             Token::Symbol("(") => {
                 self.advance();
-                let inner = self.expression()?;
-                self.expect(")")?;
-                return Ok(inner);
+                return self.expression_before(")");
             }
             _ => return Err(self.unexpected("an expression")),
         };
         self.advance();
-        Ok(Node::new(at, kind))
+        Ok(Node::new(at, kind, []))
     }
 
     /// `#P` or `#(P)`; and PIPE's `#(P, colour)`, as the call `#(P, colour)`.
@@ -177,7 +184,7 @@ impl Tokens<'_> {
         if bracketed {
             if self.eat(",") || self.eat("@") {
                 let colour = self.word("a colour")?;
-                node = Node::call(place.at, "#", vec![node, Node::name(colour.at, colour.text)]);
+                node = Node::call(place.at, "#", [node, Node::name(colour.at, colour.text)]);
             }
             self.expect(")")?;
         }
@@ -210,13 +217,13 @@ impl Tokens<'_> {
         let at = node.at;
         let steps = self.colour_steps();
         if steps != 0 {
-            node = Node::call(at, "++", vec![node, Node::integer(at, steps)]);
+            node = Node::call(at, "++", [node, Node::integer(at, steps)]);
         }
         let negated = self.sees_at(1, "in") && self.eat("!");
         if self.eat("in") {
-            node = Node::call(at, "in", vec![node, self.nested(Self::primary)?]);
+            node = Node::call(at, "in", [node, self.nested(Self::primary)?]);
         }
-        Ok(if negated { Node::new(at, Kind::Not(Box::new(node))) } else { node })
+        Ok(if negated { Node::new(at, Kind::Not, [node]) } else { node })
     }
 
     /// Takes any `++` and `--`, and counts the steps forward.

@@ -1,7 +1,63 @@
 //! Splits text into tokens.
 
-use super::{Dialect, Span};
 use crate::formats::error::{Parsed, bail};
+
+/// The spellings that only some formats have.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::formats) enum Dialect {
+    /// PRISM models and properties, and measures.
+    Prism,
+    /// APNN: `andalso`, `orelse`, `not`, `if c then a else b`, `~` for minus.
+    Ml,
+    /// GreatSPN: `Min[a, b]`, `when c: a; ever b;`, `->`, `x++`, `x in class`.
+    GreatSpn,
+    /// ANDL, PIPE and PetriDotNet: plain infix notation.
+    Plain,
+}
+
+/// A piece of the text being read, with its byte offset.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::formats) struct Span<'a> {
+    pub text: &'a str,
+    pub at: usize,
+}
+
+impl<'a> Span<'a> {
+    pub fn new(text: &'a str, at: usize) -> Self {
+        Self { text, at }
+    }
+
+    pub fn trim(self) -> Self {
+        let start = self.text.trim_start();
+        Self::new(start.trim_end(), self.at + self.text.len() - start.len())
+    }
+
+    /// The first `bytes` bytes.
+    pub fn head(self, bytes: usize) -> Self {
+        Self::new(&self.text[..bytes], self.at)
+    }
+
+    /// The part after the first `bytes` bytes.
+    pub fn skip(self, bytes: usize) -> Self {
+        Self::new(&self.text[bytes..], self.at + bytes)
+    }
+
+    /// The trimmed parts before and after the first `separator`.
+    pub fn split_once(self, separator: &str) -> Option<(Self, Self)> {
+        let (head, _) = self.text.split_once(separator)?;
+        Some((Self::new(head, self.at).trim(), self.skip(head.len() + separator.len()).trim()))
+    }
+
+    /// The trimmed parts between separators.
+    pub fn split(self, separator: &'a str) -> impl Iterator<Item = Self> {
+        let mut at = self.at;
+        self.text.split(separator).map(move |text| {
+            let part = Self::new(text, at);
+            at += text.len() + separator.len();
+            part.trim()
+        })
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(in crate::formats) enum Token<'a> {
@@ -24,26 +80,13 @@ const SYMBOLS: [&str; 38] = [
     "#", "~", "@",
 ];
 
-/// Signs that come along when a formula is pasted from a document.
-const SIGNS: [(char, &str); 9] = [
-    ('≤', "<="),
-    ('≥', ">="),
-    ('≠', "!="),
-    ('∧', "&"),
-    ('∨', "|"),
-    ('¬', "!"),
-    ('×', "*"),
-    ('·', "*"),
-    ('–', "-"),
-];
-
 /// The tokens of a text, each with the part that it was read from; the last is [`Token::End`].
 pub(super) fn tokenize(source: Span<'_>, dialect: Dialect) -> Parsed<Vec<(Token<'_>, Span<'_>)>> {
     let mut tokens = Vec::new();
     let mut rest = skip_blanks(source)?;
     while !rest.text.is_empty() {
         let (token, length) = next_token(rest, dialect)?;
-        tokens.push((token, Span::new(&rest.text[..length], rest.at)));
+        tokens.push((token, rest.head(length)));
         rest = skip_blanks(rest.skip(length))?;
     }
     tokens.push((Token::End, rest));
@@ -92,17 +135,25 @@ fn next_token(rest: Span<'_>, dialect: Dialect) -> Parsed<(Token<'_>, usize)> {
     {
         return Ok((Token::Symbol(step), 2));
     }
-    match (first, SYMBOLS.iter().find(|symbol| text.starts_with(**symbol))) {
-        (_, Some(symbol)) => Ok((Token::Symbol(symbol), symbol.len())),
-        ('`' | '’', _) => Ok((Token::Symbol("'"), first.len_utf8())),
-        ('−', _) => Ok((Token::Symbol("-"), first.len_utf8())),
-        ('“' | '”', _) => bail!(rest.at, "a typographic quote; write a plain `\"`"),
-        _ => {
-            let plain = SIGNS.iter().find(|(sign, _)| *sign == first);
-            let hint = plain.map(|(_, plain)| format!("; write `{plain}`")).unwrap_or_default();
-            bail!(rest.at, "unexpected character `{}`{hint}", first.escape_debug())
-        }
+    if let Some(symbol) = SYMBOLS.iter().find(|symbol| text.starts_with(**symbol)) {
+        return Ok((Token::Symbol(symbol), symbol.len()));
     }
+    // These signs come along when a formula is pasted from a document.
+    let plain = match first {
+        '`' | '’' => return Ok((Token::Symbol("'"), first.len_utf8())),
+        '−' => return Ok((Token::Symbol("-"), first.len_utf8())),
+        '“' | '”' => bail!(rest.at, "a typographic quote; write a plain `\"`"),
+        '≤' => "<=",
+        '≥' => ">=",
+        '≠' => "!=",
+        '∧' => "&",
+        '∨' => "|",
+        '¬' => "!",
+        '×' | '·' => "*",
+        '–' => "-",
+        _ => bail!(rest.at, "unexpected character `{}`", first.escape_debug()),
+    };
+    bail!(rest.at, "unexpected character `{first}`; write `{plain}`")
 }
 
 fn starts_word(c: char) -> bool {

@@ -1,9 +1,12 @@
 //! A cursor over tokens, on which the parsers are built.
 
-use super::lexer::{Token, tokenize};
-use super::{Dialect, Span};
+use super::lexer::{Dialect, Span, Token, tokenize};
 use crate::formats::error::{Fault, Parsed, bail};
 use crate::formats::limits::NESTING;
+
+/// The complaint about a number such as `0,5`.
+pub(in crate::formats) const DECIMAL_COMMA: &str =
+    "a number with a decimal comma; write it with a decimal point and without thousands separators";
 
 pub(in crate::formats) struct Tokens<'a> {
     source: Span<'a>,
@@ -79,6 +82,11 @@ impl<'a> Tokens<'a> {
         if self.eat(text) { Ok(()) } else { Err(self.unexpected(&format!("`{text}`"))) }
     }
 
+    /// Takes a `+` or a `-`, as 1 or -1.
+    pub fn sign(&mut self) -> Option<i64> {
+        self.eat("+").then_some(1).or_else(|| self.eat("-").then_some(-1))
+    }
+
     /// Takes a name.
     pub fn word(&mut self, expected: &str) -> Parsed<Span<'a>> {
         let (Token::Word(name) | Token::Verbatim(name)) = self.peek() else {
@@ -133,7 +141,7 @@ impl<'a> Tokens<'a> {
         let message = match token {
             Token::End => format!("expected {expected}, but the text ends here"),
             Token::Symbol(",") if before.ends_with(digit) && after[1..].starts_with(digit) => {
-                super::DECIMAL_COMMA.to_owned()
+                DECIMAL_COMMA.to_owned()
             }
             _ => format!("expected {expected}, found `{:.40}`{}", span.text, self.hint()),
         };

@@ -1,10 +1,13 @@
 //! Expressions as written, before their names are looked up.
 
+use crate::network::Op;
+
 /// An expression and the byte offset of its start.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub(in crate::formats) struct Node {
     pub at: usize,
     pub kind: Kind,
+    pub operands: Vec<Node>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -15,111 +18,70 @@ pub(in crate::formats) enum Kind {
     Name(String),
     /// A name in double quotes.
     Quoted(String),
-    Negate(Box<Node>),
-    Not(Box<Node>),
-    /// Operators of one precedence, applied from left to right. Long sums stay shallow this way.
-    Chain(Box<Node>, Vec<(Operator, Node)>),
-    /// The value of the first condition that holds, else the last value.
-    Cases(Vec<(Node, Node)>, Box<Node>),
-    Call(String, Vec<Node>),
+    Negate,
+    Not,
+    /// The operators between the operands, applied from left to right. Long sums stay shallow.
+    Chain(Vec<Operator>),
+    /// Pairs of a condition and a value, and last the value for when no condition holds.
+    Cases,
+    Call(String),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::formats) enum Operator {
-    Implies,
-    Iff,
-    Or,
-    And,
-    Equal,
-    NotEqual,
-    Less,
-    LessEqual,
-    Greater,
-    GreaterEqual,
-    Add,
-    Subtract,
-    Multiply,
-    Divide,
+    Plain(Op),
     /// Division that rounds towards zero if both operands are integers.
     Quotient,
-    /// The remainder that is never negative.
-    Modulo,
     /// The remainder that has the sign of the dividend.
     Remainder,
-    Power,
 }
 
 impl Node {
-    pub fn new(at: usize, kind: Kind) -> Self {
-        Self { at, kind }
+    pub fn new(at: usize, kind: Kind, operands: impl Into<Vec<Node>>) -> Self {
+        Self { at, kind, operands: operands.into() }
     }
 
     pub fn integer(at: usize, value: i64) -> Self {
-        Self::new(at, Kind::Integer(value))
+        Self::new(at, Kind::Integer(value), [])
     }
 
     pub fn name(at: usize, name: impl Into<String>) -> Self {
-        Self::new(at, Kind::Name(name.into()))
+        Self::new(at, Kind::Name(name.into()), [])
     }
 
-    pub fn call(at: usize, function: &str, arguments: Vec<Node>) -> Self {
-        Self::new(at, Kind::Call(function.to_owned(), arguments))
+    pub fn call(at: usize, function: &str, arguments: impl Into<Vec<Node>>) -> Self {
+        Self::new(at, Kind::Call(function.to_owned()), arguments)
     }
 
-    /// `self operator right`. Appending again with the same operator adds no depth.
-    pub fn join(mut self, operator: Operator, right: Node) -> Self {
+    /// `self op right`. Appending again with the same operator adds no depth.
+    pub fn join(mut self, op: Op, right: Node) -> Self {
         match &mut self.kind {
-            Kind::Chain(_, rest) if rest.first().is_some_and(|(first, _)| *first == operator) => {
-                rest.push((operator, right));
+            Kind::Chain(operators) if operators[0] == Operator::Plain(op) => {
+                operators.push(Operator::Plain(op));
+                self.operands.push(right);
                 self
             }
-            _ => Self::new(self.at, Kind::Chain(Box::new(self), vec![(operator, right)])),
+            _ => Self::new(self.at, Kind::Chain(vec![Operator::Plain(op)]), [self, right]),
         }
     }
 
     /// `if self then yes else no`.
     pub fn choose(self, yes: Node, no: Node) -> Self {
-        Self::new(self.at, Kind::Cases(vec![(self, yes)], Box::new(no)))
+        Self::new(self.at, Kind::Cases, [self, yes, no])
     }
 
-    /// Calls `visit` on each direct operand.
-    pub fn operands<'a>(&'a self, mut visit: impl FnMut(&'a Node)) {
-        match &self.kind {
-            Kind::Negate(operand) | Kind::Not(operand) => visit(operand),
-            Kind::Chain(first, rest) => {
-                visit(first);
-                rest.iter().for_each(|(_, operand)| visit(operand));
-            }
-            Kind::Cases(cases, otherwise) => {
-                cases.iter().flat_map(|(test, value)| [test, value]).for_each(&mut visit);
-                visit(otherwise);
-            }
-            Kind::Call(_, arguments) => arguments.iter().for_each(visit),
-            _ => {}
-        }
+    pub fn as_name(&self) -> Option<&str> {
+        if let Kind::Name(name) = &self.kind { Some(name) } else { None }
     }
 
-    /// The direct operands, for rewriting.
-    pub fn operands_mut(&mut self) -> Vec<&mut Node> {
-        match &mut self.kind {
-            Kind::Negate(operand) | Kind::Not(operand) => vec![operand],
-            Kind::Chain(first, rest) => {
-                rest.iter_mut().map(|(_, operand)| operand).chain([&mut **first]).collect()
-            }
-            Kind::Cases(cases, otherwise) => {
-                let operands = cases.iter_mut().flat_map(|(test, value)| [test, value]);
-                operands.chain([&mut **otherwise]).collect()
-            }
-            Kind::Call(_, arguments) => arguments.iter_mut().collect(),
-            _ => Vec::new(),
-        }
+    /// Its function and arguments. The function is empty unless it is a call.
+    pub fn as_call(&self) -> (&str, &[Node]) {
+        (if let Kind::Call(function) = &self.kind { function } else { "" }, &self.operands)
     }
 
     /// Calls `visit` on each unquoted name within.
     pub fn names<'a>(&'a self, visit: &mut dyn FnMut(&'a str)) {
-        match &self.kind {
-            Kind::Name(name) => visit(name),
-            _ => self.operands(|operand| operand.names(visit)),
-        }
+        self.as_name().into_iter().for_each(&mut *visit);
+        self.operands.iter().for_each(|operand| operand.names(visit));
     }
 }

@@ -6,7 +6,8 @@ use rustc_hash::FxHashMap;
 
 use crate::formats::error::{Fault, Parsed, bail};
 use crate::formats::petri::greatspn;
-use crate::formats::syntax::{Dialect, Kind, Node, Operator, Span};
+use crate::formats::petri::net::add_tokens;
+use crate::formats::syntax::{Dialect, Kind, Node, Span};
 
 /// What follows `word` at the start of `span`, if it stands there as a whole word.
 fn after_word<'a>(span: Span<'a>, word: &str) -> Option<Span<'a>> {
@@ -18,20 +19,16 @@ fn in_name(c: char) -> bool {
     c.is_alphanumeric() || c == '_'
 }
 
-/// A `\colour` attribute.
-pub(super) enum Domain<'a> {
-    Listed(Vec<&'a str>),
-    /// That of the place with this name.
-    Like(Span<'a>),
-}
-
-pub(super) fn domain(span: Span<'_>) -> Parsed<Domain<'_>> {
+/// The colours of a `\colour` attribute. `like` gives those of the place that it may name instead.
+pub(super) fn domain<'a>(
+    span: Span<'a>,
+    like: impl FnOnce(Span<'a>) -> Parsed<Vec<&'a str>>,
+) -> Parsed<Vec<&'a str>> {
     if let Some(list) = after_word(span, "\\with").or_else(|| after_word(span, "with")) {
-        return Ok(Domain::Listed(list.split("|").map(|colour| colour.text).collect()));
+        return Ok(list.split("|").map(|colour| colour.text).collect());
     }
-    let name = after_word(span, "\\like").and_then(|rest| rest.split_once("{")?.1.split_once("}"));
-    match name {
-        Some((name, _)) => Ok(Domain::Like(name)),
+    match after_word(span, "\\like").and_then(|rest| rest.split_once("{")?.1.split_once("}")) {
+        Some((place, _)) => like(place),
         None => bail!(span.at, "expected a colour set: `\\with a|b|c` or `\\like{{place}}`"),
     }
 }
@@ -86,15 +83,10 @@ impl<'a> Colours<'a> {
         let mut terms: BTreeMap<usize, Node> = BTreeMap::new();
         let mut rest = span;
         while let Some((tick, mark)) = rest.text.match_indices(['\'', '`', '’']).next() {
-            let count = Span::new(&rest.text[..tick], rest.at).expression(Dialect::Ml)?;
-            let mut count = greatspn::whole(count);
+            let count = greatspn::whole(rest.head(tick).expression(Dialect::Ml)?);
             rest = rest.skip(tick + mark.len()).trim();
             let length = rest.text.find(|c| !in_name(c)).unwrap_or(rest.text.len());
-            let place = self.place(Span::new(&rest.text[..length], rest.at))?;
-            if let Some(earlier) = terms.remove(&place) {
-                count = earlier.join(Operator::Add, count);
-            }
-            terms.insert(place, count);
+            add_tokens(&mut terms, self.place(rest.head(length))?, count);
             rest = rest.skip(length).trim();
             // GreatSPN appends this to the arcs of uncoloured transitions, whatever the place.
             if matches!(rest.text, "" | "'unnamed") {

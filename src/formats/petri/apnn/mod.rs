@@ -5,7 +5,7 @@ mod scan;
 
 use rustc_hash::FxHashMap;
 
-use self::colour::{Colours, Domain};
+use self::colour::Colours;
 use self::scan::Item;
 use super::net::{
     Arc, ArcKind, Net, Place, Transition, Vertex, Vertices, distinct_names, not_markovian,
@@ -13,13 +13,14 @@ use super::net::{
 use crate::formats::definitions::Definition;
 use crate::formats::error::{Fault, Parsed, bail};
 use crate::formats::limits::{UNFOLDED, UNFOLDED_ARCS};
-use crate::formats::syntax::{Dialect, Kind, Node, Span};
-use crate::network::Type;
+use crate::formats::syntax::{Dialect, Node, Span};
+use crate::network::{Op, Type};
 
 pub(in crate::formats) fn read(text: &str) -> Parsed<Net> {
     let items = scan::scan(text)?;
     let mut reader = Reader::default();
     reader.net.name = items.name.to_owned();
+    reader.net.timed_at_priority_zero = true;
     reader.net.constants = items.constants.iter().map(constant).collect::<Parsed<_>>()?;
     for (item, name) in items.places.iter().zip(names(&items.places)) {
         reader.place(item, name)?;
@@ -42,7 +43,7 @@ fn constant(item: &Item<'_>) -> Parsed<Definition> {
         Some("bool" | "boolean") => Type::Bool,
         _ => Type::Real,
     };
-    let value = item.get("value").map(|value| value.expression(Dialect::Ml)).transpose()?;
+    let value = item.expression("value")?;
     Ok(Definition::constant(item.require("name")?, kind, value))
 }
 
@@ -61,7 +62,8 @@ struct Reader<'a> {
 impl<'a> Reader<'a> {
     fn place(&mut self, item: &Item<'a>, name: String) -> Parsed<()> {
         let first_place = self.net.places.len();
-        let mut colours = Colours::new(first_place, self.colour_names(item)?);
+        let listed = item.get("colour").map(|set| colour::domain(set, |it| self.colours_of(it)));
+        let mut colours = Colours::new(first_place, listed.transpose()?.unwrap_or_default());
         let unfolded = first_place..first_place + colours.count();
         if unfolded.end > UNFOLDED {
             bail!(item.id.at, "the net unfolds to more than the limit of {UNFOLDED} places");
@@ -92,21 +94,15 @@ impl<'a> Reader<'a> {
         self.vertices.insert(item.id, Vertex::Place(index))
     }
 
-    fn colour_names(&self, item: &Item<'a>) -> Parsed<Vec<&'a str>> {
-        let model = match item.get("colour").map(colour::domain).transpose()? {
-            None => return Ok(Vec::new()),
-            Some(Domain::Listed(names)) => return Ok(names),
-            Some(Domain::Like(model)) => model,
-        };
-        match (self.places_by_name.get(model.text), self.vertices.find(model.text)) {
-            (Some(&index), _) | (None, Some(Vertex::Place(index))) => {
-                Ok(self.colours[index].names.clone())
-            }
+    /// The colours of an earlier place, by its name or else its identifier.
+    fn colours_of(&self, Span { text: name, at }: Span<'_>) -> Parsed<Vec<&'a str>> {
+        let index = match (self.places_by_name.get(name), self.vertices.find(name)) {
+            (Some(&index), _) | (None, Some(Vertex::Place(index))) => index,
             _ => {
-                let known = self.places_by_name.keys().copied();
-                Err(Fault::unknown(model.at, "earlier place", model.text, known))
+                Err(Fault::unknown(at, "earlier place", name, self.places_by_name.keys().copied()))?
             }
-        }
+        };
+        Ok(self.colours[index].names.clone())
     }
 
     fn transition(&mut self, item: &Item<'a>, name: String) -> Parsed<()> {
@@ -119,13 +115,16 @@ impl<'a> Reader<'a> {
         }
         let inscription = item.get("function").or(item.get("weight"));
         let rates = inscription.map_or(Ok(Vec::new()), colour::cases)?;
-        let (listed, guard) = self.guard(item)?;
+        // A guard either lists the modes or is a condition on the marking.
+        let listed = item.get("guard").and_then(colour::guard_modes).filter(|modes| {
+            !self.places_by_name.contains_key("mode") || modes[0].parse::<u64>().is_err()
+        });
+        let guard = if listed.is_none() { item.expression("guard")? } else { None };
         let mut modes = listed.unwrap_or_else(|| rates.iter().map(|(mode, _)| mode.text).collect());
         if modes.is_empty() {
             modes.push("_");
         }
-        let priority = item.get("prio").map(|span| span.expression(Dialect::Ml)).transpose()?;
-        let priority = priority.filter(|priority| priority.kind != Kind::Integer(0));
+        let priority = item.expression("prio")?;
         let first = self.net.transitions.len();
         let unfolded: Vec<_> = modes.into_iter().zip(first..).collect();
         self.net.transitions.extend(unfolded.iter().map(|(mode, _)| Transition {
@@ -141,18 +140,6 @@ impl<'a> Reader<'a> {
         }
         self.modes.push(unfolded);
         self.vertices.insert(item.id, Vertex::Transition(self.modes.len() - 1))
-    }
-
-    /// A guard either lists the modes or is a condition on the marking.
-    fn guard(&self, item: &Item<'a>) -> Parsed<(Option<Vec<&'a str>>, Option<Node>)> {
-        let Some(guard) = item.get("guard") else { return Ok((None, None)) };
-        let about_place = |modes: &Vec<&str>| {
-            self.places_by_name.contains_key("mode") && modes[0].parse::<u64>().is_ok()
-        };
-        match colour::guard_modes(guard).filter(|modes| !about_place(modes)) {
-            Some(modes) => Ok((Some(modes), None)),
-            None => Ok((None, Some(guard.expression(Dialect::Ml)?))),
-        }
     }
 
     fn arc(&mut self, item: &Item<'a>) -> Parsed<()> {
@@ -212,12 +199,11 @@ fn set_timing(transition: &mut Transition, text: Span<'_>) -> Parsed<()> {
         return Err(not_markovian(text.at, &transition.name, &kind));
     }
     let mut rate = text.expression(Dialect::Ml)?;
-    if let Kind::Call(function, arguments) = &mut rate.kind
-        && function == "ImmediateFiring"
-        && arguments.len() <= 1
-    {
-        transition.priority.get_or_insert(Node::integer(text.at, 1));
-        rate = arguments.pop().unwrap_or(Node::integer(text.at, 1));
+    if let ("ImmediateFiring", weight @ ([] | [_])) = rate.as_call() {
+        let [zero, one] = [0, 1].map(|value| Node::integer(text.at, value));
+        let stated = transition.priority.take().unwrap_or(one.clone());
+        transition.priority = Some(stated.clone().join(Op::Eq, zero).choose(one.clone(), stated));
+        rate = weight.first().cloned().unwrap_or(one);
     }
     transition.rate = Some(rate);
     Ok(())

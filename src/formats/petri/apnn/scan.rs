@@ -2,7 +2,7 @@
 
 use crate::formats::error::{Fault, Parsed, bail};
 use crate::formats::petri::net::warn_unread;
-use crate::formats::syntax::Span;
+use crate::formats::syntax::{Dialect, Node, Span};
 
 /// Layout and remarks.
 const IGNORED: [&str; 7] =
@@ -34,6 +34,10 @@ impl<'a> Item<'a> {
     pub fn get(&self, keyword: &str) -> Option<Span<'a>> {
         let found = self.attributes.iter().find(|(name, _)| *name == keyword);
         found.map(|(_, value)| *value).filter(|value| !value.text.is_empty())
+    }
+
+    pub fn expression(&self, keyword: &str) -> Parsed<Option<Node>> {
+        self.get(keyword).map(|text| text.expression(Dialect::Ml)).transpose()
     }
 
     pub fn require(&self, keyword: &str) -> Parsed<Span<'a>> {
@@ -88,10 +92,8 @@ impl<'a> Scanner<'a> {
             self.0 = self.0.skip(1);
             return Ok(());
         }
-        match self.0.text.chars().next() {
-            Some(found) => {
-                bail!(self.0.at, "expected {expected}, found `{}`", found.escape_debug())
-            }
+        match self.0.text.chars().next().map(char::escape_debug) {
+            Some(found) => bail!(self.0.at, "expected {expected}, found `{found}`"),
             None => bail!(self.0.at, "the file is cut off: it ends before {expected}"),
         }
     }
@@ -118,7 +120,7 @@ impl<'a> Scanner<'a> {
         let Some(length) = self.0.text.bytes().position(closes) else {
             bail!(self.0.at - 1, "this `{{` is never closed; is the file cut off?");
         };
-        let group = Span::new(&self.0.text[..length], self.0.at);
+        let group = self.0.head(length);
         self.0 = self.0.skip(length + 1);
         Ok(group.trim())
     }

@@ -4,14 +4,10 @@ use rustc_hash::FxHashMap;
 
 use crate::formats::definitions::Definition;
 use crate::formats::error::{Parsed, bail};
-use crate::formats::petri::net::{Net, NetReward, Transition, Vertex, Vertices, not_markovian};
-use crate::formats::petri::xml::Element;
-use crate::formats::syntax::{Dialect, Node, Operator, Span};
-use crate::network::Type;
-
-fn optional(text: Option<Span<'_>>) -> Parsed<Option<Node>> {
-    text.map(|text| text.expression(Dialect::Plain)).transpose()
-}
+use crate::formats::petri::net::{Net, NetReward, Transition, Vertex, Vertices, is_immediate};
+use crate::formats::petri::xml::{Element, optional};
+use crate::formats::syntax::Node;
+use crate::network::{Op, Type};
 
 fn distribution(transition: Element<'_>) -> Option<Element<'_>> {
     transition.in_tool_part(|part| part.child("distribution"))
@@ -26,15 +22,9 @@ pub(super) fn timing(element: Element<'_>, transition: &mut Transition) -> Parse
     let kind = distribution.require("type")?;
     transition.rate =
         optional(distribution.label("rate-function").or(distribution.label("param1")))?;
-    match kind.text.to_lowercase().as_str() {
-        "exponential" => {}
-        "immediate" => {
-            let priority = element.extension("priority").filter(|priority| priority.text != "-1");
-            transition.priority = optional(priority)?.or(Some(Node::integer(kind.at, 0)));
-        }
-        other => {
-            return Err(not_markovian(kind.at, &transition.name, &format!("general ({other})")));
-        }
+    if is_immediate(kind, &transition.name)? {
+        let priority = element.extension("priority").filter(|priority| priority.text != "-1");
+        transition.priority = optional(priority)?.or(Some(Node::integer(kind.at, 0)));
     }
     Ok(true)
 }
@@ -47,22 +37,19 @@ pub(super) fn finish(
     net: &mut Net,
 ) -> Parsed<()> {
     // There a timed transition may pre-empt another, which a network cannot express.
-    let timed = transitions
-        .iter()
-        .filter(|&&t| distribution(t).is_some_and(|d| d.has("type", "Exponential")));
+    let is_timed = |t| distribution(t).is_some_and(|it| it.has("type", "Exponential"));
+    let timed = transitions.iter().filter(|&&transition| is_timed(transition));
     let priorities: Vec<_> = timed.filter_map(|t| t.extension("priority")).collect();
     if let Some(other) = priorities.iter().find(|priority| priority.text != priorities[0].text) {
         bail!(other.at, "timed transitions of different priorities are not read");
     }
     let current = element.extension("current-sensitivity-config").map(|name| name.text);
     let is_current = |config: &Element<'_>| config.label("Name").map(|name| name.text) == current;
-    let bindings: FxHashMap<_, _> =
-        (element.descendants("SensitivityConfiguration").filter(is_current))
-            .flat_map(|config| config.descendants("SensitivityParameterBinding"))
-            .filter_map(|binding| {
-                Some((binding.label("ParameterName")?.text, binding.label("ParameterValue")?))
-            })
-            .collect();
+    let configs = element.descendants("SensitivityConfiguration").filter(is_current);
+    let bindings: FxHashMap<_, _> = configs
+        .flat_map(|config| config.descendants("SensitivityParameterBinding"))
+        .filter_map(|it| Some((it.label("ParameterName")?.text, it.label("ParameterValue")?)))
+        .collect();
     for parameter in element.descendants("SensitivityNetParameter") {
         let Some(name) = parameter.label("Name") else { continue };
         let value = bindings.get(name.text).copied().or(parameter.label("DefaultValue"));
@@ -82,7 +69,7 @@ fn reward(configuration: Element<'_>, net: &Net, vertices: &Vertices<'_>) -> Opt
         match vertices.find(item.label("ElementId")?.text)? {
             Vertex::Place(place) => {
                 let tokens = Node::name(item.at(), &net.places[place].name);
-                reward.rates.push(factor.join(Operator::Multiply, tokens));
+                reward.rates.push(factor.join(Op::Mul, tokens));
             }
             Vertex::Transition(t) => {
                 reward.impulses.push((net.transitions[t].name.clone(), factor))

@@ -2,8 +2,8 @@
 
 use crate::formats::definitions::Definition;
 use crate::formats::error::{Parsed, bail, warn};
-use crate::formats::petri::net::{Arc, ArcKind, Net, Place, Servers, Transition, Vertex, Vertices};
-use crate::formats::petri::xml::Element;
+use crate::formats::petri::net::{Arc, ArcKind, Net, Place, Servers, Transition, Vertices};
+use crate::formats::petri::xml::{Element, optional};
 use crate::formats::syntax::{Dialect, Kind, Node, Span};
 use crate::network::Type;
 
@@ -20,8 +20,7 @@ pub(super) fn parameter(element: Element<'_>, attribute: &str) -> Option<Node> {
 }
 
 pub(super) fn timing(element: Element<'_>, transition: &mut Transition) -> Parsed<()> {
-    let rate = element.label("rate").map(|rate| rate.expression(Dialect::Plain)).transpose()?;
-    transition.rate = parameter(element, "rateDefinition").or(rate);
+    transition.rate = parameter(element, "rateDefinition").or(optional(element.label("rate"))?);
     // Neither tool heeds the priority of a timed transition.
     let priority = element.label("priority").unwrap_or(Span::new("0", element.at()));
     if flag(element, "timed")? == Some(false) {
@@ -92,9 +91,9 @@ pub(super) fn finish(
     vertices: &Vertices<'_>,
     net: &mut Net,
 ) -> Parsed<()> {
-    element
-        .children("definition")
-        .try_for_each(|definition| define(definition, &mut net.constants))?;
+    for definition in element.children("definition") {
+        define(definition, &mut net.constants)?;
+    }
     let holds = |tag| element.descendants(tag).next().is_some();
     if !holds("timed") {
         return Ok(());
@@ -168,34 +167,30 @@ struct Meaning<'a> {
 impl Meaning<'_> {
     /// Places go by their identifiers, and one place's may be another's name.
     fn place(&self, node: &Node) -> Option<&Place> {
-        let Kind::Name(id) = &node.kind else { return None };
-        let Vertex::Place(index) = self.vertices.find(id)? else { return None };
-        Some(&self.places[index])
+        self.vertices.place_in(node).map(|index| &self.places[index])
     }
 
     fn rewrite(&self, node: &mut Node) {
         let zero = Node::integer(node.at, 0);
-        if let Kind::Call(function, arguments) = &node.kind {
-            match (function.as_str(), &arguments[..]) {
-                ("cap", [place]) => {
-                    if let Some(place) = self.place(place) {
-                        *node = place.capacity.clone().unwrap_or(zero);
-                        return;
-                    }
+        match node.as_call() {
+            ("cap", [argument]) => {
+                if let Some(place) = self.place(argument) {
+                    *node = place.capacity.clone().unwrap_or(zero);
+                    return;
                 }
-                ("#", [place, Node { kind: Kind::Name(colour), .. }]) if colour == self.colour => {
-                    *node = place.clone();
-                }
-                ("#", [_, Node { at, kind: Kind::Name(colour) }]) => {
-                    warn(*at, format!("no token has the colour `{colour}`, so its count is 0"));
-                    *node = zero;
-                }
-                _ => {}
             }
+            ("#", [place, colour]) if colour.as_name() == Some(self.colour) => {
+                *node = place.clone()
+            }
+            ("#", [_, Node { at, kind: Kind::Name(colour), .. }]) => {
+                warn(*at, format!("no token has the colour `{colour}`, so its count is 0"));
+                *node = zero;
+            }
+            _ => {}
         }
         if let Some(place) = self.place(node) {
             node.kind = Kind::Name(place.name.clone());
         }
-        node.operands_mut().into_iter().for_each(|operand| self.rewrite(operand));
+        node.operands.iter_mut().for_each(|operand| self.rewrite(operand));
     }
 }

@@ -1,18 +1,15 @@
 //! What ProM's stochastic Petri nets add to PNML, and pm4py after them.
 
 use crate::formats::error::{Parsed, warn};
-use crate::formats::petri::net::{Arc, ArcKind, Net, Place, Transition, not_markovian};
-use crate::formats::petri::xml::Element;
-use crate::formats::syntax::{Dialect, Node, Operator, Span};
+use crate::formats::petri::net::{Arc, ArcKind, Net, Place, Transition, is_immediate};
+use crate::formats::petri::xml::{Element, optional};
+use crate::formats::syntax::{Node, Span};
+use crate::network::Op;
 
 /// ProM writes mean delays where pm4py writes rates. Only ProM writes either of these parts.
 pub(super) fn writes_means(net: Element<'_>) -> bool {
     net.children("toolspecific").any(|part| part.has("tool", "StochasticPetriNet"))
         || net.descendants("trainingData").next().is_some()
-}
-
-fn property(element: Element<'_>, key: &str) -> Parsed<Option<Node>> {
-    element.extension(key).map(|text| text.expression(Dialect::Plain)).transpose()
 }
 
 /// Reads the timing of a transition, and tells whether it has any in this form.
@@ -26,19 +23,12 @@ pub(super) fn timing(
     // Each kind of transition uses one of these and carries the other along.
     let (parameter, weight) =
         (element.extension("distributionParameters"), element.extension("weight"));
-    let value = match kind.text.to_lowercase().as_str() {
-        "exponential" => parameter,
-        "immediate" => {
-            transition.priority = Some(property(element, "priority")?.unwrap_or_else(one));
-            weight
-        }
-        other => {
-            return Err(not_markovian(kind.at, &transition.name, &format!("general ({other})")));
-        }
-    };
-    transition.rate = value.map(|text| text.expression(Dialect::Plain)).transpose()?;
-    if means && transition.priority.is_none() {
-        transition.rate = transition.rate.take().map(|mean| one().join(Operator::Divide, mean));
+    if is_immediate(kind, &transition.name)? {
+        transition.priority = optional(element.extension("priority"))?.or(Some(one()));
+        transition.rate = optional(weight)?;
+    } else {
+        let rate = |parameter| if means { one().join(Op::Div, parameter) } else { parameter };
+        transition.rate = optional(parameter)?.map(rate);
     }
     Ok(true)
 }
@@ -102,7 +92,7 @@ fn preselect(at: usize, transitions: &[Element<'_>], net: &mut Net) -> Parsed<()
         draws.push(Transition {
             name: format!("{}.draw", transition.name),
             at: transition.at,
-            rate: property(element, "weight")?,
+            rate: optional(element.extension("weight"))?,
             priority: Some(Node::integer(at, 0)),
             arcs,
             ..Transition::default()

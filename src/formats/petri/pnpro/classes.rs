@@ -10,6 +10,9 @@ use crate::formats::petri::xml::Element;
 use crate::formats::resolve::{Names, Scope};
 use crate::formats::syntax::{Dialect, Kind, Node, Span, Tokens};
 
+/// Classes of one colour add no tuples, so their products need a limit of their own.
+const LONGEST_TUPLE: usize = 64;
+
 /// Some consecutive colours of one class.
 #[derive(Clone)]
 pub(super) struct Colours {
@@ -107,7 +110,7 @@ impl<'a> Classes<'a> {
     fn count(&self, classes: impl Iterator<Item = usize>, at: usize) -> Parsed<usize> {
         let (length, count) =
             classes.fold((0, 1_usize), |(n, count), c| (n + 1, count.saturating_mul(self.size(c))));
-        if count > UNFOLDED || length > 64 {
+        if count > UNFOLDED || length > LONGEST_TUPLE {
             bail!(at, "this unfolds to more than the limit of {UNFOLDED} nodes");
         }
         Ok(count)
@@ -159,58 +162,46 @@ impl<'a> Classes<'a> {
     }
 
     fn term(&self, node: &Node, binding: &Binding<'_>) -> Option<Parsed<Colours>> {
-        let (name, steps) = match &node.kind {
-            Kind::Call(function, operands) if function == "++" => match &operands[..] {
-                [name, Node { kind: Kind::Integer(steps), .. }] => (&name.kind, *steps),
-                _ => return None,
-            },
-            Kind::Call(function, operands) if function == "Subclass" && operands.len() == 1 => {
-                return Some(self.term(&operands[0], binding)?.map(|colour| self.subclass(colour)));
+        let (name, steps) = match node.as_call() {
+            ("++", [name, Node { kind: Kind::Integer(steps), .. }]) => (name.as_name()?, *steps),
+            ("Subclass", [colour]) => {
+                return Some(self.term(colour, binding)?.map(|colour| self.subclass(colour)));
             }
-            other => (other, 0),
+            _ => (node.as_name()?, 0),
         };
-        let Kind::Name(name) = name else { return None };
-        let known =
-            steps != 0 || self.variables.contains_key(&**name) || self.sets.contains_key(name);
+        let known = steps != 0 || self.variables.contains_key(name) || self.sets.contains_key(name);
         known.then(|| self.set(Span::new(name, node.at), steps, binding))
     }
 
     /// An expression with each colour replaced by its number in its class.
     pub fn bind(&self, node: &Node, binding: &Binding<'_>) -> Parsed<Node> {
-        let mut bound = node.clone();
-        if !self.colours.is_empty() {
-            self.substitute(&mut bound, binding)?;
+        if self.colours.is_empty() {
+            return Ok(node.clone());
         }
-        Ok(bound)
-    }
-
-    fn substitute(&self, node: &mut Node, binding: &Binding<'_>) -> Parsed<()> {
-        if let Some(colours) = self.term(node, binding).transpose()? {
+        let term = |node| self.term(node, binding).transpose();
+        let kind = if let Some(colours) = term(node)? {
             if colours.range.len() != 1 {
                 bail!(node.at, "expected a single colour");
             }
-            node.kind = Kind::Integer(colours.range.start as i64);
-        } else if let Kind::Call(function, operands) = &node.kind
-            && let ("CN", [colour]) = (&**function, &operands[..])
-            && let Some(colour) = self.term(colour, binding)
+            Kind::Integer(colours.range.start as i64)
+        } else if let ("CN", [colour]) = node.as_call()
+            && let Some(colour) = term(colour)?
         {
-            node.kind = Kind::Integer(colour?.range.start as i64 + 1);
-        } else if let Kind::Call(function, operands) = &node.kind
-            && let ("in", [member, set]) = (&**function, &operands[..])
-        {
-            let (Some(member), Some(set)) = (self.term(member, binding), self.term(set, binding))
-            else {
+            Kind::Integer(colour.range.start as i64 + 1)
+        } else if let ("in", [member, set]) = node.as_call() {
+            let (Some(member), Some(set)) = (term(member)?, term(set)?) else {
                 bail!(node.at, "`in` needs a colour and a set of colours");
             };
-            let (member, set) = (member?, set?);
-            node.kind =
-                Kind::Bool(member.class == set.class && set.range.contains(&member.range.start));
+            Kind::Bool(member.class == set.class && set.range.contains(&member.range.start))
         } else {
-            node.operands_mut()
-                .into_iter()
-                .try_for_each(|inner| self.substitute(inner, binding))?;
-        }
-        Ok(())
+            let operands = node.operands.iter().map(|operand| self.bind(operand, binding));
+            return Ok(Node::new(
+                node.at,
+                node.kind.clone(),
+                operands.collect::<Parsed<Vec<_>>>()?,
+            ));
+        };
+        Ok(Node::new(node.at, kind, []))
     }
 }
 
@@ -220,8 +211,8 @@ fn colour_list(tokens: &mut Tokens<'_>, constants: &Names, room: usize) -> Parse
     let prefix = if tokens.sees("{") { "" } else { tokens.word("a list of colours")?.text };
     tokens.expect("{")?;
     let colours: Vec<String> = if tokens.sees_at(1, "..") {
-        let first = constants.count(&tokens.expression()?, "a bound of a colour range")?;
-        tokens.expect("..")?;
+        let first =
+            constants.count(&tokens.expression_before("..")?, "a bound of a colour range")?;
         let last = constants.count(&tokens.expression()?, "a bound of a colour range")?;
         (first..=last).take(room + 1).map(|number| format!("{prefix}{number}")).collect()
     } else {

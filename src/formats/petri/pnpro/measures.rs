@@ -5,7 +5,8 @@ use rustc_hash::FxHashSet;
 use crate::formats::petri::greatspn;
 use crate::formats::petri::net::{Net, NetReward};
 use crate::formats::petri::xml::Element;
-use crate::formats::syntax::{Dialect, Node, Operator, Span, Tokens};
+use crate::formats::syntax::{Dialect, Node, Span, Tokens};
+use crate::network::Op;
 
 /// The sums of `P{condition}`, `E{expression}` and `X{transition}` that belong to the net.
 pub(super) fn read(project: Element<'_>, net: &Net) -> Vec<NetReward> {
@@ -14,10 +15,8 @@ pub(super) fn read(project: Element<'_>, net: &Net) -> Vec<NetReward> {
     let texts = formulas.filter(|f| f.has("language", "PERF")).filter_map(|f| f.attribute("expr"));
     let transitions = net.transitions.iter().map(|transition| transition.name.as_str()).collect();
     let mut seen = FxHashSet::default();
-    texts
-        .filter(|text| seen.insert(text.text))
-        .filter_map(|text| measure(text, &transitions))
-        .collect()
+    let distinct = texts.filter(|text| seen.insert(text.text));
+    distinct.filter_map(|text| measure(text, &transitions)).collect()
 }
 
 fn measure(text: Span<'_>, transitions: &FxHashSet<&str>) -> Option<NetReward> {
@@ -29,14 +28,14 @@ fn measure(text: Span<'_>, transitions: &FxHashSet<&str>) -> Option<NetReward> {
     loop {
         let mut factor = Node::integer(tokens.at(), sign);
         if !tokens.sees_at(1, "{") {
-            factor = factor.join(Operator::Multiply, tokens.product().ok()?);
+            factor = factor.join(Op::Mul, tokens.product().ok()?);
         }
         let kind = tokens.word("").ok()?.text;
         tokens.expect("{").ok()?;
         match kind {
             "P" | "E" => {
                 let value = greatspn::whole(tokens.expression().ok()?);
-                reward.rates.push(factor.join(Operator::Multiply, value));
+                reward.rates.push(factor.join(Op::Mul, value));
             }
             "X" => {
                 let name = transitions.get(tokens.word("").ok()?.text)?;
@@ -48,6 +47,6 @@ fn measure(text: Span<'_>, transitions: &FxHashSet<&str>) -> Option<NetReward> {
         if tokens.at_end() {
             return Some(reward);
         }
-        sign = tokens.eat("+").then_some(1).or_else(|| tokens.eat("-").then_some(-1))?;
+        sign = tokens.sign()?;
     }
 }

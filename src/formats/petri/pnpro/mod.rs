@@ -14,11 +14,11 @@ use super::greatspn;
 use super::net::{ArcKind, Net, Servers, Transition, Vertex, Vertices, not_markovian};
 use super::xml::{Element, choose};
 use crate::formats::ReadOptions;
-use crate::formats::definitions::{Definition, Definitions, Uses};
+use crate::formats::definitions::{self, Definition};
 use crate::formats::error::{Parsed, bail, listing, warn};
 use crate::formats::resolve::Names;
 use crate::formats::syntax::{Dialect, Node, Span};
-use crate::network::{Network, Type};
+use crate::network::Type;
 
 pub(super) fn read(project: Element<'_>, options: &ReadOptions) -> Parsed<Net> {
     let page = choose_page(project, options)?;
@@ -33,11 +33,10 @@ pub(super) fn read(project: Element<'_>, options: &ReadOptions) -> Parsed<Net> {
     let given = options.constants.iter().map(|(name, _)| name.as_str());
     let needed: FxHashSet<_> = mentioned(page).chain(given).collect();
     net.constants.retain(|constant| constant.value.is_some() || needed.contains(&*constant.name));
-    let mut values = Names::default();
-    if nodes.child("color-class").is_some() {
-        let definitions = Definitions::new(&net.constants, options)?;
-        definitions.declare(Uses::default(), &mut values, &mut Network::default())?;
-    }
+    let values = match nodes.child("color-class") {
+        Some(_) => definitions::values(&net.constants, options)?,
+        None => Names::default(),
+    };
     let classes = Classes::read(nodes, &values)?;
     let mut unfolding = Unfolding::new(net, classes, named);
 

@@ -8,7 +8,9 @@ use super::classes::{Binding, Classes};
 use crate::formats::error::{Parsed, bail};
 use crate::formats::limits::UNFOLDED;
 use crate::formats::petri::greatspn;
-use crate::formats::syntax::{Dialect, Kind, Node, Operator, Span, Token, Tokens};
+use crate::formats::petri::net::add_tokens;
+use crate::formats::syntax::{Dialect, Kind, Node, Span, Token, Tokens};
+use crate::network::Op;
 
 /// The multiset constants of a net.
 pub(super) type Named<'a> = FxHashMap<&'a str, Span<'a>>;
@@ -58,12 +60,9 @@ impl<'a> Multiset<'a> {
         for term in &self.0 {
             for (position, mut amount, times) in term.tuples(classes, domain, binding)? {
                 if times != 1 {
-                    amount = amount.join(Operator::Multiply, Node::integer(term.count.at, times));
+                    amount = amount.join(Op::Mul, Node::integer(term.count.at, times));
                 }
-                if let Some(earlier) = tokens.remove(&position) {
-                    amount = earlier.join(Operator::Add, amount);
-                }
-                tokens.insert(position, amount);
+                add_tokens(&mut tokens, position, amount);
             }
         }
         Ok(tokens)
@@ -78,7 +77,7 @@ impl Term<'_> {
         domain: &[usize],
         binding: &Binding<'_>,
     ) -> Parsed<Vec<(usize, Node, i64)>> {
-        if let ([], Node { at, kind: Kind::Name(place) }) = (&self.elements[..], &self.count) {
+        if let ([], Node { at, kind: Kind::Name(place), .. }) = (&self.elements[..], &self.count) {
             let held = |(position, tuple): (usize, Vec<usize>)| {
                 let name = format!("{place}_{}", classes.names(domain, &tuple).join("_"));
                 (position, Node::name(*at, name), self.sign)
@@ -156,14 +155,12 @@ impl<'a> Parser<'a, '_> {
         if count.kind == Kind::Integer(0) && tokens.at_end() {
             return Ok(());
         }
-        if marking && matches!(count.kind, Kind::Name(_)) && !tokens.sees("<") && !tokens.sees("[")
-        {
+        if marking && count.as_name().is_some() && !tokens.sees("<") && !tokens.sees("[") {
             self.terms.push(Term { sign, count, elements: Vec::new() });
             return Ok(());
         }
         if tokens.eat("[") {
-            count = tokens.expression()?.choose(count, Node::integer(at, 0));
-            tokens.expect("]")?;
+            count = tokens.expression_before("]")?.choose(count, Node::integer(at, 0));
         }
         tokens.expect("<")?;
         let elements = tokens.separated(",", |tokens| signed(tokens, part))?;
@@ -192,7 +189,7 @@ fn signed<'a, T>(
     mut item: impl FnMut(&mut Tokens<'a>, i64) -> Parsed<T>,
 ) -> Parsed<Vec<T>> {
     let mut items = vec![item(tokens, 1)?];
-    while let Some(sign) = tokens.eat("+").then_some(1).or_else(|| tokens.eat("-").then_some(-1)) {
+    while let Some(sign) = tokens.sign() {
         items.push(item(tokens, sign)?);
     }
     Ok(items)

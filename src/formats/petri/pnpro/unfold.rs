@@ -39,15 +39,11 @@ impl<'a> Unfolding<'a> {
         let domain =
             element.attribute("domain").map_or(Ok(Vec::new()), |d| self.classes.domain(d))?;
         let partition = element.attribute("partition").map(|partition| partition.text.to_owned());
+        let place = Place { at, partition, ..Place::default() };
         let first = self.net.places.len();
         for tuple in self.classes.tuples(&domain, at)? {
             let name = [vec![name], self.classes.names(&domain, &tuple)].concat().join("_");
-            self.net.places.push(Place {
-                name,
-                at,
-                partition: partition.clone(),
-                ..Place::default()
-            });
+            self.net.places.push(Place { name, ..place.clone() });
         }
         if !domain.is_empty() {
             self.net.aliases.push((name.to_owned(), (first..self.net.places.len()).collect()));
