@@ -1,8 +1,7 @@
 //! `tuckov example`
 
-use std::process::ExitCode;
-
-use super::{Exit, output, values};
+use super::output::{self, Exit};
+use super::values;
 use crate::{Error, Example};
 
 const EXAMPLES: &str = "\
@@ -30,19 +29,14 @@ impl Args {
     pub fn run(self) -> Exit {
         let Some(name) = self.name else {
             let line = |it: &Example| format!("{:14}{}\n", it.name(), it.description());
-            output::print(&Example::all().iter().map(line).collect::<String>())?;
-            return Ok(ExitCode::SUCCESS);
+            return output::print(Example::all().iter().map(line).collect::<String>());
         };
-        let mut example = Example::named(&name)?;
-        if let Some(size) = self.size {
-            example = example.size(size)?;
-        }
+        let mut example = self.size.into_iter().try_fold(Example::named(&name)?, Example::size)?;
         if let Some((name, value)) = self.setting {
             let value =
                 values::number(&value).map_err(|why| Error::usage(format!("{name}: {why}")))?;
             example = example.set(&name, value)?;
         }
-        output::print(&example.text())?;
-        Ok(ExitCode::SUCCESS)
+        output::print(example.text())
     }
 }

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use super::options::{BoundArgs, Configure, ModelArgs};
-use super::{Exit, output, watch};
+use super::output::{self, Exit};
+use super::watch;
 use crate::formats::{self, ExportError};
 use crate::{Analysis, Error, files};
 
@@ -58,7 +59,6 @@ impl Args {
         self.bounds.enforce();
         let model = self.model.load()?;
         self.target.write(watch::limited(self.model.configure(model.analyse())))?;
-        output::take_over();
         Ok(ExitCode::SUCCESS)
     }
 }
@@ -77,25 +77,18 @@ impl Target {
         let format = self.format.or_else(by_extension).unwrap_or(Format::Descriptor);
         // A net is compiled too, as it would hide faults: it blocks where a variable leaves its range.
         let compiled = analysis.compiled()?;
-        self.emit(|mut out| match format {
-            Format::Apnn => formats::write_apnn(analysis.model.network(), &mut out),
-            Format::Descriptor => formats::write_descriptor(&compiled, &mut out),
-            Format::MatrixMarket => formats::write_matrix_market(&compiled, &mut out),
-        })
-    }
-
-    /// Runs a writer, which returns its warnings, on the file or on standard output.
-    fn emit(
-        &self,
-        write: impl Fn(&mut dyn Write) -> Result<Vec<String>, ExportError>,
-    ) -> Result<(), Error> {
-        let write = |out: &mut dyn Write| match write(out) {
-            Ok(warnings) => {
-                warnings.iter().for_each(|warning| output::remark("warning", warning));
-                out.flush()
-            }
-            Err(ExportError::Io(error)) => Err(error),
-            Err(refusal) => Err(io::Error::other(refusal)),
+        let write = |mut out: &mut dyn Write| {
+            let warnings = match format {
+                Format::Apnn => formats::write_apnn(analysis.model.network(), &mut out),
+                Format::Descriptor => formats::write_descriptor(&compiled, &mut out),
+                Format::MatrixMarket => formats::write_matrix_market(&compiled, &mut out),
+            };
+            let warnings = warnings.map_err(|error| match error {
+                ExportError::Io(error) => error,
+                refusal => io::Error::other(refusal),
+            })?;
+            warnings.iter().for_each(|warning| output::remark("warning", warning));
+            out.flush()
         };
         match &self.output {
             Some(path) => files::write(path, |file| write(file)),

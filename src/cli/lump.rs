@@ -1,9 +1,11 @@
 //! `tuckov lump`
 
 use super::export::Target;
-use super::options::{LimitArgs, LumpArgs, MeasureArgs, ModelArgs, configured};
-use super::output::{self, OutputArgs};
-use super::{Exit, solve, watch};
+use super::options::{LumpArgs, MeasureArgs, ModelArgs, configured};
+use super::output::{self, Exit};
+use super::solve::{Answer, RunArgs};
+use super::watch;
+use crate::{Analysis, Error};
 
 const EXAMPLES: &str = "\
 What can be lumped depends on the measures. `optimal states` is what ordinary lumping of the
@@ -30,33 +32,32 @@ pub(super) struct Args {
     #[command(flatten)]
     lump: LumpArgs,
     #[command(flatten)]
-    limits: LimitArgs,
-    #[command(flatten)]
-    report: OutputArgs,
+    run: RunArgs,
 }
 
 impl Args {
     pub fn run(self) -> Exit {
         self.target.check(&self.model.path)?;
-        let files = [&self.model.path].into_iter().chain(&self.target.output);
-        solve::begin(&self.limits, &self.report, files)?;
+        self.run.begin([&self.model.path].into_iter().chain(&self.target.output))?;
         if self.target.format.is_some() && self.target.output.is_none() {
-            return Err(crate::Error::usage("--format needs --output, as the sizes are printed"));
+            return Err(Error::usage("--format needs --output, as the sizes are printed"));
         }
         let model = self.model.load()?;
         let analysis = configured(model.analyse(), &[&self.model, &self.measures, &self.lump]);
-        solve::answer(analysis, &self.limits, &self.report, |analysis| {
-            if self.target.output.is_none() {
-                return analysis.lump();
+        self.run.deliver(self.lump(self.run.watched(analysis)))
+    }
+
+    fn lump(&self, analysis: Analysis) -> Answer {
+        if self.target.output.is_none() {
+            return analysis.lump();
+        }
+        let (report, lumped) = analysis.lump_to_model()?;
+        if let Some((model, faithful)) = lumped {
+            self.target.write(watch::limited(model.analyse()))?;
+            if !faithful {
+                output::remark("warning", UNEVEN_START);
             }
-            let (report, lumped) = analysis.lump_to_model()?;
-            if let Some((model, faithful)) = lumped {
-                self.target.write(watch::limited(model.analyse()))?;
-                if !faithful {
-                    output::remark("warning", UNEVEN_START);
-                }
-            }
-            Ok(report)
-        })
+        }
+        Ok(report)
     }
 }

@@ -1,43 +1,31 @@
-//! The command line: parse, call the library, print. Each subcommand has a file.
+//! The command line: parse, call the library, print.
 
 mod abandon;
-mod check;
 mod compare;
 mod example;
 mod export;
-mod info;
 mod lump;
-mod manual;
-mod mttf;
 mod options;
 mod output;
 mod progress;
-mod query;
+mod questions;
 mod range;
-mod sensitivity;
 mod solve;
-mod steady;
 mod study;
 mod system;
-mod transient;
 mod values;
 mod watch;
 
+use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::LazyLock;
-use std::time::Instant;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::{Error, Report};
 pub use abandon::Allocator;
 #[cfg(target_os = "linux")]
 pub use system::before_libraries;
-
-/// The exit status for bad usage or bad input.
-const BAD_INPUT: u8 = 2;
-/// The exit status when there is no trustworthy answer.
-const NO_ANSWER: u8 = 3;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -50,6 +38,8 @@ Exit status:
   2  bad usage or bad input
   3  no trustworthy answer; the best values so far are printed and marked";
 
+const MAN: &str = "Examples:\n  tuckov man | man -l -\n  tuckov man ~/.local/share/man/man1";
+
 /// Measures of continuous-time Markov chains that are far too large to list
 #[derive(Parser)]
 #[command(name = "tuckov", version, after_help = EXAMPLES, max_term_width = 100)]
@@ -61,57 +51,59 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    Steady(steady::Args),
-    Transient(transient::Args),
-    Mttf(mttf::Args),
-    Sensitivity(sensitivity::Args),
-    Check(check::Args),
-    Info(info::Args),
-    Lump(lump::Args),
-    Query(query::Args),
+    #[command(flatten)]
+    Question(questions::Question),
     Compare(compare::Args),
     Export(export::Args),
     Example(example::Args),
-    Completions(manual::Completions),
-    Man(manual::Man),
+    /// Print the completion script for a shell
+    #[command(after_help = "Example:\n  source <(tuckov completions bash)")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+    /// Print the manual page, or write those of all subcommands
+    #[command(after_help = MAN)]
+    Man {
+        /// The folder that gets one page per subcommand
+        folder: Option<PathBuf>,
+    },
 }
-
-/// How a subcommand ends: with its exit status, or with the reason why it has no report.
-type Exit = Result<ExitCode, Error>;
-
-/// When the command began, which is before it read its model.
-static STARTED: LazyLock<Instant> = LazyLock::new(Instant::now);
 
 /// Runs the command that the process was started with.
 pub fn main() -> ExitCode {
-    LazyLock::force(&STARTED);
+    LazyLock::force(&watch::STARTED);
     system::prepare();
     let exit = match Cli::parse().command {
-        Command::Steady(args) => args.run(),
-        Command::Transient(args) => args.run(),
-        Command::Mttf(args) => args.run(),
-        Command::Sensitivity(args) => args.run(),
-        Command::Check(args) => args.run(),
-        Command::Info(args) => args.run(),
-        Command::Lump(args) => args.run(),
-        Command::Query(args) => args.run(),
+        Command::Question(question) => question.run(),
         Command::Compare(args) => args.run(),
         Command::Export(args) => args.run(),
         Command::Example(args) => args.run(),
-        Command::Completions(args) => args.run(),
-        Command::Man(args) => args.run(),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "tuckov", &mut script);
+            output::print(script)
+        }
+        Command::Man { folder: None } => {
+            let mut page = Vec::new();
+            clap_mangen::Man::new(Cli::command()).render(&mut page).expect("writing to memory");
+            output::print(page)
+        }
+        Command::Man { folder: Some(path) } => std::fs::create_dir_all(&path)
+            .and_then(|()| clap_mangen::generate_to(Cli::command(), &path))
+            .map(|()| ExitCode::SUCCESS)
+            .map_err(|source| Error::Write { path, source }),
     };
     output::take_over();
     match exit {
         Ok(code) => code,
         Err(Error::Unfinished(status)) => {
-            let mut report = Report { status: Some(status), ..Report::new("", "") };
-            watch::explain(&mut report);
-            output::verdict(&report)
+            let report = Report { status: Some(status), ..Report::new("", "") };
+            output::verdict(&watch::explained(report))
         }
         Err(error) => {
             output::remark("error", error);
-            ExitCode::from(BAD_INPUT)
+            ExitCode::from(system::BAD_INPUT)
         }
     }
 }

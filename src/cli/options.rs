@@ -1,6 +1,5 @@
 //! The groups of options that subcommands share.
 
-use std::io::Read;
 use std::path::PathBuf;
 use std::str::FromStr;
 use std::time::Duration;
@@ -12,7 +11,7 @@ use tuckov_solvers::{
 };
 
 use super::{values, watch};
-use crate::formats::{self, Measures, ReadOptions};
+use crate::formats::{self, Measures, ReadError, ReadOptions};
 use crate::{Analysis, Error, Model};
 
 /// A group of options that describes part of an analysis.
@@ -70,20 +69,12 @@ impl ModelArgs {
     }
 
     /// The text of the model. Standard input has it only once.
-    pub fn text(&self) -> Result<String, Error> {
-        if self.is_piped() { self.piped_text() } else { Ok(formats::load(&self.path)?) }
+    pub fn text(&self) -> Result<String, ReadError> {
+        if self.is_piped() { self.piped_text() } else { formats::load(&self.path) }
     }
 
-    pub fn piped_text(&self) -> Result<String, Error> {
-        const MOST_BYTES: u64 = 1 << 28;
-        let mut bytes = Vec::new();
-        match std::io::stdin().take(MOST_BYTES).read_to_end(&mut bytes) {
-            Ok(length) if (length as u64) < MOST_BYTES => {
-                Ok(formats::decode(&bytes, &self.file())?)
-            }
-            Ok(_) => Err(Error::usage("standard input is longer than the limit of 256 MiB")),
-            Err(error) => Err(Error::usage(format!("cannot read standard input: {error}"))),
-        }
+    pub fn piped_text(&self) -> Result<String, ReadError> {
+        formats::load_from(Ok(std::io::stdin()), 0, &self.file())
     }
 
     pub fn parse(&self, text: &str, options: &ReadOptions) -> Result<Model, Error> {
@@ -299,5 +290,23 @@ impl Configure for LimitArgs {
         let analysis = watch::limited(analysis).settings(|it| it.max_rank(self.max_rank));
         let analysis = self.max_iterations.into_iter().fold(analysis, Analysis::max_iterations);
         self.threads.into_iter().fold(analysis, Analysis::threads)
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Output")]
+pub(super) struct SaveArgs {
+    /// Keep the distribution and the model in a .npz file, however the run ends
+    #[arg(long, value_name = "FILE")]
+    pub save: Option<PathBuf>,
+    /// The time between two saves during the run [default: 60]
+    #[arg(long, value_name = "SECONDS", requires = "save", value_parser = values::duration)]
+    checkpoint: Option<Duration>,
+}
+
+impl Configure for SaveArgs {
+    fn configure<'m>(&self, analysis: Analysis<'m>) -> Analysis<'m> {
+        let analysis = self.save.iter().fold(analysis, Analysis::save);
+        self.checkpoint.into_iter().fold(analysis, Analysis::checkpoint_interval)
     }
 }

@@ -7,12 +7,16 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::sync::Mutex;
 
+use super::system::NO_ANSWER;
 use super::watch::{self, Stage};
-use super::{Exit, NO_ANSWER, abandon, progress};
+use super::{abandon, progress};
 use crate::report::Form;
 use crate::{Error, Report, files};
 
-#[derive(clap::Args, Clone)]
+/// How a subcommand ends: with its exit status, or with the reason why it has no report.
+pub(super) type Exit = Result<ExitCode, Error>;
+
+#[derive(clap::Args, Clone, Default)]
 #[command(next_help_heading = "Output")]
 pub(super) struct OutputArgs {
     /// Print one JSON object
@@ -44,14 +48,14 @@ impl OutputArgs {
         });
         self.write_page(|| report.to_html())?;
         take_over();
-        printed.map(|()| verdict(report))
+        printed.map(|_| verdict(report))
     }
 
     /// Has a run that must be abandoned print its report in this form.
     pub fn set_last_words(&self) {
         let output = self.clone();
         abandon::set_last_words(Some(Box::new(move |report| {
-            let _ = print(&output.render(&report));
+            let _ = print(output.render(&report));
             let _ = output.write_page(|| report.to_html());
         })));
     }
@@ -103,19 +107,19 @@ pub(super) fn check_target<'a>(
     }
 }
 
-pub(super) fn print(text: &str) -> Result<(), Error> {
-    let mut out = io::stdout().lock();
-    printed(out.write_all(text.as_bytes()).and_then(|()| out.flush()))
+/// Prints all that a command has to say.
+pub(super) fn print(text: impl AsRef<[u8]>) -> Exit {
+    printed(write(text.as_ref())).map(|()| ExitCode::SUCCESS)
 }
 
-/// The outcome of writing to standard output. A reader that has gone away is no error.
+pub(super) fn write(text: &[u8]) -> io::Result<()> {
+    let mut out = io::stdout().lock();
+    out.write_all(text).and_then(|()| out.flush())
+}
+
+/// The outcome of writing to standard output.
 pub(super) fn printed(written: io::Result<()>) -> Result<(), Error> {
-    match written {
-        Err(source) if source.kind() != io::ErrorKind::BrokenPipe => {
-            Err(Error::Write { path: "standard output".into(), source })
-        }
-        _ => Ok(()),
-    }
+    files::outcome("standard output".as_ref(), written)
 }
 
 /// Gives a warning, once however often the model is read.

@@ -5,19 +5,17 @@ use super::{output, values};
 /// The most numbers of a range.
 const MOST: f64 = 100_000.0;
 
+/// Rounding may leave a whole number of steps this far off.
+const SLACK: f64 = 1e-9;
+
 /// Times and ranges of times, as one option gives them.
-#[derive(Clone)]
-pub(super) struct Times(pub Vec<f64>);
+pub(super) type Times = Vec<f64>;
 
 pub(super) fn times(text: &str) -> Result<Times, String> {
     let mut times = Vec::new();
     for item in text.split(',') {
-        let one = || match values::number(item) {
-            Ok(time) => Ok(vec![time]),
-            Err(_) => {
-                Err("expected finite numbers without a unit, such as 10,100 or 0:5:100".into())
-            }
-        };
+        let expected = "expected finite numbers without a unit, such as 10,100 or 0:5:100";
+        let one = || Ok(vec![values::number(item).map_err(|_| expected)?]);
         times.extend(range(item).unwrap_or_else(one)?);
     }
     if times.iter().any(|&time| time < 0.0) {
@@ -27,7 +25,7 @@ pub(super) fn times(text: &str) -> Result<Times, String> {
         let cause = "a comma separates times, so it is no decimal or thousands separator";
         output::warn(format!("`{text}` is read as {} times; {cause}", times.len()));
     }
-    Ok(Times(times))
+    Ok(times)
 }
 
 /// Whether a comma of a list seems to stand inside a number, as in `1,000`, `0,05` or `8,760`.
@@ -43,7 +41,7 @@ fn splits_a_number(list: &str) -> bool {
 pub(super) fn range(text: &str) -> Option<Result<Vec<f64>, String>> {
     (text.contains(':') && !text.contains('?')).then(|| {
         match text.split(':').map(values::number).collect::<Result<Vec<_>, _>>()?[..] {
-            [first, last] if ((last - first).round() - (last - first)).abs() > 1e-9 => {
+            [first, last] if ((last - first).round() - (last - first)).abs() > SLACK => {
                 Err(format!("steps of 1 from {first} miss {last}; write FIRST:STEP:LAST"))
             }
             [first, last] => numbers(first, 1.0, last),
@@ -58,11 +56,10 @@ pub(super) fn range(text: &str) -> Option<Result<Vec<f64>, String>> {
 }
 
 fn numbers(first: f64, step: f64, last: f64) -> Result<Vec<f64>, String> {
-    let steps = ((last - first) / step + 1e-9).floor();
+    let steps = ((last - first) / step + SLACK).floor();
     if step == 0.0 || steps < 0.0 {
-        return Err(format!(
-            "steps of {step} do not lead from {first} to {last}; write FIRST:STEP:LAST"
-        ));
+        let advice = "write FIRST:STEP:LAST";
+        return Err(format!("steps of {step} do not lead from {first} to {last}; {advice}"));
     } else if steps >= MOST {
         return Err(format!("a range has at most {MOST} values"));
     }

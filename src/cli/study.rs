@@ -1,22 +1,22 @@
 //! A question asked of a model: once, or at each point of the ranges that `--const` gives.
 
-use std::io::{self, ErrorKind, Write};
+use std::io::{self, ErrorKind};
 use std::ops::ControlFlow;
 use std::process::ExitCode;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::options::{Configure, ModelArgs, configured};
-use super::output::{self, OutputArgs};
-use super::solve::SolveArgs;
+use super::output::{self, Exit, OutputArgs};
+use super::solve::{Answer, RunArgs, SolveArgs};
+use super::system::{BAD_INPUT, NO_ANSWER};
 use super::watch::{self, Stage};
-use super::{BAD_INPUT, Exit, NO_ANSWER, abandon, progress, range};
+use super::{abandon, progress, range};
 use crate::formats::{PropertyFile, ReadOptions};
-use crate::report::{Cell, Rows};
+use crate::report::Rows;
 use crate::{Analysis, Error, Point, Report, Study};
 
 /// The last call of an analysis. It gets the options with all constants.
-pub(super) type Question<'a> =
-    &'a (dyn Fn(&Analysis, &ReadOptions) -> Result<Report, Error> + Sync);
+type Ask<'a> = &'a (dyn Fn(&Analysis, &ReadOptions) -> Answer + Sync);
 
 impl ModelArgs {
     /// The study over the constants that have ranges, if any has.
@@ -37,12 +37,7 @@ impl ModelArgs {
 impl SolveArgs {
     /// Reads the model, asks the question and prints the answers. Constants that the `properties`
     /// declare are kept from the model.
-    pub fn ask(
-        &self,
-        model: &ModelArgs,
-        properties: Option<&PropertyFile>,
-        question: Question,
-    ) -> Exit {
+    pub fn ask(&self, model: &ModelArgs, properties: Option<&PropertyFile>, question: Ask) -> Exit {
         let (study, text) = (model.study()?, model.text()?);
         let read = |options: &ReadOptions| {
             let own = properties.map(|file| file.model_options(options));
@@ -53,34 +48,34 @@ impl SolveArgs {
             let read = read(&options)?;
             return self.answer(model.configure(read.analyse()), |it| question(it, &options));
         };
-        let study = self.limits.threads.into_iter().fold(study, Study::threads);
-        let shared = Arc::new(Mutex::new(Stream::new(&self.output, model, study.points())));
+        let RunArgs { limits, output } = &self.run;
+        let study = limits.threads.into_iter().fold(study, Study::threads);
+        let shared = Arc::new(Mutex::new(Stream::new(output, model, study.points())));
         let stream = || shared.lock().unwrap_or_else(PoisonError::into_inner);
         let abandoned = shared.clone();
         abandon::set_last_words(Some(Box::new(move |report| {
             let _ = abandoned.try_lock().map(|mut stream| stream.abandon(report));
         })));
-        progress::start(self.output.quiet);
+        progress::start(output.quiet);
         let at = |point: &Point| {
             stream().begin(point);
-            watch::restart_clock(self.limits.bounds.time_limit);
+            watch::restart_clock(limits.bounds.time_limit);
             watch::enter(Stage::Building);
             let read = read(point.options())?;
-            let analysis = configured(read.analyse(), &[model, self, &self.limits]);
+            let analysis = configured(read.analyse(), &[model, self, limits]);
             let analysis = analysis.on_progress(|_| watch::enter(Stage::Solving));
-            let mut report = question(&point.prepare(analysis), point.options())?;
-            watch::explain(&mut report);
-            Ok(report)
+            question(&point.prepare(analysis), point.options()).map(watch::explained)
         };
         study.run(at, |point, outcome| watch::printing(|| stream().deliver(point, outcome)));
         // The rows are worth a second Ctrl-C, but a page that cannot be written has no more time.
-        watch::restart_clock(self.limits.bounds.time_limit);
+        watch::restart_clock(limits.bounds.time_limit);
         watch::enter(Stage::Solving);
         stream().finish()
     }
 }
 
 /// Prints the points of a study as they come, and counts how they ended.
+#[derive(Default)]
 struct Stream {
     output: OutputArgs,
     model: String,
@@ -91,7 +86,8 @@ struct Stream {
     done: usize,
     converged: usize,
     refused: usize,
-    written: io::Result<()>,
+    /// Why standard output takes no more.
+    closed: Option<io::Error>,
 }
 
 impl Stream {
@@ -100,12 +96,8 @@ impl Stream {
             output: output.clone(),
             model: model.path.display().to_string(),
             rows: Rows::new(output.form(), output.report.is_some()),
-            running: Vec::new(),
             total,
-            done: 0,
-            converged: 0,
-            refused: 0,
-            written: Ok(()),
+            ..Self::default()
         }
     }
 
@@ -116,7 +108,7 @@ impl Stream {
     }
 
     /// A reader that has gone away ends the study.
-    fn deliver(&mut self, point: &Point, outcome: Result<Report, Error>) -> ControlFlow<()> {
+    fn deliver(&mut self, point: &Point, outcome: Answer) -> ControlFlow<()> {
         self.running.retain(|running| running != point.constants());
         let place: Vec<_> =
             point.constants().iter().map(|(name, value)| format!("{name}={value}")).collect();
@@ -135,7 +127,7 @@ impl Stream {
         progress::say(|| format!("{} of {} points", self.done, self.total));
         let text = self.rows.add(point.constants(), &outcome);
         progress::suspend(|| self.print(&text));
-        let goes_on = self.written.is_ok() && !watch::is_interrupted();
+        let goes_on = self.closed.is_none() && !watch::is_interrupted();
         if goes_on { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     }
 
@@ -149,9 +141,8 @@ impl Stream {
     }
 
     fn print(&mut self, text: &str) {
-        if self.written.is_ok() {
-            let mut out = io::stdout().lock();
-            self.written = out.write_all(text.as_bytes()).and_then(|()| out.flush());
+        if self.closed.is_none() {
+            self.closed = output::write(text.as_bytes()).err();
         }
     }
 
@@ -160,11 +151,11 @@ impl Stream {
         self.print(&rest);
         self.output.write_page(|| {
             let mut page = self.rows.report(&self.model);
-            page.set("seconds", Cell::Seconds(super::STARTED.elapsed().as_secs_f64()));
+            page.set("seconds", watch::seconds());
             page.to_html()
         })?;
-        let unread = matches!(&self.written, Err(error) if error.kind() == ErrorKind::BrokenPipe);
-        output::printed(std::mem::replace(&mut self.written, Ok(())))?;
+        let unread = self.closed.as_ref().is_some_and(|it| it.kind() == ErrorKind::BrokenPipe);
+        output::printed(self.closed.take().map_or(Ok(()), Err))?;
         Ok(if self.converged == if unread { self.done } else { self.total } {
             ExitCode::SUCCESS
         } else {

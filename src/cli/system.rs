@@ -7,6 +7,11 @@ use std::hint::black_box;
 
 use crate::memory;
 
+/// The exit status for bad usage or bad input.
+pub(super) const BAD_INPUT: u8 = 2;
+/// The exit status when there is no trustworthy answer.
+pub(super) const NO_ANSWER: u8 = 3;
+
 #[cfg(target_os = "linux")]
 static CORES: std::sync::OnceLock<libc::cpu_set_t> = std::sync::OnceLock::new();
 
@@ -114,7 +119,7 @@ pub(super) fn on_stop_signals(handler: extern "C" fn(c_int)) {
 /// Ends the process at once, without the libraries' clean-up, which other threads may be using.
 pub(super) extern "C" fn exit_without_answer(_signal: c_int) -> ! {
     // SAFETY: the call is allowed anywhere, even in a signal handler.
-    unsafe { libc::_exit(super::NO_ANSWER.into()) }
+    unsafe { libc::_exit(NO_ANSWER.into()) }
 }
 
 /// Ends the process when there is not even the memory to word a report.

@@ -12,6 +12,7 @@ use tuckov_solvers::{Interrupt, Status};
 
 use super::{abandon, progress, system};
 use crate::memory::{self, Granted};
+use crate::report::Cell;
 use crate::{Analysis, Report};
 
 const POLL: Duration = Duration::from_millis(20);
@@ -21,6 +22,8 @@ const OVERHEAD: usize = 64 << 20;
 const ECHO: Duration = Duration::from_millis(100);
 /// The time that a step gets to end by itself. After a time limit it gets a quarter of that too.
 const GRACE: Duration = Duration::from_secs(1);
+/// The share of the memory limit that a step may take on top while it stops by itself.
+const MEMORY_GRACE: f64 = 0.2;
 /// Reading cannot stop by itself, so only a small file that is nearly read is worth waiting for.
 const READING_GRACE: Duration = Duration::from_millis(250);
 
@@ -44,9 +47,10 @@ struct State {
     clock: (Instant, Option<Duration>),
 }
 
+/// When the command began, which is before it read its model.
+pub(super) static STARTED: LazyLock<Instant> = LazyLock::new(Instant::now);
 static STATE: LazyLock<Mutex<State>> = LazyLock::new(|| {
-    let now = *super::STARTED;
-    Mutex::new(State { stage: Stage::Reading, entered: now, clock: (now, None) })
+    Mutex::new(State { stage: Stage::Reading, entered: *STARTED, clock: (*STARTED, None) })
 });
 /// The memory limit, and the system's bound if that is what decides it.
 static MEMORY: OnceLock<(usize, Option<Granted>)> = OnceLock::new();
@@ -97,6 +101,11 @@ pub(super) fn printing<T>(print: impl FnOnce() -> T) -> T {
     printed
 }
 
+/// The time that the command has taken.
+pub(super) fn seconds() -> Cell {
+    Cell::Seconds(STARTED.elapsed().as_secs_f64())
+}
+
 pub(super) fn is_interrupted() -> bool {
     INTERRUPT.is_raised()
 }
@@ -112,13 +121,14 @@ pub(super) fn limited(analysis: Analysis) -> Analysis {
 }
 
 /// Adds to a report what only the watch knows about its end.
-pub(super) fn explain(report: &mut Report) {
+pub(super) fn explained(mut report: Report) -> Report {
     if report.status() == Status::Interrupted && SHORT_OF_MEMORY.load(Relaxed) {
         (report.status, report.reason) = (Some(Status::MemoryLimit), None);
     }
     if let (Status::MemoryLimit, Some((_, Some(granted)))) = (report.status(), MEMORY.get()) {
         report.reason = report.reason().map(|reason| format!("{reason}; {granted}"));
     }
+    report
 }
 
 fn patrol(memory: usize) {
@@ -154,7 +164,7 @@ fn patrol(memory: usize) {
             abandon::now(Status::TimeLimit, || is_reading.then(|| reason.into()));
         }
 
-        if held > memory.saturating_add(memory / 5) {
+        if held as f64 > memory as f64 * (1.0 + MEMORY_GRACE) {
             abandon::now(Status::MemoryLimit, || None);
         } else if held > memory && !is_reading {
             SHORT_OF_MEMORY.store(true, Relaxed);

@@ -23,6 +23,8 @@ const GRID: RGBColor = RGBColor(228, 232, 238);
 const FONT: (&str, u32) = ("sans-serif", 15);
 const WIDTH: u32 = 520;
 const ROW: u32 = 20;
+/// More dots than this would hide their curve.
+const MOST_DOTS: usize = 40;
 
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
@@ -109,7 +111,7 @@ impl Curves {
             .draw()?;
         for ((_, points), colour) in self.series.iter().zip(COLOURS.iter().cycle()) {
             chart.draw_series(LineSeries::new(points.iter().copied(), colour.stroke_width(2)))?;
-            if points.len() <= 40 {
+            if points.len() <= MOST_DOTS {
                 chart.draw_series(points.iter().map(|&at| Circle::new(at, 3, colour.filled())))?;
             }
         }

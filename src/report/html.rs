@@ -28,7 +28,9 @@ impl Report {
         let figures: String = derived.chain(self.charts.iter().cloned()).map(figure).collect();
         let known = self.facts.iter().filter(|(_, cell)| *cell != Cell::Empty);
         let facts: String = known
-            .map(|(key, cell)| format!("<dt>{}</dt><dd>{}</dd>", heading(key), text(cell)))
+            .map(|(key, cell)| {
+                format!("<dt>{}</dt><dd>{}</dd>", heading(key), escape(&cell.to_string()))
+            })
             .collect();
         format!(
             include_str!("page.html"),
@@ -56,13 +58,10 @@ impl Report {
         if !measure.derivatives.is_empty() {
             let last = measure.values.len() - 1;
             let largest = ranked(measure, last).into_iter().take(MOST_BARS);
-            charts.push(Chart::Bars {
-                title: format!("Sensitivity of {}", measure.name),
-                label: "elasticity".into(),
-                bars: largest
-                    .map(|by| (by.parameter.clone(), measure.elasticity(by, last)))
-                    .collect(),
-            });
+            let bars =
+                largest.map(|by| (by.parameter.clone(), measure.elasticity(by, last))).collect();
+            let title = format!("Sensitivity of {}", measure.name);
+            charts.push(Chart::Bars { title, label: "elasticity".into(), bars });
         }
         charts
     }
@@ -72,21 +71,17 @@ fn escape(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }
 
-fn text(cell: &Cell) -> String {
-    escape(&cell.to_string())
-}
-
 fn table(table: &Table) -> String {
     let line = |tag: &str, texts: Vec<String>| {
         let cells = texts.iter().enumerate().map(|(column, text)| {
             let class = if table.is_numeric(column) { " class=\"number\"" } else { "" };
-            format!("<{tag}{class}>{text}</{tag}>")
+            format!("<{tag}{class}>{}</{tag}>", escape(text))
         });
         format!("<tr>{}</tr>\n", cells.collect::<String>())
     };
-    let head = line("th", table.columns.iter().map(|name| escape(&heading(name))).collect());
-    let body: String =
-        table.rows.iter().map(|row| line("td", row.iter().map(text).collect())).collect();
+    let mut texts = table.texts(Cell::to_string);
+    let head = line("th", texts.next().unwrap_or_default());
+    let body: String = texts.map(|row| line("td", row)).collect();
     format!(
         "<h2>{}</h2>\n<div class=\"scroll\"><table id=\"{}\"><thead>{head}</thead>\
          <tbody>{body}</tbody></table></div>\n",

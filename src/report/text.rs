@@ -12,6 +12,7 @@ impl fmt::Display for Report {
         if self.status.is_none() {
             blocks.push(self.fact_list());
         }
+        let aligned = |table: &Table| columns(table.texts(shown), |it| table.is_numeric(it));
         blocks.extend(self.all_tables().iter().map(aligned));
         if self.status.is_some() {
             blocks.push(self.summary());
@@ -65,12 +66,6 @@ pub(super) fn shown(cell: &Cell) -> String {
     shown
 }
 
-fn aligned(table: &Table) -> String {
-    let headings = table.columns.iter().map(|name| heading(name)).collect();
-    let rows = table.rows.iter().map(|row| row.iter().map(shown).collect());
-    columns(std::iter::once(headings).chain(rows), |column| table.is_numeric(column))
-}
-
 /// Rows in columns without borders, of which those with numbers are flush right.
 fn columns(rows: impl Iterator<Item = Vec<String>>, numeric: impl Fn(usize) -> bool) -> String {
     let mut table = comfy_table::Table::new();
@@ -83,6 +78,12 @@ fn columns(rows: impl Iterator<Item = Vec<String>>, numeric: impl Fn(usize) -> b
 }
 
 impl Table {
+    /// The headings, and then each row with its cells as `show` writes them.
+    pub(super) fn texts(&self, show: fn(&Cell) -> String) -> impl Iterator<Item = Vec<String>> {
+        let rows = self.rows.iter().map(move |row| row.iter().map(show).collect());
+        [self.columns.iter().map(|name| heading(name)).collect()].into_iter().chain(rows)
+    }
+
     pub(super) fn is_numeric(&self, column: usize) -> bool {
         self.rows.iter().any(|row| row[column].is_numeric())
     }

@@ -6,25 +6,29 @@ mod summary;
 
 use std::fs::File;
 use std::io::{self, Seek, Write};
-use std::process::{Command, ExitStatus};
+use std::process::Command;
 use std::time::Duration;
 
 use serde_json::Value;
 use tuckov_solvers::{Method, Reciprocal, Start, Stop, TruncationRule, Vectors};
 
 use super::options::{
-    AccuracyArgs, Configure, LimitArgs, MeasureArgs, MethodArgs, ModelArgs, TuningArgs, choice,
-    configured,
+    AccuracyArgs, Configure, MeasureArgs, MethodArgs, ModelArgs, TuningArgs, choice, configured,
 };
-use super::output::OutputArgs;
+use super::output::{Exit, OutputArgs};
+use super::progress;
+use super::solve::RunArgs;
 use super::watch::{self, Stage};
-use super::{Exit, progress, solve};
-use crate::{Analysis, Error};
+use crate::Error;
 use summary::{Outcome, summarize};
 
 /// The variable of the environment that holds the number of a child's run.
 const RUN: &str = "TUCKOV_COMPARE_RUN";
 const DEFAULT_TIME_LIMIT: Duration = Duration::from_secs(60);
+
+/// The reference is a hundred times as exact as the runs that it judges, as far as doubles allow.
+const REFERENCE_SHARE: f64 = 0.01;
+const REFERENCE_FLOOR: f64 = 1e-11;
 
 const EXAMPLES: &str = "\
 Each run gets the limits in full; the time limit is 60 s unless given. A first run, `reference`,
@@ -50,9 +54,7 @@ pub(super) struct Args {
     #[command(flatten)]
     tuning: TuningArgs,
     #[command(flatten)]
-    limits: LimitArgs,
-    #[command(flatten)]
-    output: OutputArgs,
+    run: RunArgs,
 }
 
 #[derive(clap::Args)]
@@ -105,41 +107,36 @@ impl Choices {
 
 impl Args {
     pub fn run(mut self) -> Exit {
-        self.limits.bounds.time_limit.get_or_insert(DEFAULT_TIME_LIMIT);
+        self.run.limits.bounds.time_limit.get_or_insert(DEFAULT_TIME_LIMIT);
         let runs = self.choices.runs();
         if runs.len() == 1 {
             return Err(Error::usage("none of these methods runs on these vectors"));
         }
         let own_run = std::env::var(RUN).ok().and_then(|number| number.parse::<usize>().ok());
         if own_run.is_some() {
-            self.output = OutputArgs { json: true, csv: false, report: None, quiet: true };
+            self.run.output = OutputArgs { json: true, csv: false, report: None, quiet: true };
         }
-        solve::begin(&self.limits, &self.output, [&self.model.path])?;
+        self.run.begin([&self.model.path])?;
         let text = if own_run.is_some() { self.model.piped_text()? } else { self.model.text()? };
         let model = self.model.parse(&text, &self.model.read_options()?)?;
         let unlumped = model.analyse().lumping(crate::Lump::Off);
         let analysis =
             configured(unlumped, &[&self.model, &self.measures, &self.accuracy, &self.tuning]);
         if let Some((number, (_, choices))) = own_run.and_then(|at| Some((at, runs.get(at)?))) {
-            return self.run_one(choices.configure(analysis), number == 0);
+            let mut analysis = choices.configure(analysis);
+            if number == 0 {
+                let tol = self.accuracy.tol;
+                let tighter = (tol * REFERENCE_SHARE).max(REFERENCE_FLOOR).min(tol);
+                analysis =
+                    analysis.tol(tighter).settings(|it| it.stop(Stop::Error).start(Start::Auto));
+            }
+            return self.run.deliver(self.run.watched(analysis).steady());
         }
-        let mut report = solve::watched(analysis, &self.limits, &self.output, |analysis| {
-            analysis.run("Comparison", |chain, _| chain.functions().map(drop))
-        })?;
-        let outcomes = run_all(&runs, &text);
-        summarize(&outcomes, &mut report);
-        self.output.deliver(&report)
-    }
-
-    /// What a child does.
-    fn run_one(&self, mut analysis: Analysis, is_reference: bool) -> Exit {
-        if is_reference {
-            analysis = analysis.settings(|settings| {
-                let tighter = (self.accuracy.tol / 100.0).max(1e-11).min(self.accuracy.tol);
-                settings.tol(tighter).stop(Stop::Error).start(Start::Auto)
-            });
-        }
-        solve::answer(analysis, &self.limits, &self.output, |it| it.steady())
+        let sizes =
+            self.run.watched(analysis).run("Comparison", |chain, _| chain.functions().map(drop));
+        let mut report = watch::explained(sizes?);
+        summarize(&run_all(&runs, &text), &mut report);
+        self.run.output.deliver(&report)
     }
 }
 
@@ -149,22 +146,20 @@ fn run_all(runs: &[(String, MethodArgs)], text: &str) -> Vec<Outcome> {
     watch::enter(Stage::Solving);
     let outcome = |(number, (name, choices)): (usize, &(String, MethodArgs))| {
         progress::say(|| format!("run {} of {}: {name}", number + 1, runs.len()));
-        let (json, failure) =
-            child(number, text).map_or_else(|why| (Value::Null, Some(why)), |json| (json, None));
-        Outcome { name: name.clone(), choices: *choices, json, failure }
+        let printed = child(number, text);
+        let failure = printed.as_ref().err().map(|why| format!("{name} failed: {why}"));
+        Outcome {
+            name: name.clone(),
+            choices: *choices,
+            json: printed.unwrap_or_default(),
+            failure,
+        }
     };
     runs.iter().enumerate().take_while(|_| !watch::is_interrupted()).map(outcome).collect()
 }
 
-/// The JSON that run `number` prints, or why there is none.
-fn child(number: usize, text: &str) -> Result<Value, String> {
-    let (status, printed, said) = capture(number, text).map_err(|error| error.to_string())?;
-    serde_json::from_str(&printed)
-        .map_err(|_| if said.is_empty() { status.to_string() } else { said.trim().to_owned() })
-}
-
-/// Runs a child on the text of the model, and ends it if this process is interrupted.
-fn capture(number: usize, text: &str) -> io::Result<(ExitStatus, String, String)> {
+/// The JSON that run `number` prints for the text of the model. An interrupt ends the run.
+fn child(number: usize, text: &str) -> io::Result<Value> {
     const POLL: Duration = Duration::from_millis(5);
     let (mut input, out, err) =
         (tempfile::tempfile()?, tempfile::tempfile()?, tempfile::tempfile()?);
@@ -184,5 +179,7 @@ fn capture(number: usize, text: &str) -> io::Result<(ExitStatus, String, String)
         std::thread::sleep(POLL);
     }
     let read = |mut file: File| file.rewind().and_then(|()| io::read_to_string(file));
-    Ok((child.wait()?, read(out)?, read(err)?))
+    let (status, said) = (child.wait()?.to_string(), read(err)?);
+    let cause = if said.is_empty() { &status } else { said.trim() };
+    serde_json::from_str(&read(out)?).map_err(|_| io::Error::other(cause))
 }

@@ -9,6 +9,7 @@ use crate::cli::watch;
 use crate::report::{Cell, Chart, Measure, Table, status_name};
 
 /// The JSON of a run, or why it printed none.
+#[derive(Default)]
 pub(super) struct Outcome {
     pub name: String,
     pub choices: MethodArgs,
@@ -35,7 +36,7 @@ impl Outcome {
         largest(self.estimates().iter().map(|(_, it)| relative(it.error, it.value)))
     }
 
-    fn row(&self, best: Option<&Outcome>) -> Vec<Cell> {
+    fn row(&self, best: Option<&Outcome>) -> [(&'static str, Cell); 11] {
         let distance = best.filter(|best| best.name != self.name).map(|best| {
             let pairs = self.estimates().into_iter().zip(best.estimates());
             largest(pairs.map(|((_, own), (_, best))| relative(own.value - best.value, best.value)))
@@ -43,35 +44,22 @@ impl Outcome {
         let rough =
             |number: Option<f64>| number.filter(|it| it.is_finite()).map(Cell::Rough).into();
         let count = |key: &str| self.json[key].as_u64().map(|count| count as usize);
-        vec![
-            self.name.as_str().into(),
-            self.json["method"].as_str().unwrap_or(self.choices.method.name()).into(),
-            self.json["vectors"].as_str().unwrap_or(self.choices.vectors.name()).into(),
-            self.status().into(),
-            count("iterations").into(),
-            self.json["seconds"].as_f64().map(Cell::Seconds).into(),
-            count("peak_bytes").map(Cell::Bytes).into(),
-            count("max_rank").into(),
-            rough(self.json["residual_2"].as_f64()),
-            rough(Some(self.error())),
-            rough(distance),
+        let text = |key: &str, asked| self.json[key].as_str().unwrap_or(asked).into();
+        [
+            ("run", self.name.as_str().into()),
+            ("method", text("method", self.choices.method.name())),
+            ("vectors", text("vectors", self.choices.vectors.name())),
+            ("status", self.status().into()),
+            ("iterations", count("iterations").into()),
+            ("seconds", self.json["seconds"].as_f64().map(Cell::Seconds).into()),
+            ("peak_bytes", count("peak_bytes").map(Cell::Bytes).into()),
+            ("max_rank", count("max_rank").into()),
+            ("residual_2", rough(self.json["residual_2"].as_f64())),
+            ("estimated_error", rough(Some(self.error()))),
+            ("true_error", rough(distance)),
         ]
     }
 }
-
-const COLUMNS: [&str; 11] = [
-    "run",
-    "method",
-    "vectors",
-    "status",
-    "iterations",
-    "seconds",
-    "peak_bytes",
-    "max_rank",
-    "residual_2",
-    "estimated_error",
-    "true_error",
-];
 
 fn relative(difference: f64, value: f64) -> f64 {
     if value == 0.0 { difference.abs() } else { (difference / value).abs() }
@@ -79,10 +67,8 @@ fn relative(difference: f64, value: f64) -> f64 {
 
 /// The largest number; infinite if one is unknown or there is none.
 fn largest(numbers: impl Iterator<Item = f64>) -> f64 {
-    numbers
-        .map(|it| if it.is_nan() { f64::INFINITY } else { it })
-        .reduce(f64::max)
-        .unwrap_or(f64::INFINITY)
+    let known = numbers.map(|it| if it.is_nan() { f64::INFINITY } else { it });
+    known.reduce(f64::max).unwrap_or(f64::INFINITY)
 }
 
 /// Puts the runs and the best answer into a report that has the sizes of the model.
@@ -106,10 +92,10 @@ pub(super) fn summarize(outcomes: &[Outcome], report: &mut Report) {
     report.measures = estimates.map(|(name, it)| Measure::new(name, vec![it])).collect();
     report.set("seconds", Cell::Empty);
     report.set("best_run", best.map(|best| best.name.as_str()));
-    let rows = outcomes.iter().map(|run| run.row(best)).collect();
-    report.tables.push(Table { rows, ..Table::new(Table::RUNS, &COLUMNS) });
-    let failure = |run: &Outcome| Some(format!("{} failed: {}", run.name, run.failure.as_ref()?));
-    report.notes.extend(outcomes.iter().filter_map(failure));
+    let rows = outcomes.iter().map(|run| run.row(best).map(|(_, cell)| cell).into()).collect();
+    let columns = Outcome::default().row(None).map(|(name, _)| name);
+    report.tables.push(Table { rows, ..Table::new(Table::RUNS, &columns) });
+    report.notes.extend(outcomes.iter().filter_map(|run| run.failure.clone()));
     for (title, key, label, unit) in
         [("Time", "seconds", "seconds", 1.0), ("Peak memory", "peak_bytes", "MB", 1e6)]
     {
