@@ -5,7 +5,16 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use tuckov_htd::Sparse;
 
-use super::{Expr, Location, Var};
+use super::expr::{Expr, Var, View};
+
+/// A position in a model's file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Location {
+    /// The line, from 1.
+    pub line: usize,
+    /// The character in the line, from 1.
+    pub column: usize,
+}
 
 /// A guard, a rate and simultaneous updates. Every expression reads the state before the event.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -33,7 +42,7 @@ impl Command {
 
     /// Adds a condition to the guard.
     pub fn when(mut self, condition: impl Into<Expr>) -> Self {
-        let always = matches!(self.guard.view(), super::View::Constant(1.0));
+        let always = matches!(self.guard.view(), View::Constant(1.0));
         self.guard = if always { condition.into() } else { self.guard & condition };
         self
     }

@@ -30,20 +30,6 @@ impl Network {
         self.visit_nested(|expr| *expr = checked.next().expect("one for each expression"));
     }
 
-    /// Visits the expressions that are nested deeply enough to hold a sum of products.
-    fn visit_nested(&mut self, visit: impl FnMut(&mut Expr)) {
-        let commands = self.events.iter_mut().flat_map(|event| event.parts.iter_mut().flatten());
-        let dynamics = commands.flat_map(|it| {
-            it.updates.iter_mut().map(|update| &mut update.1).chain([&mut it.guard, &mut it.rate])
-        });
-        let rewards = self.rewards.iter_mut().flat_map(|(_, it)| {
-            it.states.iter_mut().chain(it.events.iter_mut().map(|event| &mut event.1))
-        });
-        let named = self.formulas.iter_mut().chain(&mut self.labels).map(|named| &mut named.1);
-        let all = dynamics.chain(rewards).chain(named).chain(&mut self.initial);
-        all.filter(|expr| expr.depth() > 2).for_each(visit);
-    }
-
     /// The expressions, undefined wherever rounding could change them.
     pub(crate) fn with_integer_checks(&self, exprs: Vec<Expr>) -> Vec<Expr> {
         let mut checked = exprs.clone();
@@ -70,7 +56,7 @@ impl Network {
         let (op, operands) = match (expr.value(), expr.view()) {
             (Some(value), _) => return between(value, value),
             (_, View::Variable(var)) => {
-                let variable = &self.variables[var.index()];
+                let variable = &self.variables()[var.index()];
                 let start = variable.initial_value() as f64;
                 let end = |bound: Option<i64>, stray| bound.map_or(start + stray, |it| it as f64);
                 return between(end(variable.lower, -STRAY), end(variable.upper, STRAY));

@@ -20,79 +20,97 @@ pub enum Type {
     Real,
 }
 
-/// An operator, with the meaning that it has in the PRISM language.
-///
-/// An undefined value, such as `0/0`, is NaN. It spreads to the result unless a false conjunct,
-/// a true disjunct or the branch taken makes it irrelevant.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[non_exhaustive]
-pub enum Op {
+/// Defines the operators, each with its symbol.
+macro_rules! operators {
+    ($($(#[$doc:meta])* $name:ident = $symbol:literal,)*) => {
+        /// An operator, with the meaning that it has in the PRISM language.
+        ///
+        /// An undefined value, such as `0/0`, is NaN. It spreads to the result unless a false conjunct,
+        /// a true disjunct or the branch taken makes it irrelevant.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+        #[non_exhaustive]
+        pub enum Op {
+            $($(#[$doc])* $name,)*
+        }
+
+        impl Op {
+            /// How the PRISM language writes it.
+            pub fn symbol(self) -> &'static str {
+                match self {
+                    $(Op::$name => $symbol,)*
+                }
+            }
+        }
+    };
+}
+
+operators! {
     /// The sum of one or more numbers.
-    Add,
+    Add = "+",
     /// `a - b`.
-    Sub,
+    Sub = "-",
     /// `-a`.
-    Neg,
+    Neg = "-",
     /// The product of one or more numbers.
-    Mul,
+    Mul = "*",
     /// `a / b`, which is real even for integers.
-    Div,
+    Div = "/",
     /// The remainder of `a / b`, from 0 up to `|b|`.
-    Mod,
+    Mod = "mod",
     /// `a` to the power `b`.
-    Pow,
+    Pow = "pow",
     /// The logarithm of `a` to the base `b`.
-    Log,
+    Log = "log",
     /// The least of one or more numbers.
-    Min,
+    Min = "min",
     /// The greatest of one or more numbers.
-    Max,
+    Max = "max",
     /// Rounds down.
-    Floor,
+    Floor = "floor",
     /// Rounds up.
-    Ceil,
+    Ceil = "ceil",
     /// Rounds to the nearest integer, and halves up.
-    Round,
+    Round = "round",
     /// The ways to choose `b` of `a`.
-    Binomial,
+    Binomial = "binomial",
     /// `a = b`.
-    Eq,
+    Eq = "=",
     /// `a != b`.
-    Ne,
+    Ne = "!=",
     /// `a < b`.
-    Lt,
+    Lt = "<",
     /// `a <= b`.
-    Le,
+    Le = "<=",
     /// `a > b`.
-    Gt,
+    Gt = ">",
     /// `a >= b`.
-    Ge,
+    Ge = ">=",
     /// `!a`.
-    Not,
+    Not = "!",
     /// Whether all of one or more conditions hold.
-    And,
+    And = "&",
     /// Whether any of one or more conditions holds.
-    Or,
+    Or = "|",
     /// `a => b`.
-    Implies,
+    Implies = "=>",
     /// `a <=> b`.
-    Iff,
+    Iff = "<=>",
     /// `a ? b : c`.
-    Ite,
+    Ite = "?",
     /// The product of the integers from 1 up to `a`.
-    Factorial,
+    Factorial = "factorial",
     /// The sine.
-    Sin,
+    Sin = "sin",
     /// The cosine.
-    Cos,
+    Cos = "cos",
     /// The tangent.
-    Tan,
+    Tan = "tan",
     /// The inverse of the sine.
-    Asin,
+    Asin = "asin",
     /// The inverse of the cosine.
-    Acos,
+    Acos = "acos",
     /// The inverse of the tangent.
-    Atan,
+    Atan = "atan",
 }
 
 /// Why an operator cannot take its operands.
@@ -120,44 +138,6 @@ pub enum TypeError {
 }
 
 impl Op {
-    /// How the PRISM language writes it.
-    pub fn symbol(self) -> &'static str {
-        match self {
-            Op::Add => "+",
-            Op::Sub | Op::Neg => "-",
-            Op::Mul => "*",
-            Op::Div => "/",
-            Op::Mod => "mod",
-            Op::Pow => "pow",
-            Op::Log => "log",
-            Op::Min => "min",
-            Op::Max => "max",
-            Op::Floor => "floor",
-            Op::Ceil => "ceil",
-            Op::Round => "round",
-            Op::Binomial => "binomial",
-            Op::Eq => "=",
-            Op::Ne => "!=",
-            Op::Lt => "<",
-            Op::Le => "<=",
-            Op::Gt => ">",
-            Op::Ge => ">=",
-            Op::Not => "!",
-            Op::And => "&",
-            Op::Or => "|",
-            Op::Implies => "=>",
-            Op::Iff => "<=>",
-            Op::Ite => "?",
-            Op::Factorial => "factorial",
-            Op::Sin => "sin",
-            Op::Cos => "cos",
-            Op::Tan => "tan",
-            Op::Asin => "asin",
-            Op::Acos => "acos",
-            Op::Atan => "atan",
-        }
-    }
-
     /// Whether it takes any number of operands, in any order.
     pub(crate) fn is_associative(self) -> bool {
         matches!(self, Op::Add | Op::Mul | Op::Min | Op::Max | Op::And | Op::Or)

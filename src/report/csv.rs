@@ -28,15 +28,3 @@ impl Report {
         table
     }
 }
-
-impl Table {
-    pub(crate) fn to_csv(&self, with_header: bool) -> String {
-        let header: Vec<Cell> = self.columns.iter().map(|name| name.as_str().into()).collect();
-        let mut writer = csv::Writer::from_writer(Vec::new());
-        for row in with_header.then_some(&header).into_iter().chain(&self.rows) {
-            writer.write_record(row.iter().map(Cell::to_csv)).expect("rows of equal length");
-        }
-        let bytes = writer.into_inner().expect("writing to memory");
-        String::from_utf8_lossy(&bytes).into_owned()
-    }
-}

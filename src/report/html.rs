@@ -1,8 +1,8 @@
 //! The HTML form: one page that needs no other file and runs no script.
 
 use super::chart::COLOURS;
-use super::text::heading;
-use super::{Cell, Chart, Curves, Measure, Report, Table, ranked};
+use super::table::heading;
+use super::{Cell, Chart, Curves, Measure, Report, Table};
 
 /// Beyond this many measures or parameters, charts stop being readable.
 const MOST_CHARTS: usize = 24;
@@ -57,7 +57,7 @@ impl Report {
         }
         if !measure.derivatives.is_empty() {
             let last = measure.values.len() - 1;
-            let largest = ranked(measure, last).into_iter().take(MOST_BARS);
+            let largest = measure.ranked(last).into_iter().take(MOST_BARS);
             let bars =
                 largest.map(|by| (by.parameter.clone(), measure.elasticity(by, last))).collect();
             let title = format!("Sensitivity of {}", measure.name);

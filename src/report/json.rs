@@ -3,7 +3,7 @@
 use serde_json::{Map, Value, json};
 use tuckov_solvers::Estimate;
 
-use super::{Measure, Report, Table, status_name};
+use super::{Measure, Report, status_name};
 
 pub(super) const SCHEMA: u32 = 1;
 
@@ -31,7 +31,7 @@ impl Report {
             put("measures", self.measures.iter().map(entry).collect());
         }
         for table in &self.tables {
-            put(table.key, table_json(table));
+            put(table.key, table.to_json());
         }
         if let Some(reason) = self.reason() {
             put("reason", reason.into());
@@ -58,7 +58,7 @@ impl Report {
             entry["accumulated"] = values(&measure.accumulated);
             entry["accumulated_error"] = errors(&measure.accumulated);
         }
-        for derivative in super::ranked(measure, measure.values.len().saturating_sub(1)) {
+        for derivative in measure.ranked(measure.values.len().saturating_sub(1)) {
             let name = &derivative.parameter;
             let indices = 0..derivative.values.len();
             entry["derivatives"][name] = values(&derivative.values);
@@ -73,11 +73,4 @@ impl Report {
     fn per_time(&self, mut numbers: impl Iterator<Item = f64>) -> Value {
         if self.times.is_empty() { numbers.next().into() } else { numbers.collect() }
     }
-}
-
-fn table_json(table: &Table) -> Value {
-    let object = |row: &Vec<super::Cell>| -> Value {
-        table.columns.iter().cloned().zip(row.iter().map(super::Cell::to_json)).collect()
-    };
-    table.rows.iter().map(object).collect()
 }

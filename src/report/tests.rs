@@ -1,6 +1,8 @@
 use serde_json::{Value, json};
+use tuckov_solvers::{Estimate, Status};
 
 use super::*;
+use crate::Error;
 
 fn estimates(values: &[f64]) -> Vec<Estimate> {
     values.iter().map(|&value| Estimate::new(value, 1e-9)).collect()

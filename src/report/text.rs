@@ -4,7 +4,8 @@ use std::fmt;
 
 use comfy_table::{CellAlignment, presets};
 
-use super::{Cell, Report, Table};
+use super::table::{Table, heading};
+use super::{Cell, Report};
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -49,11 +50,6 @@ impl Report {
     }
 }
 
-/// A key as people read it.
-pub(super) fn heading(key: &str) -> String {
-    key.replace('_', " ")
-}
-
 /// A cell without the control characters that a name may bring, and without an endless list.
 pub(super) fn shown(cell: &Cell) -> String {
     const MOST: usize = 400;
@@ -75,16 +71,4 @@ fn columns(rows: impl Iterator<Item = Vec<String>>, numeric: impl Fn(usize) -> b
         column.set_padding((0, 2)).set_cell_alignment(side);
     }
     table.trim_fmt()
-}
-
-impl Table {
-    /// The headings, and then each row with its cells as `show` writes them.
-    pub(super) fn texts(&self, show: fn(&Cell) -> String) -> impl Iterator<Item = Vec<String>> {
-        let rows = self.rows.iter().map(move |row| row.iter().map(show).collect());
-        [self.columns.iter().map(|name| heading(name)).collect()].into_iter().chain(rows)
-    }
-
-    pub(super) fn is_numeric(&self, column: usize) -> bool {
-        self.rows.iter().any(|row| row[column].is_numeric())
-    }
 }

@@ -5,7 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::compose::{self, Commands};
 use super::instance::{Inside, Instance};
 use super::model::{Body, Branch, Declaration, Domain, Model, RewardBlock};
-use super::slips;
+use super::{parse, slips};
 use crate::formats::ReadOptions;
 use crate::formats::definitions::{Definitions, Uses, collect, literal};
 use crate::formats::error::{Fault, Lines, Parsed, bail};
@@ -16,12 +16,8 @@ use crate::network::{Command, Expr, Network, Reward, Type, Var, Variable, View};
 /// For each action, whether it still occurs, and is not hidden, renamed or blocked.
 type Actions = FxHashMap<String, bool>;
 
-pub(super) fn lower(
-    mut model: Model<'_>,
-    name: &str,
-    lines: &Lines<'_>,
-    options: &ReadOptions,
-) -> Parsed<Network> {
+pub(in crate::formats) fn read(text: &str, name: &str, options: &ReadOptions) -> Parsed<Network> {
+    let (mut model, lines) = (parse::model(text)?, &Lines::new(text));
     let globals = Body { variables: std::mem::take(&mut model.globals), commands: Vec::new() };
     let definitions = Definitions::new(&model.definitions, options)?;
     // The global variables are those of a first module without a name.

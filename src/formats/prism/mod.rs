@@ -10,10 +10,4 @@ pub(super) mod property;
 pub(super) mod query;
 mod slips;
 
-use super::ReadOptions;
-use super::error::{Lines, Parsed};
-use crate::network::Network;
-
-pub(super) fn read(text: &str, name: &str, options: &ReadOptions) -> Parsed<Network> {
-    lower::lower(parse::model(text)?, name, &Lines::new(text), options)
-}
+pub(super) use lower::read;

@@ -31,6 +31,21 @@ fn rates_may_depend_on_the_marking() {
 }
 
 #[test]
+fn a_priority_of_zero_means_timed_however_it_is_written() {
+    let declared = edit(GREAT_SPN, r"\place", r"\const{\type{int} \name{P} \value{0}} \place");
+    let priority = |stated: &str, weight: &str| {
+        let new = format!(r"\prio{{{stated}}} \weight{{{weight}}}");
+        read(&edit(&declared, r"\prio{0} \weight{2}", &new)).events()[1].priority
+    };
+    for zero in ["0", "0.0", "P", "1 - 1"] {
+        assert_eq!(priority(zero, "2"), None, "{zero}");
+        assert_eq!(priority(zero, "ImmediateFiring(2)"), Some(1), "{zero}");
+    }
+    assert_eq!(priority("P + 3", "2"), Some(3));
+    assert_eq!(priority("P + 3", "ImmediateFiring(2)"), Some(3));
+}
+
+#[test]
 fn mass_action_counts_the_ways_to_choose_tokens() {
     let pairs = SNOOPY.replace(r"\weight{1}", r"\weight{2}").replace(r"\value{3}", r"\value{4}");
     let solved = Solved::text(&edit(&pairs, "{4*k}", "{MassAction(k)}"));

@@ -1,6 +1,7 @@
 //! What is written reads back as the same chain.
 
 use tuckov::formats::{ExportError, write_apnn, write_descriptor, write_matrix_market};
+use tuckov::network::{Command, Network, Variable};
 
 use super::support::*;
 
@@ -53,6 +54,20 @@ fn apnn_keeps_variables_parameters_and_throughputs() {
 fn apnn_uses_plain_arcs_for_a_plain_net() {
     let text = written(|out| write_apnn(&read(QUEUES[5].1), out));
     assert!(text.contains(r"\weight{3} \type{inhibitor}") && !text.contains("guard"), "{text}");
+}
+
+#[test]
+fn apnn_holds_a_long_ring() {
+    const PLACES: usize = 50_000;
+    let mut ring = Network::new("ring");
+    let places: Vec<_> =
+        (0..PLACES).map(|k| ring.add_variable(Variable::place(format!("p{k}")))).collect();
+    for (&from, &to) in places.iter().zip(places.iter().cycle().skip(1)) {
+        ring.add_timed("step", Command::new(2).take(from, 1).put(to, 1));
+    }
+    let text = written(|out| write_apnn(&ring, out));
+    assert_eq!(text.matches(r"\arc").count(), 2 * PLACES);
+    assert!(text.contains(r"\name{step[50000]} \prio{0} \weight{2}}"));
 }
 
 #[test]

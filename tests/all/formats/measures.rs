@@ -75,3 +75,12 @@ fn faults_name_their_column_and_cause() {
     }
     assert!(parse_condition("state", &network).is_err());
 }
+
+#[test]
+fn a_factorial_is_undefined_where_it_would_be_wrong() {
+    let network = read("ctmc module m n : [0..30]; endmodule");
+    let value = |text, n| parse_measure(text, &network).unwrap().evaluate(&[n]);
+    assert_eq!(value("mod(factorial(n), 29)", 10), 1.0);
+    assert!(value("mod(factorial(n), 29)", 28).is_nan());
+    assert!(value("factorial(n / 2)", 5).is_nan());
+}
