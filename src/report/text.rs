@@ -4,7 +4,8 @@ use std::fmt;
 
 use comfy_table::{CellAlignment, presets};
 
-use super::{Cell, Report, Table};
+use super::table::{Table, heading};
+use super::{Cell, Report};
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -12,6 +13,7 @@ impl fmt::Display for Report {
         if self.status.is_none() {
             blocks.push(self.fact_list());
         }
+        let aligned = |table: &Table| columns(table.texts(shown), |it| table.is_numeric(it));
         blocks.extend(self.all_tables().iter().map(aligned));
         if self.status.is_some() {
             blocks.push(self.summary());
@@ -48,11 +50,6 @@ impl Report {
     }
 }
 
-/// A key as people read it.
-pub(super) fn heading(key: &str) -> String {
-    key.replace('_', " ")
-}
-
 /// A cell without the control characters that a name may bring, and without an endless list.
 pub(super) fn shown(cell: &Cell) -> String {
     const MOST: usize = 400;
@@ -65,12 +62,6 @@ pub(super) fn shown(cell: &Cell) -> String {
     shown
 }
 
-fn aligned(table: &Table) -> String {
-    let headings = table.columns.iter().map(|name| heading(name)).collect();
-    let rows = table.rows.iter().map(|row| row.iter().map(shown).collect());
-    columns(std::iter::once(headings).chain(rows), |column| table.is_numeric(column))
-}
-
 /// Rows in columns without borders, of which those with numbers are flush right.
 fn columns(rows: impl Iterator<Item = Vec<String>>, numeric: impl Fn(usize) -> bool) -> String {
     let mut table = comfy_table::Table::new();
@@ -80,10 +71,4 @@ fn columns(rows: impl Iterator<Item = Vec<String>>, numeric: impl Fn(usize) -> b
         column.set_padding((0, 2)).set_cell_alignment(side);
     }
     table.trim_fmt()
-}
-
-impl Table {
-    pub(super) fn is_numeric(&self, column: usize) -> bool {
-        self.rows.iter().any(|row| row[column].is_numeric())
-    }
 }
