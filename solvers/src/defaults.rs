@@ -54,6 +54,8 @@ pub(crate) const SHARE_OPEN: f64 = 0.15;
 pub(crate) const SHARE_FAVOURITE: f64 = 0.85;
 /// A relative error that gives two digits, which is worth having even if the tolerance is missed.
 pub(crate) const USEFUL_ERROR: f64 = 6e-3;
+/// The factor by which better control variates often beat the forecast of a simulation.
+pub(crate) const OPTIMISM: f64 = 10.0;
 /// A relative error that would take a simulation days to better.
 pub(crate) const BEYOND_SIMULATION: f64 = 1e-5;
 /// A forecast of more seconds than this is not waited for, unless a time limit asks for it.

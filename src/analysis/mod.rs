@@ -30,8 +30,8 @@ use std::time::Duration;
 
 use tuckov_solvers::{Interrupt, Limits, Lump, Progress, Settings};
 
-use crate::Model;
 use crate::network::Expr;
+use crate::{Model, Report};
 use measures::Request;
 pub use study::{Point, Study};
 
@@ -52,6 +52,8 @@ pub struct Analysis<'m> {
     limits: Limits,
     threads: Option<usize>,
     observer: Option<Observer>,
+    /// Takes a simulation's answer at once, in case the solver beside it is slow to stop.
+    pub(crate) standby: Option<fn(Report)>,
     tree: Option<String>,
     partition: Vec<Vec<String>>,
     save: Option<PathBuf>,
@@ -74,6 +76,7 @@ impl<'m> Analysis<'m> {
             limits: Limits::default(),
             threads: None,
             observer: None,
+            standby: None,
             tree: None,
             partition: Vec::new(),
             save: None,

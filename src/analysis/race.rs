@@ -1,7 +1,7 @@
 //! `auto` on a whole analysis: the numerical route with a simulation beside it, and the better
 //! answer of the two.
 
-use tuckov_solvers::race::{finish, race};
+use tuckov_solvers::race::{Rival, finish, race};
 use tuckov_solvers::{Estimate, Method, Monitor, Status, Stop, Vectors};
 
 use super::Analysis;
@@ -34,7 +34,15 @@ impl Analysis<'_> {
     ) -> Result<(), Error> {
         let start = || self.simulations(ask).ok();
         let tolerance = self.settings.tolerance.relative;
-        let (solved, rival) = race(monitor, tolerance, start, |monitor| solve(monitor, report));
+        let mut standby = report.clone();
+        let ended = |rival: &Simulations, status| {
+            if let Some(offer) = self.standby.filter(|_| rival.progress().error.is_finite()) {
+                standby.adopt(rival.report(status));
+                offer(standby);
+            }
+        };
+        let (solved, rival) =
+            race(monitor, tolerance, start, ended, |monitor| solve(monitor, report));
         match &solved {
             Ok(()) => rival.iter().for_each(|rival| cross_check(rival, report)),
             Err(Error::Unfinished(status)) => report.status = Some(*status),

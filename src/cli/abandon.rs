@@ -10,11 +10,11 @@ use std::cell::Cell;
 use std::io::{self, ErrorKind, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use tuckov_solvers::Status;
 
-use super::{progress, system};
+use super::{progress, system, watch};
 use crate::{Report, files, memory};
 
 /// Enough to word a report and its page.
@@ -24,6 +24,8 @@ const SPARE_BYTES: usize = 1 << 20;
 pub(super) type LastWords = Box<dyn FnOnce(Report) + Send>;
 
 static LAST_WORDS: Mutex<Option<LastWords>> = Mutex::new(None);
+/// An answer that waits for a solver to stop, and since when.
+static STANDBY: Mutex<Option<(Report, Instant)>> = Mutex::new(None);
 static SPARE: Mutex<Vec<u8>> = Mutex::new(Vec::new());
 static ENDING: AtomicBool = AtomicBool::new(false);
 
@@ -45,10 +47,23 @@ pub(super) fn prepare() {
 /// Changes what [`now`] prints on standard output. It does not return once that has begun.
 pub(super) fn set_last_words(words: Option<LastWords>) {
     wait_if_ending();
+    STANDBY.lock().unwrap_or_else(PoisonError::into_inner).take();
     *LAST_WORDS.lock().unwrap_or_else(PoisonError::into_inner) = words;
 }
 
-/// Ends the process with exit status 3. `reason` may be more precise than the status.
+/// Keeps an answer for [`now`] to print.
+pub(super) fn stand_by(report: Report) {
+    *STANDBY.lock().unwrap_or_else(PoisonError::into_inner) = Some((report, Instant::now()));
+}
+
+/// The status of the answer that stands by, if it has waited this long.
+pub(super) fn standing_by(time: Duration) -> Option<Status> {
+    let standby = STANDBY.lock().unwrap_or_else(PoisonError::into_inner);
+    standby.as_ref().filter(|it| it.1.elapsed() > time).map(|it| it.0.status())
+}
+
+/// Ends the process with the answer that stands by, or else without values and with exit status 3.
+/// `reason` may be more precise than the status.
 pub(super) fn now(status: Status, reason: impl FnOnce() -> Option<String>) -> ! {
     if ENDS_HERE.get() {
         system::exit_without_memory();
@@ -60,13 +75,17 @@ pub(super) fn now(status: Status, reason: impl FnOnce() -> Option<String>) -> ! 
     system::exit_soon();
     drop(SPARE.lock().map(|mut spare| std::mem::take(&mut *spare)));
     files::discard_drafts();
-    let report = Report { status: Some(status), reason: reason(), ..Report::new("Abandoned", "") };
-    let (erase, reason) = (progress::eraser(), report.reason().unwrap_or_default());
-    let _ = writeln!(io::stderr(), "{erase}no trustworthy answer: {reason}");
+    let mut report = match STANDBY.try_lock().map(|mut standby| standby.take()) {
+        Ok(Some((report, _))) => report,
+        _ => Report { status: Some(status), reason: reason(), ..Report::new("Abandoned", "") },
+    };
+    report.set("seconds", watch::seconds());
+    let verdict = report.reason().map(|reason| format!("no trustworthy answer: {reason}\n"));
+    let _ = write!(io::stderr(), "{}{}", progress::eraser(), verdict.as_deref().unwrap_or(""));
     if let Ok(Some(words)) = LAST_WORDS.lock().map(|mut words| words.take()) {
         words(report);
     }
-    system::exit_without_answer(0)
+    if verdict.is_none() { system::exit_now(0) } else { system::exit_without_answer(0) }
 }
 
 /// Ends the process because the system has refused it memory.

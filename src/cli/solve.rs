@@ -49,7 +49,9 @@ impl Configure for SolveArgs {
 impl SolveArgs {
     /// Asks `question` of the analysis with these options added, and prints the answer.
     pub fn answer(&self, analysis: Analysis, question: impl FnOnce(&Analysis) -> Answer) -> Exit {
-        self.run.deliver(question(&self.run.watched(self.configure(analysis))))
+        let mut analysis = self.run.watched(self.configure(analysis));
+        analysis.standby = Some(abandon::stand_by);
+        self.run.deliver(question(&analysis))
     }
 }
 

@@ -118,8 +118,12 @@ pub(super) fn on_stop_signals(handler: extern "C" fn(c_int)) {
 
 /// Ends the process at once, without the libraries' clean-up, which other threads may be using.
 pub(super) extern "C" fn exit_without_answer(_signal: c_int) -> ! {
+    exit_now(NO_ANSWER)
+}
+
+pub(super) fn exit_now(status: u8) -> ! {
     // SAFETY: the call is allowed anywhere, even in a signal handler.
-    unsafe { libc::_exit(NO_ANSWER.into()) }
+    unsafe { libc::_exit(status.into()) }
 }
 
 /// Ends the process when there is not even the memory to word a report.

@@ -158,6 +158,9 @@ fn patrol(memory: usize) {
             progress::say(|| "stopping; Ctrl-C again to quit without the values".into());
         }
 
+        if let Some(status) = abandon::standing_by(GRACE) {
+            abandon::now(status, || None);
+        }
         let overrun = |limit: Duration| if is_reading { grace } else { grace + limit / 4 };
         if limit.is_some_and(|limit| started.elapsed() > limit.saturating_add(overrun(limit))) {
             let reason = "the time limit came while the input was read; raise --time-limit";

@@ -7,8 +7,8 @@
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use crate::defaults::{
-    BEYOND_SIMULATION, HEAD_START, HOURS, PATIENCE, SHARE_BEHIND, SHARE_FAVOURITE, SHARE_OPEN,
-    USEFUL_ERROR,
+    BEYOND_SIMULATION, HEAD_START, HOURS, OPTIMISM, PATIENCE, SHARE_BEHIND, SHARE_FAVOURITE,
+    SHARE_OPEN, USEFUL_ERROR,
 };
 use crate::turns::{Turn, Turns};
 use crate::{Monitor, Progress, Status};
@@ -56,11 +56,13 @@ fn lock(standing: &Mutex<Standing>) -> MutexGuard<'_, Standing> {
 }
 
 /// Runs `solve`, and beside it the rival that `start` makes once the head start is over. When the
-/// rival wins, or both are hours from the relative tolerance, `solve` sees an interrupt.
+/// rival wins, or both are hours from the relative tolerance, `solve` sees an interrupt. Since that
+/// may take it long, `ended` is told at once how the race has ended.
 pub fn race<T, R: Rival>(
     monitor: &Monitor,
     tolerance: f64,
     start: impl FnOnce() -> Option<R> + Send,
+    ended: impl FnOnce(&R, Status) + Send,
     solve: impl FnOnce(&Monitor) -> T,
 ) -> (T, Option<R>) {
     let standing =
@@ -88,7 +90,13 @@ pub fn race<T, R: Rival>(
             rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK).build().ok()?;
         pool.install(|| {
             let mut rival = start()?;
-            take_turns(&mut rival, &turns, &standing, monitor, tolerance);
+            if let Err(status) = take_turns(&mut rival, &turns, &standing, monitor, tolerance) {
+                // A limit tells the solver its own name.
+                if monitor.check().is_ok() {
+                    turns.give(Turn::Over);
+                }
+                ended(&rival, status);
+            }
             Some(rival)
         })
     };
@@ -108,15 +116,17 @@ pub fn race<T, R: Rival>(
 /// The stack of a simulating thread, which recurses through the model's expressions.
 const STACK: usize = 16 << 20;
 
+/// Fails with the status of a race that is over while the solver is still at work.
 fn take_turns(
     rival: &mut impl Rival,
     turns: &Turns,
     standing: &Mutex<Standing>,
     monitor: &Monitor,
     tolerance: f64,
-) {
+) -> Result<(), Status> {
     let (mut spent, _releases_the_solver) = (0.0, turns.afterwards(Turn::Solver));
-    while monitor.check().is_ok() {
+    loop {
+        monitor.check()?;
         let before = monitor.elapsed();
         turns.give(Turn::Rival);
         rival.advance();
@@ -135,12 +145,14 @@ fn take_turns(
         if is_ahead {
             monitor.report(&progress);
         }
-        if rival.outcome() == Some(true) || is_stuck && has_values {
-            return turns.give(Turn::Over);
+        if rival.outcome() == Some(true) {
+            return Err(Status::Converged);
+        } else if is_stuck && has_values {
+            return Err(Status::Stagnated);
         }
         let share = share(rival.forecast(), progress.error, spent, is_sure, monitor);
         if rival.outcome().is_some() || !turns.rest(slice.mul_f64(1.0 / share - 1.0)) {
-            return;
+            return Ok(());
         }
     }
 }
@@ -151,13 +163,17 @@ fn share(forecast: f64, error: f64, spent: f64, is_sure: bool, monitor: &Monitor
     let left = monitor.limits().time.map_or(now.max(PATIENCE.1 - now), |it| it.as_secs_f64() - now);
     let usual = match () {
         () if forecast < now => SHARE_FAVOURITE,
-        () if is_sure || error < USEFUL_ERROR => SHARE_BEHIND,
+        () if is_sure || error < USEFUL_ERROR && forecast > OPTIMISM * left => SHARE_BEHIND,
         // As the end nears without an answer, a rough one counts for more.
         () => SHARE_OPEN.max(0.5 * now / (now + left.max(0.0))),
     };
     // It gets what it needs to meet the tolerance in time, or else to be of use.
     let useful = spent * ((error / USEFUL_ERROR).powi(2) - 1.0);
-    let needed = [forecast, useful].into_iter().find(|&needed| needed < left).unwrap_or(0.0);
+    let needed = match () {
+        () if forecast < left => forecast,
+        () if useful < OPTIMISM * left && !is_sure => useful,
+        () => 0.0,
+    };
     usual.max(needed / left / SHARE_FAVOURITE).min(SHARE_FAVOURITE)
 }
 

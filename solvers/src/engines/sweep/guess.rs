@@ -34,9 +34,8 @@ pub(super) fn guess(setup: &Setup, source: Option<&Htd>, monitor: &Monitor) -> R
     let mut searches = Vec::from(LEANINGS.map(search));
     let nodes = layout.nodes.len();
     for round in 0..(ROUNDS + nodes / 2).min(MOST_UPDATES / nodes).max(HEAD_START) {
-        monitor.check()?;
         let running = if round < HEAD_START { 1 } else { LEANINGS.len() };
-        searches[..running].iter_mut().for_each(MeanField::round);
+        searches[..running].iter_mut().try_for_each(|search| search.round(monitor))?;
         if searches.iter().any(MeanField::is_settled) {
             break;
         }
@@ -82,8 +81,7 @@ fn other_fixed_point(
         a.iter().zip(b).map(|(a, b)| (a - b).abs()).sum::<f64>() < APART
     };
     for round in 1..=PROBING_ROUNDS {
-        monitor.check()?;
-        search.round();
+        search.round(monitor)?;
         if search.is_settled() || round % 2 == 0 {
             if component_marginals(setup, &search.model).iter().zip(&known).all(is_near) {
                 break;

@@ -7,6 +7,7 @@ use tuckov_htd::blocks::{Channel, Factor, Node, NodeOperator, NodeWeights, UP, W
 
 use super::aggregate::SmallChain;
 use super::setup::Setup;
+use crate::{Halt, Monitor};
 
 /// A search is settled when no node's probabilities move by more than this in total in a round.
 /// Beyond 50 nodes it is less, as what each one lacks adds up along a chain.
@@ -46,12 +47,15 @@ impl<'a> MeanField<'a> {
     }
 
     /// Updates every node on the way up the tree, and again on the way down.
-    pub fn round(&mut self) {
+    pub fn round(&mut self, monitor: &Monitor) -> Result<(), Halt> {
         let nodes = self.setup.layout.nodes.len();
         self.moved = 0.0;
-        (0..nodes).for_each(|index| self.visit(index, true));
-        (0..nodes).rev().for_each(|index| self.visit(index, false));
+        for step in 0..2 * nodes {
+            monitor.check()?;
+            self.visit(step.min(2 * nodes - 1 - step), step < nodes);
+        }
         self.rounds += 1;
+        Ok(())
     }
 
     fn visit(&mut self, index: usize, upwards: bool) {

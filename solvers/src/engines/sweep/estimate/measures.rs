@@ -42,14 +42,23 @@ impl Measure {
         Ok(values.iter().zip(&masses[component]).map(|(f, mass)| f * f * mass).sum::<f64>().sqrt())
     }
 
-    /// The function times the root of the weights.
+    /// The function times the root of the weights, with orthonormal bases.
     pub fn weighted(&self, setup: &Setup, weights: &Weights) -> Result<BlockTensor, Halt> {
+        let mut tensor = self.raw(setup, weights)?;
+        tensor.orthogonalize(&setup.layout);
+        Ok(tensor)
+    }
+
+    /// The same with the function's own bases, which is far cheaper at a high rank.
+    fn raw(&self, setup: &Setup, weights: &Weights) -> Result<BlockTensor, Halt> {
         let layout = &setup.layout;
         let vector = self.vector.get_or_init(|| {
             self.function.to_htd(&Arc::new(layout.tree.clone()), &layout.sizes).ok()
         });
         let vector = vector.as_ref().ok_or(Halt::Breakdown)?;
-        Ok(BlockTensor::from_htd(layout, weights, Role::Function, vector))
+        let mut tensor = BlockTensor::restricted(layout, vector);
+        weights.multiply(layout, Role::Function.exponent(), &mut tensor);
+        Ok(tensor)
     }
 }
 
@@ -64,7 +73,7 @@ pub(crate) fn evaluate(
     let marginals = setup.marginals(weights, iterate).of_modes(layout);
     let value = |measure: &Measure| match measure.local() {
         Some((component, values)) => Ok(dot(&values, &marginals[component])),
-        None => Ok(bilinear(layout, &measure.weighted(setup, weights)?, &setup.identity, iterate)),
+        None => Ok(bilinear(layout, &measure.raw(setup, weights)?, &setup.identity, iterate)),
     };
     Ok((measures.iter().map(value).collect::<Result<_, Halt>>()?, marginals))
 }
