@@ -122,12 +122,13 @@ impl<'a> Explorer<'a> {
         Ok(explorer)
     }
 
-    /// Makes one root of many that differ only on their busiest level. There they become a
-    /// choice, which has an index.
+    /// Makes one root of many that differ only on the level with the most distinct clauses. There
+    /// they become a choice, which has an index.
     fn bundle(&mut self) {
         let (actions, mut traffic) = (&mut self.actions, vec![0; self.layout.len()]);
         let links = self.roots.iter().flat_map(|root| actions.path(root.action.1));
-        links.for_each(|link| traffic[link.level as usize] += 1);
+        let groups: FxHashSet<_> = links.map(|link| (link.level, link.group)).collect();
+        groups.into_iter().for_each(|(level, _)| traffic[level as usize] += 1);
         let mut alike: BTreeMap<_, Vec<usize>> = BTreeMap::new();
         for (position, root) in self.roots.iter().enumerate() {
             let path = || actions.path(root.action.1);
