@@ -94,7 +94,7 @@ impl<'a> Measures<'a> {
         if expr.shared_key().is_some() || expr.depth() > NESTING {
             return expr;
         }
-        self.network.with_integer_checks(vec![expr]).remove(0)
+        self.network.with_integer_checks(&expr)
     }
 
     /// Why `name=text` looks like a condition, and not like a measure with a name.
