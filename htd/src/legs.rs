@@ -6,27 +6,31 @@ use crate::dense::{View, ViewMut, gemm};
 /// The size of each leg.
 pub(crate) type Shape = [usize; 3];
 
-/// The columns and the two strides of a slab: a matrix with a row for each index of a leg. Side by
-/// side, the slabs of an array are its unfolding. The last leg has one, which is transposed.
-#[inline]
-fn slab(shape: Shape, leg: usize) -> (usize, usize, usize) {
-    match shape[leg + 1..].iter().product() {
-        1 => (shape[..leg].iter().product(), 1, shape[leg]),
-        inner => (inner, inner, 1),
+/// The number of slabs, their columns and their two strides. A slab is a matrix with a row for each
+/// index of a leg, and side by side they are the array's unfolding. The last leg has just one.
+#[inline(always)]
+fn slab([first, middle, last]: Shape, leg: usize) -> (usize, usize, usize, usize) {
+    match (leg, last) {
+        (0, _) => (1, middle * last, middle * last, 1),
+        (1, 1) => (1, first, 1, middle),
+        (1, _) => (first, last, last, 1),
+        _ => (1, first * middle, 1, last),
     }
 }
 
-#[inline]
+#[inline(always)]
 fn slabs(x: &[f64], shape: Shape, leg: usize) -> impl Iterator<Item = View<'_>> {
-    let (rows, (columns, down, across)) = (shape[leg], slab(shape, leg));
-    x.chunks((rows * columns).max(1)).map(move |x| View::strided(x, rows, columns, down, across))
+    let (rows, (count, columns, down, across)) = (shape[leg], slab(shape, leg));
+    (0..count).map(move |n| View::strided(&x[n * rows * columns..], rows, columns, down, across))
 }
 
-#[inline]
-fn slabs_mut(x: &mut [f64], shape: Shape, leg: usize) -> impl Iterator<Item = ViewMut<'_>> {
-    let (rows, (columns, down, across)) = (shape[leg], slab(shape, leg));
-    let view = move |x| ViewMut::strided(x, rows, columns, down, across);
-    x.chunks_mut((rows * columns).max(1)).map(view)
+#[inline(always)]
+fn slabs_mut(mut x: &mut [f64], shape: Shape, leg: usize) -> impl Iterator<Item = ViewMut<'_>> {
+    let (rows, (count, columns, down, across)) = (shape[leg], slab(shape, leg));
+    (0..count).map(move |_| {
+        let data = x.split_off_mut(..rows * columns).expect("the array has this shape");
+        ViewMut::strided(data, rows, columns, down, across)
+    })
 }
 
 fn resized(mut shape: Shape, leg: usize, size: usize) -> Shape {

@@ -24,8 +24,8 @@ pub(crate) struct System {
     /// Their unit vector stays in every basis, so each projected generator conserves probability.
     pub weights: Weights,
     pub right_side: Option<BlockTensor>,
-    /// The distribution in which lost mass comes back, which makes `M` singular. That term is
-    /// never formed: it is whatever makes the flows balance, so no small loss is lost in rounding.
+    /// The distribution, of mass one, in which lost mass comes back. That term makes `M` singular.
+    /// It is never formed: it is whatever balances the flows, so rounding hides no small loss.
     pub restart: Option<BlockTensor>,
 }
 

@@ -114,12 +114,15 @@ fn passes_solve_poissons_equation() {
 #[test]
 fn a_restart_gives_the_times_before_the_loss() {
     for chain in [Dense::line(0.01), Dense::ring(0.01)] {
-        let (role, start) = (Role::Distribution, chain.random(1));
+        let (role, start) = (Role::Distribution, shares(&chain.random(1)));
         let restart = Some(chain.weighted(&start, role));
         let found =
             converged(&chain, System { restart, ..system(&chain, Kind::Stationary, role, None) });
-        let times = solve(chain.matrix.view(), &start);
-        let shares: Vec<_> = times.iter().map(|time| time / times.iter().sum::<f64>()).collect();
-        assert_close(&found, &shares, 1e-9);
+        assert_close(&found, &shares(&solve(chain.matrix.view(), &start)), 1e-9);
     }
+}
+
+fn shares(values: &[f64]) -> Vec<f64> {
+    let sum: f64 = values.iter().sum();
+    values.iter().map(|value| value / sum).collect()
 }
