@@ -99,8 +99,9 @@ fn hash(component: usize, class: usize) -> u64 {
 }
 
 impl<'a> Coarsener<'a> {
-    fn new(system: &'a System) -> Self {
+    fn new(system: &'a System, wells: &[u8]) -> Self {
         let mut states: Vec<_> = (0..system.len() as u32).map(|state| (state, 0u64)).collect();
+        states.iter_mut().zip(wells).for_each(|(state, &well)| state.1 = well.into());
         system.layout.for_each_run(|component, local, run| {
             let hash = hash(component, local);
             states[run].iter_mut().for_each(|state| state.1 = state.1.wrapping_add(hash));
@@ -232,11 +233,17 @@ impl Stage<'_> {
 }
 
 impl Multilevel {
-    /// The levels for the left side of an irreducible chain.
-    pub(crate) fn new(system: &System, cycle: Cycle, run: &mut Run) -> Result<Self, Halt> {
+    /// The levels for the left side of an irreducible chain. States of different `wells`, if any
+    /// are given, stay apart: no coarse level could move mass between them otherwise.
+    pub(crate) fn new(
+        system: &System,
+        cycle: Cycle,
+        wells: &[u8],
+        run: &mut Run,
+    ) -> Result<Self, Halt> {
         run.hold(system.len())?;
         run.borrow(8 * system.len() + system.rates.nonzeros() * 3 / 2)?;
-        let (mut coarsener, mut levels) = (Coarsener::new(system), Vec::<Level>::new());
+        let (mut coarsener, mut levels) = (Coarsener::new(system, wells), Vec::<Level>::new());
         loop {
             run.monitor.check()?;
             let (groups, size) = coarsener.coarsen();

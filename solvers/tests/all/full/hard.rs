@@ -79,3 +79,30 @@ fn one_long_queue_is_eliminated_at_once() {
     assert_meets(&solution, &[10.0], &settings);
     assert_eq!((solution.method, solution.iterations), (Method::Gth, 0));
 }
+
+/// Every two units that are down make each other one fail. The two wells differ in all components
+/// at once, so levels that only merge local states would mix them.
+#[test]
+fn auto_weighs_two_wells_that_no_single_component_shows() {
+    let (count, rare) = (14, 5e-8);
+    let mut chain = Chain::new(&vec![2; count]);
+    for unit in 0..count {
+        chain.event(1.0, [(unit, vec![(0, 1, rare), (1, 0, 1.0)])]);
+        let pairs = (0..count).flat_map(|a| (0..a).map(move |b| (a, b)));
+        for (a, b) in pairs.filter(|&(a, b)| a != unit && b != unit) {
+            let down = || vec![(1, 1, 1.0)];
+            chain.event(1.0, [(unit, vec![(0, 1, 1.0)]), (a, down()), (b, down())]);
+        }
+    }
+    // The number of units that are down is a birth-death chain.
+    let n = count as f64;
+    let ratio = |k: f64| (n - k) * (rare + k * (k - 1.0) / 2.0) / (k + 1.0);
+    let weight = |down: usize| (0..down).map(|k| ratio(k as f64)).product::<f64>();
+    let mean = (0..=count).map(|down| down as f64 / n * weight(down)).sum::<f64>()
+        / (0..=count).map(weight).sum::<f64>();
+    assert!((0.1..0.9).contains(&mean), "{mean}");
+    let settings = full(Method::Auto);
+    let solution = chain.solve(&[chain.mean(0)], &settings);
+    assert_meets(&solution, &[mean], &settings);
+    assert!(solution.method == Method::Multilevel && solution.iterations < 200, "{solution:?}");
+}

@@ -44,7 +44,9 @@ impl Worker {
             Method::GaussSeidel => Self::Sor(Sor::gauss_seidel()),
             Method::Sor => Self::Sor(Sor::new(settings.omega)),
             Method::Decompositional => Self::Decompositional(Decompositional::new(system, run)?),
-            Method::Multilevel => Self::Multilevel(Multilevel::new(system, settings.cycle, run)?),
+            Method::Multilevel => {
+                Self::Multilevel(Multilevel::new(system, settings.cycle, &[], run)?)
+            }
             Method::Tfqmr => Self::Tfqmr,
             Method::Idrstab => Self::Idrstab(
                 settings.shadow.unwrap_or(IDR_ORDERS.0),

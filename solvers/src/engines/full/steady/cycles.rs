@@ -5,8 +5,9 @@
 
 use super::estimator::Estimator;
 use super::mixing::{random_reward, spread};
+use crate::engines::full::iterations::{Iteration, Outcome, Task};
 use crate::engines::full::{defect::Defect, linear::LinearSolver, multilevel::Multilevel, vector};
-use crate::{Cycle, Halt, Method};
+use crate::{Cycle, Halt, Method, chain::Table};
 
 /// The most cycles that are spent on telling whether they converge: by `auto`, which has other
 /// ways left, and by the method `multilevel`.
@@ -15,16 +16,49 @@ const CYCLES: (usize, usize) = (200, 1_000);
 const AGREEMENT: f64 = 1e-5;
 /// Below this, a probability is too close to underflow for cycles to vouch for it.
 const LEAST_CERTAIN: f64 = 1e-270;
+/// A function that changes by less than this per jump has lost all but its very slow modes.
+const SETTLED: f64 = 1e-6;
+/// The bands into which the range of such a function is cut, and their least width. They are
+/// fewer than the states of the coarsest level, and wider than what is left of the fast modes.
+const BANDS: (f64, f64) = (16.0, 1e-2);
+
+/// For each state, a number that tells the wells of a nearly decomposable chain apart; nothing if
+/// no wells show within the budget.
+///
+/// The expectation of a random reward some time ahead is constant within each well, and between
+/// two wells it follows the probability of ending in either (Deuflhard et al., 2000).
+pub(super) fn wells(
+    solver: &mut LinearSolver,
+    measures: &[Table],
+    budget: usize,
+) -> Result<Vec<u8>, Halt> {
+    if !solver.run.fits(solver.system.doubles() + 8 * solver.system.len()) {
+        return Ok(Vec::new());
+    }
+    let adjoint = solver.system.transposed(&solver.run.monitor)?;
+    let mut h: Vec<_> = random_reward(&adjoint, measures).into_iter().map(f64::from).collect();
+    let task = Task { system: &adjoint, b: None, budget };
+    let outcome =
+        Iteration::auxiliary(true).converge(task, &mut h, &mut solver.run, &mut |_, h, _| {
+            let residual = adjoint.residual_of(None, h);
+            spread(residual.iter().zip(adjoint.diagonal.iter()).map(|(r, rate)| r / rate)) / SETTLED
+        })?;
+    let (least, range) =
+        (h.iter().copied().fold(f64::INFINITY, f64::min), spread(h.iter().copied()));
+    let band = |h: &f64| ((h - least) / (range / BANDS.0).max(BANDS.1)).round() as u8;
+    Ok(h.iter().filter(|_| outcome == Outcome::Met && range > BANDS.1).map(band).collect())
+}
 
 /// Tells whether the tolerance is met. If not, all is as before but for a better iterate.
 pub(super) fn try_cycles(
     solver: &mut LinearSolver,
+    wells: &[u8],
     x: &mut [f64],
     estimator: &mut Estimator,
 ) -> Result<bool, Halt> {
     let before = (solver.run.held, solver.run.method);
     solver.run.method = Method::Multilevel;
-    match cycle(solver, x, estimator) {
+    match cycle(solver, wells, x, estimator) {
         Ok(true) if before.1 != Method::Multilevel => {
             solver
                 .run
@@ -42,6 +76,7 @@ pub(super) fn try_cycles(
 
 fn cycle(
     solver: &mut LinearSolver,
+    wells: &[u8],
     x: &mut [f64],
     estimator: &mut Estimator,
 ) -> Result<bool, Halt> {
@@ -51,7 +86,7 @@ fn cycle(
     } else {
         (settings.cycle, CYCLES.1)
     };
-    let mut levels = Multilevel::new(system, kind, run)?;
+    let mut levels = Multilevel::new(system, kind, wells, run)?;
     run.borrow(2 * system.len())?;
     let disturb = |(x, reward): (&f64, f32)| x * f64::from(reward).min(100.0).exp();
     let reward = random_reward(system, &estimator.tables);

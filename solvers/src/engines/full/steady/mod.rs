@@ -14,6 +14,9 @@ use super::{direct::Gth, iterations::Outcome, matrix::Side};
 use crate::question::{Answer, Question};
 use crate::{Distribution, Estimate, Halt, Method, Stop, Vectors};
 
+/// The search for wells gets this fraction of a turn, and so slows other chains down little.
+const WELLS_SHARE: usize = 16;
+
 /// Solves an irreducible chain. The source only guides the first iterate.
 pub(super) fn steady(question: Question) -> Answer {
     let Question { generator, source, measures, settings, monitor, .. } = question;
@@ -26,7 +29,8 @@ pub(super) fn steady(question: Question) -> Answer {
     };
     let estimator = Estimator::new(&solver.system, measures, settings);
     let x = start::first_iterate(&solver.system, source, settings);
-    let mut solve = Solve { estimator, x, mixing: None, obstacle: None };
+    let may_cycle = matches!(settings.method, Method::Auto | Method::Multilevel);
+    let mut solve = Solve { estimator, x, mixing: None, may_cycle, obstacle: None };
     answer.halt = solve.run(&mut solver).err();
     let (Solve { mut estimator, mut x, .. }, LinearSolver { system, run, .. }) = (solve, solver);
     estimator.residual(&system, &mut x);
@@ -45,6 +49,8 @@ struct Solve<'a> {
     estimator: Estimator<'a>,
     x: Vec<f64>,
     mixing: Option<MixingTime>,
+    /// Whether multilevel cycles are still to have their turn.
+    may_cycle: bool,
     /// Why iterating is in vain, once it is.
     obstacle: Option<Halt>,
 }
@@ -90,11 +96,15 @@ impl Solve<'_> {
 
     fn turn(&mut self, solver: &mut LinearSolver, budget: usize) -> Result<Outcome, Halt> {
         let method = solver.settings.method;
-        if budget == LONG_TURN
-            && matches!(method, Method::Auto | Method::Multilevel)
-            && cycles::try_cycles(solver, &mut self.x, &mut self.estimator)?
-        {
-            return Ok(Outcome::Met);
+        if self.may_cycle && budget > BUDGETS[0] {
+            // A chain without wells gets one more turn, since a cycle costs dozens of steps.
+            let wells = cycles::wells(solver, &self.estimator.tables, budget / WELLS_SHARE)?;
+            self.may_cycle = wells.is_empty() && budget < LONG_TURN;
+            if !self.may_cycle
+                && cycles::try_cycles(solver, &wells, &mut self.x, &mut self.estimator)?
+            {
+                return Ok(Outcome::Met);
+            }
         }
         if self.obstacle.is_none() {
             match self.attempt(solver, budget) {
