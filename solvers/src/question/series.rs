@@ -2,8 +2,8 @@
 //! by each parameter.
 
 use super::{Answer, Question, Wanted};
-use crate::Estimate;
 use crate::control::ratio;
+use crate::{Estimate, Parameter, Vectors};
 
 impl Question<'_> {
     /// The series per measure.
@@ -35,7 +35,10 @@ impl Question<'_> {
         match self.wanted {
             _ if slot > 0 => {
                 let parameter = &self.parameters[slot - 1];
-                [parameter.aim(tolerance, value(series - slot), value(series)), f64::INFINITY]
+                // Digits are dear on compact vectors, so a derivative gets no more than it needs.
+                let is_compact = answer.vectors == Vectors::Htd;
+                let aim = if is_compact { Parameter::allowed } else { Parameter::aim };
+                [aim(parameter, tolerance, value(series - slot), value(series)), f64::INFINITY]
             }
             Wanted::Both => [tolerance.allowed(value(series)), integral],
             Wanted::Values => [tolerance.allowed(value(series)), f64::INFINITY],

@@ -8,6 +8,10 @@ use crate::chain::Layout;
 use crate::defaults::{ALWAYS_DIRECT, NARROW_BAND};
 use crate::{Generator, GeneratorForm, Halt, Monitor, Parameter};
 
+/// The doubles per state that ordering and eliminating a band matrix take: in any case, and per
+/// diagonal.
+const BAND_DOUBLES: (usize, usize) = (48, 8);
+
 /// A right-hand side; none stands for zero.
 pub(crate) type Rhs<'a> = Option<Fill<'a>>;
 
@@ -172,7 +176,8 @@ pub(super) fn suits_elimination(generator: &Generator, length: usize, monitor: &
         let jumps = factors.flat_map(|factor| factor.entries().map(|(i, j, _)| i.abs_diff(j)));
         section * jumps.max().unwrap_or(0).max(1)
     };
-    let fits = |band: usize| monitor.admit(length * (48 + 8 * band)).is_ok();
+    let fits =
+        |band: usize| monitor.admit(length * (BAND_DOUBLES.0 + BAND_DOUBLES.1 * band)).is_ok();
     length <= ALWAYS_DIRECT
         || section <= NARROW_BAND
             && Some(band()).is_some_and(|band| band <= NARROW_BAND && fits(band))

@@ -36,17 +36,16 @@ impl Powers for CompactPowers<'_, '_> {
         self.bounds.iter().map(|&bound| (bound, 0.0)).collect()
     }
 
-    fn advance(&mut self, means: &mut [f64]) -> Result<(), Halt> {
+    fn advance(&mut self) -> Result<(), Halt> {
         let next = self.space.combine(&[(1.0, &self.x)], Some((-self.rate().recip(), &self.x)))?;
         self.dropped += self.space.last_error().value();
         self.max_rank = self.max_rank.max(next.max_rank());
         self.space.recycle(std::mem::replace(&mut self.x, next));
-        self.observe(means);
         Ok(())
     }
 
-    fn observe(&mut self, means: &mut [f64]) {
-        means.copy_from_slice(&self.space.means(&self.x, Scaled::ONE, self.question.measures));
+    fn observe(&mut self, means: &mut Vec<f64>) {
+        *means = self.space.means(&self.x, Scaled::ONE, self.question.measures);
     }
 
     fn collect(&mut self, weight: f64) -> Result<(), Halt> {

@@ -3,7 +3,10 @@
 //! [`uniformization`] and the [`implicit`] steps are each written once, over a trait that a kind
 //! of vectors implements.
 
+pub(crate) mod course;
 pub(crate) mod implicit;
+mod mesh;
 mod poisson;
 pub(crate) mod scheme;
+pub(crate) mod series;
 pub(crate) mod uniformization;

@@ -8,8 +8,8 @@
 //! ```
 //!
 //! The first `s` terms have order `s - 1` within the step, and order `s` at its end if `1 / gamma`
-//! is a root of `L(s)`. These are the restricted Padé approximations; the values below
-//! make them L-stable. Two stages give the same step as TR-BDF2.
+//! is a root of `L(s)`. These are the restricted Padé approximations (Nørsett, 1978); the values
+//! below make them L-stable. Two stages give the same step as TR-BDF2 (Bank et al., 1985).
 
 use crate::Method;
 
@@ -31,11 +31,6 @@ impl Scheme {
     /// near the least that is L-stable.
     pub(crate) const COMPACT: Self = Self { method: Method::Sweep, stages: 6, gamma: 1.0 / 5.4 };
 
-    /// TR-BDF2 if that is asked for, and else the scheme of order 7.
-    pub(crate) fn of(method: Method) -> Self {
-        if method == Method::TrBdf2 { Self::TR_BDF2 } else { Self::PADE }
-    }
-
     /// The `shift` in `W = shift (shift I - Q)^-1`, for a step of this length.
     pub(crate) fn shift(&self, length: f64) -> f64 {
         1.0 / (self.gamma * length)
@@ -55,6 +50,12 @@ impl Scheme {
         }
         values.windows(2).map(|pair| self.gamma * (pair[0] - pair[1])).collect()
     }
+}
+
+/// The weighted sum of a list for each stage.
+pub(crate) fn combined(stages: &[Vec<f64>], weights: &[f64]) -> Vec<f64> {
+    let sum = |entry: usize| stages.iter().zip(weights).map(|(stage, w)| w * stage[entry]).sum();
+    (0..stages[0].len()).map(sum).collect()
 }
 
 /// The first `count` Laguerre polynomials at `x`.

@@ -1,4 +1,4 @@
-//! Uniformization: the chain observed at the events of a Poisson process.
+//! Uniformization (Jensen, 1953): the chain observed at the events of a Poisson process.
 //!
 //! With `P = I + Q / rate` and `s(k) = x P^k f`, the mean of `f` at time `t` is the sum of `s(k)`
 //! under the Poisson weights of mean `rate * t`, and its integral that of `s(0) + ... + s(k - 1)`,
@@ -16,6 +16,9 @@ const SHARE: f64 = 0.01;
 const ROUNDING: f64 = 2.0 * f64::EPSILON;
 /// What vectors lose to underflow, and so the weight below which no step is of use.
 const UNDERFLOW: f64 = 1e-270;
+/// The steady state is looked for after so many steps, and then after this fraction of the steps
+/// so far, so that neither the tests nor the steps after it cost much.
+const TEST_EVERY: usize = 16;
 /// The numbers that are worked on between two looks at the clock.
 const WORK_PER_REPORT: usize = 100_000;
 
@@ -27,11 +30,11 @@ pub(crate) trait Powers {
     /// For each series `(a, b)`, such that its magnitude after `k` steps is at most `a + b k`.
     fn bounds(&self) -> Vec<(f64, f64)>;
 
-    /// Makes a step, and writes the value of each series.
-    fn advance(&mut self, means: &mut [f64]) -> Result<(), Halt>;
+    /// Makes a step.
+    fn advance(&mut self) -> Result<(), Halt>;
 
-    /// Writes the value of each series before the first step.
-    fn observe(&mut self, means: &mut [f64]);
+    /// Sets `means` to the value of each series.
+    fn observe(&mut self, means: &mut Vec<f64>);
 
     /// Adds a multiple of the present power to the distribution that is wanted.
     fn collect(&mut self, weight: f64) -> Result<(), Halt>;
@@ -100,13 +103,13 @@ impl Pass<'_> {
     fn run(&mut self) -> Result<(), Halt> {
         let monitor = self.question.monitor;
         let limit = monitor.limits().iterations.unwrap_or(DEFAULT_STEPS);
-        let (mut next_report, mut next_test) = (0, 16);
-        self.powers.observe(&mut self.means);
+        let (mut next_report, mut next_test) = (0, TEST_EVERY);
         loop {
+            self.powers.observe(&mut self.means);
             self.add_power()?;
             if self.steps == next_test {
                 self.detect_steady_state();
-                next_test += 16 + next_test / 16;
+                next_test += TEST_EVERY + next_test / TEST_EVERY;
             }
             if self.open.is_empty() {
                 return Ok(());
@@ -128,7 +131,7 @@ impl Pass<'_> {
                 monitor.check()?;
             }
             self.earlier.iter_mut().zip(&self.means).for_each(|(sum, mean)| *sum += mean);
-            self.powers.advance(&mut self.means)?;
+            self.powers.advance()?;
             self.steps += 1;
         }
     }

@@ -2,7 +2,7 @@
 
 use tuckov_htd::dense;
 
-use super::series::Series;
+use super::observer::Observer;
 use crate::Halt;
 use crate::engines::full::vector::{self, fused};
 use crate::engines::full::{run::Run, system::System};
@@ -16,43 +16,39 @@ const FLUSHED: f64 = 1e-290;
 
 pub(super) struct FullPowers<'a> {
     system: &'a System,
-    series: &'a Series,
+    observer: &'a Observer<'a>,
     rate: f64,
     /// The power, and after it its derivatives.
     vectors: Vec<Vec<f64>>,
     /// After a step, the power before it.
     spare: Vec<f64>,
     inflow: Vec<f64>,
-    collected: Option<Vec<f64>>,
+    pub(super) collected: Option<Vec<f64>>,
 }
 
 impl<'a> FullPowers<'a> {
     pub(super) fn new(
         question: &Question,
         system: &'a System,
-        series: &'a Series,
+        observer: &'a Observer<'a>,
         run: &mut Run,
     ) -> Result<Self, Halt> {
         let collects = matches!(question.wanted, Wanted::Distribution(_));
-        let extra = usize::from(collects) + usize::from(!series.slopes.is_empty());
-        run.borrow((series.slopes.len() + extra) * system.len())?;
-        let mut vectors = vec![series.start.clone()];
-        vectors.extend(series.slopes.iter().map(|_| system.zeros()));
+        let extra = usize::from(collects) + usize::from(!observer.slopes.is_empty());
+        run.borrow((observer.slopes.len() + extra) * system.len())?;
+        let mut vectors = vec![observer.start.clone()];
+        vectors.extend(observer.slopes.iter().map(|_| system.zeros()));
         // A derivative may move a chain that stands still.
         let least = question.horizon().recip().min(1e100);
         Ok(Self {
             rate: (MARGIN * dense::max_abs(&system.diagonal)).max(1e-3 * least),
             spare: system.zeros(),
-            inflow: if series.slopes.is_empty() { Vec::new() } else { system.zeros() },
+            inflow: if observer.slopes.is_empty() { Vec::new() } else { system.zeros() },
             collected: collects.then(|| system.zeros()),
             system,
-            series,
+            observer,
             vectors,
         })
-    }
-
-    pub(super) fn into_collected(self) -> Option<Vec<f64>> {
-        self.collected
     }
 }
 
@@ -62,19 +58,15 @@ impl Powers for FullPowers<'_> {
     }
 
     fn bounds(&self) -> Vec<(f64, f64)> {
-        self.series
-            .bounds()
-            .into_iter()
-            .map(|(bound, growth)| (bound, growth / self.rate))
-            .collect()
+        self.observer.growth(self.rate)
     }
 
-    fn advance(&mut self, means: &mut [f64]) -> Result<(), Halt> {
+    fn advance(&mut self) -> Result<(), Halt> {
         let (system, rate, scale) = (self.system, self.rate, self.rate.recip());
         // The derivatives come first, since they need the old power.
         for slot in (0..self.vectors.len()).rev() {
             if slot > 0 {
-                self.series.slopes[slot - 1].0.residual(None, &self.vectors[0], &mut self.inflow);
+                self.observer.slopes[slot - 1].residual(None, &self.vectors[0], &mut self.inflow);
             }
             let (x, inflow) = (&self.vectors[slot], &self.inflow);
             system.rates.multiply(x, &mut self.spare, &|start, out| {
@@ -90,12 +82,11 @@ impl Powers for FullPowers<'_> {
             });
             std::mem::swap(&mut self.vectors[slot], &mut self.spare);
         }
-        self.observe(means);
         Ok(())
     }
 
-    fn observe(&mut self, means: &mut [f64]) {
-        self.series.observe(&self.vectors, means);
+    fn observe(&mut self, means: &mut Vec<f64>) {
+        self.observer.observe(&self.vectors, means);
     }
 
     fn collect(&mut self, weight: f64) -> Result<(), Halt> {

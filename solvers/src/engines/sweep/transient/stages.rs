@@ -6,7 +6,7 @@ use tuckov_htd::blocks::{BlockTensor, Operator, Role, Weights};
 
 use crate::engines::sweep::amen::{Amen, Effort, Kind, LocalEffort, Source, System};
 use crate::engines::sweep::setup::Setup;
-use crate::{Halt, Monitor};
+use crate::{Halt, question::Question};
 
 /// A stage that needs more passes than this had better be shorter.
 const MOST_PASSES: usize = 8;
@@ -28,8 +28,10 @@ impl Combination {
         Self { shares: vec![1.0], tensors: vec![tensor] }
     }
 
-    pub fn doubles(&self) -> usize {
-        self.tensors.iter().map(BlockTensor::doubles).sum()
+    pub fn transfer(&mut self, setup: &Setup, from: &Weights, to: &Weights) {
+        self.tensors
+            .iter_mut()
+            .for_each(|x| from.transfer(&setup.layout, to, Role::Distribution, x));
     }
 }
 
@@ -39,24 +41,23 @@ pub(super) struct Work {
     pub flops: f64,
     pub peak_doubles: usize,
     pub max_rank: usize,
+    /// Whether the rank limit has cut any step.
+    pub capped: bool,
 }
 
 /// One time step's system, `x (shift I - Q) = shift b`.
-pub(super) struct Stepper<'a> {
-    pub setup: &'a Setup,
-    pub shift: f64,
-    /// The number of stages.
-    pub count: usize,
+pub(super) struct Resolvent<'a> {
+    question: Question<'a>,
+    setup: &'a Setup,
+    shift: f64,
     /// The share of the norm that the step may be off.
-    pub tolerance: f64,
-    pub max_rank: usize,
+    tolerance: f64,
     /// The doubles held elsewhere.
-    pub reserved: usize,
-    pub monitor: &'a Monitor,
+    reserved: usize,
 }
 
-/// The stages of a step.
-pub(super) struct Stages {
+/// The solutions of a step, each with the one before on the right side.
+pub(super) struct Powers {
     pub tensors: Vec<BlockTensor>,
     pub weights: Weights,
     pub norm: f64,
@@ -64,28 +65,40 @@ pub(super) struct Stages {
     pub capped: bool,
 }
 
-impl<'a> Stepper<'a> {
-    /// The stages of a distribution, whose weights follow it. With `forcing`, those of a
-    /// derivative: that is the generator's derivative, and the distribution's stages.
+impl<'a> Resolvent<'a> {
+    pub fn new(
+        question: Question<'a>,
+        setup: &'a Setup,
+        held: &[Combination],
+        shift: f64,
+        tolerance: f64,
+    ) -> Self {
+        let held: usize = held.iter().flat_map(|x| &x.tensors).map(BlockTensor::doubles).sum();
+        Self { question, setup, shift, tolerance, reserved: setup.doubles() + 2 * held }
+    }
+
+    /// The powers of a distribution, whose weights follow it. With `forcing`, those of a
+    /// derivative: that is the generator's derivative, and the distribution's powers.
     ///
-    /// Fails as `Stagnated` if the passes do not settle.
-    pub fn stages(
+    /// Fails as stalled if the passes do not settle.
+    pub fn powers(
         &self,
+        count: usize,
         start: &Combination,
         weights: &Weights,
         forcing: Option<(&'a Operator, &[BlockTensor])>,
         work: &mut Work,
-    ) -> Result<Stages, Halt> {
+    ) -> Result<Powers, Halt> {
         let (kind, role) = (Kind::Regular, Role::Distribution);
         let system =
             System { kind, role, weights: weights.clone(), right_side: None, restart: None };
         let guess = start.tensors.last().expect("a combination has a term").clone();
-        let mut amen = Amen::new(self.setup, system, guess, self.monitor)?;
+        let mut amen = Amen::new(self.setup, system, guess, self.question.monitor)?;
         amen.signed = forcing.is_some();
         let mut found =
-            Stages { tensors: Vec::new(), weights: weights.clone(), norm: 0.0, capped: false };
+            Powers { tensors: Vec::new(), weights: weights.clone(), norm: 0.0, capped: false };
         let mut contraction = 1.0;
-        let outcome = (0..self.count).try_for_each(|stage| {
+        let outcome = (0..count).try_for_each(|stage| {
             let (shares, tensors) = match found.tensors.last() {
                 None => (&start.shares[..], &start.tensors[..]),
                 Some(last) => (&[1.0][..], std::slice::from_ref(last)),
@@ -107,6 +120,7 @@ impl<'a> Stepper<'a> {
             self.settle(&mut amen, reweight, &mut contraction, &mut found)
         });
         work.flops += amen.flops;
+        work.capped |= found.capped && outcome.is_ok();
         work.peak_doubles = work.peak_doubles.max(amen.peak_doubles);
         work.max_rank = work.max_rank.max(amen.solution().max_rank());
         found.weights.clone_from(amen.weights());
@@ -120,10 +134,11 @@ impl<'a> Stepper<'a> {
         amen: &mut Amen,
         reweight: bool,
         contraction: &mut f64,
-        found: &mut Stages,
+        found: &mut Powers,
     ) -> Result<(), Halt> {
         let share = if found.tensors.is_empty() { TRUNCATION.0 } else { TRUNCATION.1 };
-        let (tolerance, max_rank) = ((share * self.tolerance).max(1e-15), self.max_rank);
+        let tolerance = (share * self.tolerance).max(1e-15);
+        let max_rank = self.question.settings.max_rank.unwrap_or(usize::MAX);
         let mut previous = None;
         for number in 0..MOST_PASSES {
             let reweight = reweight && number == 0;

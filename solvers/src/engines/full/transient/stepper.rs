@@ -2,13 +2,14 @@
 
 use tuckov_htd::dense;
 
-use super::series::Series;
-use crate::Halt;
+use super::observer::Observer;
 use crate::engines::full::linear::{LinearSolver, MASKED};
 use crate::engines::full::vector::{self, fused};
 use crate::engines::full::{iterations::Outcome, run::Run, system::System};
-use crate::numerics::transient::implicit::{Pass, Resolvent, Stages};
+use crate::numerics::transient::course::{Pass, Step, Stepper};
 use crate::numerics::transient::scheme::Scheme;
+use crate::question::Question;
+use crate::{Halt, Method};
 
 /// The steps of uniformization that an iteration costs, and a solve besides.
 const COSTS: (f64, f64) = (2.5, 8.0);
@@ -18,21 +19,26 @@ const OUTLOOK: (f64, f64) = (4.0, 2.7);
 const BLURRED: f64 = 15.0;
 /// The iterations at one shift from which elimination is worth a thought.
 const MANY_ITERATIONS: usize = 400;
+/// A solve with an error this large has failed.
+const USELESS: f64 = 1e-2;
 
-pub(super) struct FullResolvent<'a> {
+pub(super) struct FullStepper<'a> {
     solver: &'a mut LinearSolver,
-    series: &'a Series,
-    largest_rate: f64,
-    pass: Option<Pass>,
+    observer: &'a Observer<'a>,
+    pub(super) scheme: Scheme,
+    first_length: f64,
+    /// The size of each vector that matters, beside a mass of 1.
+    units: Vec<f64>,
+    pass: Pass,
     /// The vector, and after it its derivatives.
     vectors: Vec<Vec<f64>>,
     /// The first stage of the present step, beside which the errors of its solves count.
     base: Vec<f64>,
     /// Those errors: as a share of each entry, and in the 1-norm.
     noise: (f64, f64),
-    kept: Option<Vec<f64>>,
+    pub(super) kept: Option<Vec<f64>>,
     /// The work, in steps of uniformization, after which the run gives up.
-    budget: f64,
+    pub(super) budget: f64,
     /// The shift at and below which iterations are known to lose too many digits.
     blurred_at: f64,
     passes: usize,
@@ -41,22 +47,33 @@ pub(super) struct FullResolvent<'a> {
     effort: usize,
 }
 
-impl<'a> FullResolvent<'a> {
-    pub(super) fn new(solver: &'a mut LinearSolver, series: &'a Series, budget: f64) -> Self {
+impl<'a> FullStepper<'a> {
+    pub(super) fn new(
+        question: &Question,
+        solver: &'a mut LinearSolver,
+        observer: &'a Observer,
+        budget: f64,
+    ) -> Self {
+        // With each scheme, the jumps that it can surely resolve in one step.
+        let is_low = question.settings.method == Method::TrBdf2;
+        let (scheme, jumps) = if is_low { (Scheme::TR_BDF2, 0.03) } else { (Scheme::PADE, 1.0) };
+        let units = question.parameters.iter().map(|parameter| parameter.scale().recip());
         Self {
-            largest_rate: dense::max_abs(&solver.system.diagonal),
-            pass: None,
+            scheme,
+            first_length: (jumps / dense::max_abs(&solver.system.diagonal)).min(question.horizon()),
+            units: [1.0].into_iter().chain(units).collect(),
+            pass: Pass::default(),
             vectors: Vec::new(),
             base: Vec::new(),
             noise: (0.0, 0.0),
             kept: None,
-            budget: budget * (1 + series.slopes.len()) as f64,
+            budget: budget * question.slots() as f64,
             blurred_at: 0.0,
             passes: 0,
             solves: 0,
             effort: 0,
             solver,
-            series,
+            observer,
         }
     }
 
@@ -65,24 +82,16 @@ impl<'a> FullResolvent<'a> {
         COSTS.0 * self.solver.run.iterations as f64 + COSTS.1 * self.solves as f64
     }
 
-    pub(super) fn is_outrun(&self) -> bool {
-        self.work() > self.budget
-    }
-
-    pub(super) fn into_kept(self) -> Option<Vec<f64>> {
-        self.kept
-    }
-
     /// Overwrites `b` with `b W`, starting from `b` or from zero. Errors count in this `unit`.
     ///
     /// A residual that is a small share of an entry, or of that entry of the distribution, changes
     /// every measure by about that share. What is beyond it counts in full.
     fn solve(&mut self, b: &mut Vec<f64>, from_b: bool, unit: f64) -> Result<(), Halt> {
-        let Some(pass) = self.pass.filter(|_| !self.is_outrun()) else {
-            return Err(Halt::Stalled);
-        };
+        if self.work() > self.budget {
+            return Err(Halt::Outrun);
+        }
         self.solves += 1;
-        let (shift, base) = (self.solver.system.shift, &self.base);
+        let (shift, base, pass) = (self.solver.system.shift, &self.base, self.pass);
         let mut x = if from_b { b.clone() } else { vec![0.0; b.len()] };
         vector::map(b, |b| b * shift);
         let (goal, share) = (shift * unit * pass.accuracy, shift * pass.relative);
@@ -122,7 +131,7 @@ impl<'a> FullResolvent<'a> {
         }
         *b = x;
         self.noise = (self.noise.0 + relative, self.noise.1 + absolute);
-        if absolute.max(relative) < 1e-2 { Ok(()) } else { Err(Halt::Stalled) }
+        if absolute.max(relative) < USELESS { Ok(()) } else { Err(Halt::Stalled) }
     }
 
     /// Multiplies a vector by `W`, and finds the derivatives of the product.
@@ -132,94 +141,85 @@ impl<'a> FullResolvent<'a> {
         if from_b {
             self.base.clone_from(x);
         }
-        for (derivative, (slope, scale)) in derivatives.iter_mut().zip(&self.series.slopes) {
-            let mut inflow = slope.zeros();
-            slope.residual(None, x, &mut inflow);
+        for (number, derivative) in derivatives.iter_mut().enumerate() {
+            let inflow = self.observer.slopes[number].residual_of(None, x);
             vector::axpy(self.solver.system.shift.recip(), &inflow, derivative);
-            self.solve(derivative, false, scale.recip())?;
+            self.solve(derivative, false, self.units[1 + number])?;
+        }
+        Ok(())
+    }
+
+    /// Sets the shift, for solves that would take the `foreseen` iterations in all. Factors the
+    /// matrix if that pays, and gives up if uniformization would be done sooner.
+    fn prepare(&mut self, shift: f64, foreseen: usize) -> Result<(), Halt> {
+        if self.solver.system.shift != shift {
+            self.solver.set_shift(shift);
+            let slopes: usize = self.observer.slopes.iter().map(System::doubles).sum();
+            self.solver.run.hold(slopes + (3 * self.vectors.len() + 2) * self.vectors[0].len())?;
+        }
+        if shift <= self.blurred_at || foreseen >= MANY_ITERATIONS {
+            self.solver.factor_if_cheap((shift > self.blurred_at).then_some(foreseen))?;
+        }
+        let outlook = match self.passes {
+            1 => OUTLOOK.0 * self.work(),
+            2 => OUTLOOK.1 * COSTS.0 * foreseen as f64,
+            _ => 0.0,
+        };
+        if outlook > self.budget && self.solver.factors.is_none() {
+            self.budget = 0.0;
         }
         Ok(())
     }
 }
 
-impl Resolvent for FullResolvent<'_> {
-    fn largest_rate(&self) -> f64 {
-        self.largest_rate
+impl Stepper for FullStepper<'_> {
+    fn restart(&mut self, pass: Pass) -> f64 {
+        self.vectors = vec![self.observer.start.clone()];
+        self.vectors
+            .resize(if pass.is_pilot { 1 } else { self.units.len() }, self.solver.system.zeros());
+        (self.pass, self.passes) = (pass, self.passes + 1);
+        self.first_length
     }
 
-    fn bounds(&self) -> Vec<f64> {
-        self.series.measures.bounds()
-    }
-
-    fn restart(&mut self, pass: Pass) -> Result<(), Halt> {
-        let derivatives = if pass.is_pilot { 0 } else { self.series.slopes.len() };
-        self.vectors = vec![self.series.start.clone()];
-        self.vectors.resize(1 + derivatives, self.solver.system.zeros());
-        (self.pass, self.passes) = (Some(pass), self.passes + 1);
-        Ok(())
-    }
-
-    fn step(&mut self, scheme: &Scheme, length: f64, repeats: usize) -> Result<Stages, Halt> {
-        let (shift, solves) = (scheme.shift(length), scheme.stages * self.vectors.len());
-        if self.solver.system.shift != shift {
-            self.solver.set_shift(shift);
-            let slopes: usize = self.series.slopes.iter().map(|slope| slope.0.doubles()).sum();
-            self.solver
-                .run
-                .hold(slopes + (3 * self.vectors.len() + 2) * self.series.start.len())?;
-        }
-        let foreseen = self.effort * solves * (1 + repeats);
-        if shift <= self.blurred_at {
-            self.solver.factor_if_cheap(None)?;
-        } else if foreseen >= MANY_ITERATIONS {
-            self.solver.factor_if_cheap(Some(foreseen))?;
-        }
-        let outlook = match self.pass {
-            _ if self.solver.factors.is_some() => 0.0,
-            Some(Pass { is_pilot: true, .. }) => OUTLOOK.0 * self.work(),
-            _ if self.passes == 2 => OUTLOOK.1 * COSTS.0 * foreseen as f64,
-            _ => 0.0,
-        };
-        if outlook > self.budget {
-            self.budget = 0.0;
-        }
-        let before = self.solver.run.iterations;
+    /// Takes every step, whatever its error.
+    fn step(&mut self, length: f64, share: f64, repeats: usize) -> Result<Step, Halt> {
+        let (shift, solves) = (self.scheme.shift(length), self.scheme.stages * self.vectors.len());
+        self.prepare(shift, self.effort * solves * (1 + repeats))?;
+        let (before, weights) = (self.solver.run.iterations, self.scheme.weights(1.0));
         (self.base, self.noise) = (self.solver.system.zeros(), (0.0, 0.0));
-        let mut stage = std::mem::take(&mut self.vectors);
-        let mut found = Stages { means: Vec::new(), last: 0.0, first: 0.0, noise: (0.0, 0.0) };
-        for (number, weight) in scheme.weights(1.0).into_iter().enumerate() {
-            if number == 0 {
-                self.resolve(&mut stage, true)?;
-                (found.first, self.vectors) = (vector::norm_1(&stage[0]), stage.clone());
-            } else {
-                let mut product = stage.clone();
-                self.resolve(&mut product, false)?;
-                for ((stage, product), sum) in stage.iter_mut().zip(&product).zip(&mut self.vectors)
-                {
-                    vector::axpy(-1.0, product, stage);
-                    vector::axpy(weight, stage, sum);
-                }
+        let (mut stage, mut stages) =
+            (std::mem::take(&mut self.vectors), vec![Vec::new(); weights.len()]);
+        self.resolve(&mut stage, true)?;
+        self.observer.observe(&stage, &mut stages[0]);
+        self.vectors = stage.clone();
+        for (&weight, means) in weights.iter().zip(&mut stages).skip(1) {
+            let mut product = stage.clone();
+            self.resolve(&mut product, false)?;
+            for ((stage, product), sum) in stage.iter_mut().zip(&product).zip(&mut self.vectors) {
+                vector::axpy(-1.0, product, stage);
+                vector::axpy(weight, stage, sum);
             }
-            let mut means = vec![0.0; self.series.count()];
-            self.series.observe(&stage, &mut means);
-            found.means.push(means);
+            self.observer.observe(&stage, means);
         }
-        (found.last, found.noise) = (vector::norm_1(&stage[0]), self.noise);
         if self.solver.factors.is_none() {
             self.effort = (self.solver.run.iterations - before).div_ceil(solves);
         }
-        if found.last.is_finite() { Ok(found) } else { Err(Halt::Stalled) }
+        // The last stage is about the error of the step.
+        let (order, mass) = (weights.len() - 1, vector::norm_1(&self.base).max(share));
+        let error = weights[order].abs() * vector::norm_1(&stage[0]);
+        let growth = (share * mass / error).powf(1.0 / order as f64);
+        let (norms, scales) = (self.units.clone(), self.observer.bounds.clone());
+        let step = Step { growth, stages, norms, scales, noise: self.noise };
+        if error.is_finite() { Ok(step) } else { Err(Halt::Stalled) }
     }
 
-    fn keep(&mut self) -> f64 {
+    fn keep(&mut self) -> Result<f64, Halt> {
         let mut x = std::mem::take(&mut self.vectors[0]);
         // No true probability is negative, so this only lessens the error.
         vector::map(&mut x, |x| x.max(0.0));
-        let distance = self.kept.as_mut().map_or(f64::INFINITY, |old| {
-            vector::axpy(-1.0, &x, old);
-            vector::norm_1(old)
-        });
+        let distance = |old: Vec<f64>| old.iter().zip(&x).map(|(old, x)| (old - x).abs()).sum();
+        let distance = self.kept.take().map_or(f64::INFINITY, distance);
         self.kept = Some(x);
-        distance
+        Ok(distance)
     }
 }
