@@ -38,9 +38,42 @@ pub struct Estimate {
 impl Estimate {
     pub(crate) const UNKNOWN: Self = Self::new(f64::NAN, f64::INFINITY);
 
+    /// The value less and plus its error, rounded outward. They are bounds on the true value if the
+    /// error is [`ErrorKind::Proven`].
+    pub fn bounds(&self) -> (f64, f64) {
+        match *self {
+            Self { value, error: 0.0 } => (value, value),
+            Self { value, error } => ((value - error).next_down(), (value + error).next_up()),
+        }
+    }
+
     /// A value with its error.
     pub const fn new(value: f64, error: f64) -> Self {
         Self { value, error }
+    }
+}
+
+/// What an error rests on.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A numerical estimate.
+    #[default]
+    Estimated,
+    /// The half-width of a confidence interval of at least 99.99%.
+    Statistical,
+    /// A bound that includes rounding.
+    Proven,
+}
+
+impl ErrorKind {
+    /// The name in reports.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Estimated => "estimated",
+            Self::Statistical => "statistical",
+            Self::Proven => "proven",
+        }
     }
 }
 

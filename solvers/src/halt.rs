@@ -42,6 +42,10 @@ pub(crate) enum Halt {
     Cancellation,
     /// This part of a reduction misses the accuracy that the whole needs.
     Part(&'static str),
+    /// Proven bounds were asked for, and there are none, for this reason.
+    Unproven(&'static str),
+    /// The proven bounds are wider than the tolerance.
+    WideBounds,
     /// The question is not answered, for this reason.
     Refused(&'static str),
 }

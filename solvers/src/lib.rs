@@ -33,7 +33,7 @@ pub use choices::{
     Cycle, GeneratorForm, InnerSolver, Lump, Method, Preconditioner, Reciprocal, Start, Stop,
     TruncationRule, UnknownChoice, Vectors,
 };
-pub use control::{Estimate, Interrupt, Limits, Monitor, Progress, Status, Tolerance};
+pub use control::{ErrorKind, Estimate, Interrupt, Limits, Monitor, Progress, Status, Tolerance};
 pub use driver::{Plan, Solution, plan};
 pub(crate) use halt::Halt;
 pub use settings::{Settings, SolveError};

@@ -110,6 +110,8 @@ settings! {
     cycle: Cycle = Cycle::V,
     /// The error allowed in each measure.
     tolerance: Tolerance = Tolerance { relative: 1e-6, absolute: 1e-12 },
+    /// Whether the errors must be proven bounds, rounding included. That takes full vectors.
+    certify: bool = false,
     /// When an iteration ends.
     stop: Stop = Stop::Error,
     /// The first iterate, unless one is resumed.

@@ -97,8 +97,7 @@ fn fates(question: Question, failure: &Failure) -> Result<Fates, Halt> {
     };
     let mut endless = earns(&safe);
     // A reward that is earned in all the safe states is earned in their closed classes too.
-    let is_time = |f: &StateFunction| *f == StateFunction::constant(generator.sizes(), 1.0);
-    if failure.rewards.iter().zip(&endless).any(|(f, &endless)| endless && !is_time(f)) {
+    if failure.rewards.iter().zip(&endless).any(|(f, &endless)| endless && !is_time(f, generator)) {
         let generator = &generator.restricted(safe.clone());
         let found = closed_classes(&Question { generator, ..question })?;
         endless = earns(&safe.difference(&found.transient));
@@ -115,7 +114,7 @@ fn fates(question: Question, failure: &Failure) -> Result<Fates, Halt> {
 
 /// As [`mttf`], from the source of a question.
 pub(super) fn until_failure(question: Question, failure: &Failure) -> Answer {
-    let Question { generator, source, .. } = question;
+    let generator = question.generator;
     let mut answer = driver::blank(&question);
     let fates = match fates(question, failure) {
         Ok(fates) => fates,
@@ -131,30 +130,39 @@ pub(super) fn until_failure(question: Question, failure: &Failure) -> Answer {
             open.push(known.len());
             measures.push(reward.clone());
         }
-        known.push(if endless { f64::INFINITY } else { 0.0 });
+        known.push(Estimate::new(if endless { f64::INFINITY } else { 0.0 }, 0.0));
     }
     let failed = failure.states.intersection(generator.states());
+    let mut inflows = Vec::new();
     for mode in &failure.modes {
-        let mut at_once = source.mass(&mode.intersection(&failed));
+        let mut sure = mode.intersection(&failed);
         if !fates.may_survive && fates.ends.difference(mode).is_empty() {
-            at_once += source.mass(&fates.passing);
+            sure = sure.union(&fates.passing);
         } else if !fates.ends.intersection(mode).is_empty() {
             open.push(known.len());
-            measures.push(generator.rate_into(&mode.intersection(&failed).indicator()));
+            measures.push(generator.rate_into(&sure.indicator()));
+            inflows.push(sure.clone());
         }
-        known.push(at_once);
+        known.push(driver::initial_mass(&question, &sure));
     }
-    let mut estimates: Vec<_> = known.iter().map(|&value| Estimate::new(value, 0.0)).collect();
     if !measures.is_empty() {
         let (kind, generator) = (Kind::Absorption, &generator.restricted(fates.passing));
-        let (measures, settings) = (&measures, &question.settings.share(1.0));
-        answer = driver::ask(Question { kind, generator, measures, settings, ..question });
+        let (measures, inflows, settings) = (&measures, &inflows, &question.settings.share(1.0));
+        answer = driver::ask(Question { kind, generator, measures, inflows, settings, ..question });
         for (&number, later) in open.iter().zip(&answer.estimates) {
-            estimates[number] = Estimate::new(known[number] + later.value, later.error);
+            let Estimate { value, error } = known[number];
+            known[number] = Estimate::new(value + later.value, error + later.error);
         }
     }
     if fates.may_survive && !failure.rewards.is_empty() {
         answer.notes.push("with a probability above 0, the condition never holds".into());
     }
-    Answer { estimates, ..answer }
+    // That a reward other than time is earned for ever rests on a bound from above.
+    let mut rewards = failure.rewards.iter().zip(&fates.endless);
+    answer.is_proven &= rewards.all(|(reward, &endless)| !endless || is_time(reward, generator));
+    Answer { estimates: known, ..answer }
+}
+
+fn is_time(reward: &StateFunction, generator: &Generator) -> bool {
+    *reward == StateFunction::constant(generator.sizes(), 1.0)
 }

@@ -95,7 +95,7 @@ impl Check<'_> {
 
     /// The probability for the interval from 0 to `length`.
     fn within(&self, length: f64) -> Result<Answer, Halt> {
-        let (Question { generator, source, monitor, .. }, hold) = (self.question, self.hold);
+        let (Question { generator, monitor, .. }, hold) = (self.question, self.hold);
         let Some(goal) = self.goal else {
             if length.is_infinite() {
                 let outside = generator.states().difference(hold);
@@ -116,8 +116,12 @@ impl Check<'_> {
             return Ok(until_failure(Question { settings, ..self.question }, &failure));
         }
         let rate = generator.rate_into(&goal.indicator());
-        let mut answer = self.confined(hopeful, rate, Wanted::Integrals, length);
-        answer.estimates[0].value += source.mass(goal);
+        let question = Question { inflows: std::slice::from_ref(goal), ..self.question };
+        let mut answer =
+            Check { question, ..*self }.confined(hopeful, rate, Wanted::Integrals, length);
+        let Estimate { value, error } = driver::initial_mass(&self.question, goal);
+        answer.estimates[0].value += value;
+        answer.estimates[0].error += error;
         Ok(answer)
     }
 
@@ -129,6 +133,10 @@ impl Check<'_> {
         if length == 0.0 || before.is_empty() {
             let then = self.goal.unwrap_or(self.hold).indicator();
             return Ok(self.confined(before, then, Wanted::Values, from));
+        }
+        if settings.certify {
+            let question = Question { settings: &settings.clone().certify(false), ..self.question };
+            return Check { question, ..*self }.later(from, length);
         }
         let (generator, times, tolerance) =
             (&generator.restricted(before), &[from], settings.tolerance);

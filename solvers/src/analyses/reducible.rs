@@ -47,6 +47,7 @@ fn mixture(question: Question, found: &ClosedClasses) -> Answer {
     let solved = |class| in_class(Question { settings, ..question }, class);
     let classes: Vec<_> = found.classes.iter().map(solved).collect();
     let mut total = question.blank(Method::Gth, Vectors::Full);
+    total.is_proven = settings.certify;
     classes.iter().for_each(|class| total.absorb(class));
     let mut goal = (MISPLACED.0 * tolerance.relative).max(MISPLACED.1);
     for _ in 0..TRIES {
@@ -86,6 +87,8 @@ fn weigh(
             let Estimate { value, error } = class.estimates[number];
             total.value += weight.value * value;
             total.error += weight.value.abs() * error + weight.error * (value.abs() + error);
+            // The product may underflow.
+            total.error += f64::from(weight.value != 0.0 && value != 0.0) * f64::MIN_POSITIVE;
             largest = largest.max(value.abs() + error);
         }
         let spare = question.settings.tolerance.allowed(total.value) - total.error;

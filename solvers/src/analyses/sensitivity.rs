@@ -76,13 +76,12 @@ pub fn sensitivity(
     }
     let question = Question::new(generator, initial, measures, settings, monitor);
     let question = Question { parameters, times, wanted: Wanted::Values, ..question };
+    let plain = Question { settings: &settings.clone().certify(false), ..question };
     let mut answer = if times.is_empty() {
         settings.refuse_time_steps("the steady state")?;
-        as_series(
-            in_the_long_run(question).unwrap_or_else(|halt| driver::blank(&question).halted(halt)),
-        )
+        as_series(in_the_long_run(plain).unwrap_or_else(|halt| driver::blank(&plain).halted(halt)))
     } else {
-        over_time(question)
+        over_time(plain)
     };
     // Methods aim higher than the tolerance asks, so it alone has the last word.
     let meets = |series: &[Vec<Estimate>]| {

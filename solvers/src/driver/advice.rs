@@ -48,6 +48,8 @@ pub(super) fn cause(halt: Halt) -> String {
              difference of large flows"
         }
         Halt::Part(part) => return format!("{part} cannot be found to the tolerance"),
+        Halt::Unproven(why) => return format!("there is no proof of the errors: {why}"),
+        Halt::WideBounds => "the proven bounds are wider than the tolerance",
         Halt::Refused(reason) => reason,
     }
     .into()
@@ -80,7 +82,8 @@ pub(super) fn explain(halt: Halt, question: &Question, answer: &Answer) -> Strin
         Halt::Stalled | Halt::Outrun => &[loosen, other_method, full, other_tree, eliminate],
         Halt::Breakdown => &[other_method, full, other_tree, eliminate],
         Halt::Rounding | Halt::TooManyJumps | Halt::Part(_) => &[loosen, full, eliminate],
-        Halt::Precision => &[loosen],
+        Halt::Precision | Halt::WideBounds => &[loosen],
+        Halt::Unproven(_) => &[Some("leave out --certify to accept estimated errors")],
         Halt::SlowMixing => &[eliminate],
         Halt::Truncation => &[loosen, other_method],
         Halt::RankLimit => &[Some("raise --max-rank"), Some("loosen --tol")],

@@ -7,9 +7,10 @@ mod solution;
 pub use plan::{Plan, plan};
 pub use solution::Solution;
 
-use crate::engines::{full::Full, sweep::Sweep, truncated::Truncated};
+use crate::engines::full::{Full, certify};
+use crate::engines::{sweep::Sweep, truncated::Truncated};
 use crate::question::{Answer, Bid, Engine, Question};
-use crate::{Halt, Vectors};
+use crate::{Estimate, Halt, StateFunction, StateSet, Vectors};
 
 const ENGINES: [&dyn Engine; 3] = [&Sweep, &Truncated, &Full];
 
@@ -24,6 +25,12 @@ impl Bids {
                 && settings.method.runs_on(engine.vectors())
         });
         let mut bids: Vec<_> = allowed.map(|engine| (engine, engine.bid(question))).collect();
+        let proves = |bid: &(&dyn Engine, Bid)| {
+            settings.certify && bid.0.vectors() == Vectors::Full && bid.1.flops < Bid::UNABLE
+        };
+        if bids.iter().any(proves) {
+            bids.retain(proves);
+        }
         bids.sort_by(|a, b| a.1.flops.total_cmp(&b.1.flops));
         Self(bids)
     }
@@ -42,6 +49,7 @@ impl Bids {
         let vectors = self.first().0.vectors();
         let reason = match self.0.iter().find(|(engine, _)| engine.vectors() != vectors) {
             Some((_, rival)) => rival.drawback,
+            None if question.settings.certify && vectors == Vectors::Full => "a proof needs them",
             None if question.settings.vectors == Vectors::Auto => "the method runs on no others",
             None => "as asked",
         };
@@ -74,8 +82,24 @@ pub(crate) fn ask(question: Question) -> Answer {
     answer
 }
 
-/// An answer without values, in the name of the engine that would begin.
+/// An answer without values, in the name of the engine that would begin. What an analysis
+/// writes into it must be proven, if proofs are asked for.
 pub(crate) fn blank(question: &Question) -> Answer {
     let (engine, bid) = Bids::new(question).first();
-    question.blank(bid.method, engine.vectors())
+    Answer { is_proven: question.settings.certify, ..question.blank(bid.method, engine.vectors()) }
+}
+
+/// The sum over a set of the initial mass times a function. Only a proof counts its rounding.
+pub(crate) fn initial_mean(question: &Question, f: &StateFunction, set: &StateSet) -> Estimate {
+    let value = || if set.is_empty() { 0.0 } else { question.source.mean(f, set) };
+    match question.settings.certify {
+        true => certify::initial_mean(question, f, set)
+            .unwrap_or_else(|_| Estimate::new(value(), f64::INFINITY)),
+        false => Estimate::new(value(), 0.0),
+    }
+}
+
+/// The initial mass in a set, as by [`initial_mean`].
+pub(crate) fn initial_mass(question: &Question, set: &StateSet) -> Estimate {
+    initial_mean(question, &StateFunction::constant(set.sizes(), 1.0), set)
 }

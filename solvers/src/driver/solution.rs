@@ -2,7 +2,9 @@
 
 use super::advice;
 use crate::question::{Answer, Question};
-use crate::{Distribution, Estimate, GeneratorForm, Halt, Method, SolveError, Status, Vectors};
+use crate::{
+    Distribution, ErrorKind, Estimate, GeneratorForm, Halt, Method, SolveError, Status, Vectors,
+};
 
 /// The long-run measures of a chain, and how they were found.
 #[derive(Clone, Debug)]
@@ -15,6 +17,8 @@ pub struct Solution {
     pub reason: Option<String>,
     /// One estimate per measure. A value is NaN if the run ended before it had an iterate.
     pub estimates: Vec<Estimate>,
+    /// What their errors rest on.
+    pub error_kind: ErrorKind,
     /// The method that ran last.
     pub method: Method,
     /// The kind of vectors that it ran on.
@@ -39,11 +43,15 @@ pub struct Solution {
 
 impl Solution {
     /// The verdict on the answer to a whole analysis.
-    pub(crate) fn new(question: &Question, answer: Answer) -> Result<Self, SolveError> {
+    pub(crate) fn new(question: &Question, mut answer: Answer) -> Result<Self, SolveError> {
         if let Some(Halt::Refused(reason)) = answer.halt {
             return Err(SolveError::Settings(reason.into()));
         }
+        if question.settings.certify {
+            judge_proof(question, &mut answer);
+        }
         Ok(Self {
+            error_kind: if answer.is_proven { ErrorKind::Proven } else { ErrorKind::Estimated },
             status: answer.halt.map_or(Status::Converged, Halt::status),
             reason: answer.halt.map(|halt| advice::explain(halt, question, &answer)),
             estimates: answer.estimates,
@@ -58,5 +66,25 @@ impl Solution {
             peak_doubles: answer.peak_doubles,
             distribution: answer.distribution,
         })
+    }
+}
+
+/// Fails an answer unless its errors are proven, and meet the tolerance.
+fn judge_proof(question: &Question, answer: &mut Answer) {
+    let series =
+        answer.values.iter().chain(&answer.integrals).filter(|_| !question.times.is_empty());
+    let all = || series.clone().flatten().chain(&answer.estimates);
+    let is_met = all().all(|estimate| question.settings.tolerance.is_met(estimate));
+    answer.is_proven &= all().all(|estimate| estimate.error.is_finite());
+    if !answer.is_proven {
+        answer.fail(Halt::Unproven(match answer.vectors {
+            _ if !question.parameters.is_empty() => "derivatives have none",
+            Vectors::Full => "this question has none",
+            _ if question.settings.vectors == Vectors::Htd => "compact vectors give none",
+            _ if !question.settings.method.runs_on(Vectors::Full) => "this method gives none",
+            _ => "the chain does not fit full vectors",
+        }));
+    } else if !is_met {
+        answer.fail(Halt::WideBounds);
     }
 }

@@ -10,6 +10,8 @@ pub(crate) struct Answer {
     pub(crate) halt: Option<Halt>,
     /// By measure.
     pub(crate) estimates: Vec<Estimate>,
+    /// Whether all errors are proven bounds.
+    pub(crate) is_proven: bool,
     /// Long-run derivatives, by measure and parameter.
     pub(crate) slopes: Vec<Vec<Estimate>>,
     /// By series and time.
@@ -39,6 +41,7 @@ impl Answer {
         Self {
             halt: None,
             estimates: Vec::new(),
+            is_proven: false,
             slopes: Vec::new(),
             values: Vec::new(),
             integrals: Vec::new(),
@@ -75,6 +78,7 @@ impl Answer {
     pub(crate) fn absorb(&mut self, part: &Self) {
         self.halt = self.halt.or(part.halt);
         (self.method, self.vectors, self.generator) = (part.method, part.vectors, part.generator);
+        self.is_proven &= part.is_proven;
         self.iterations += part.iterations;
         self.max_rank = self.max_rank.max(part.max_rank);
         self.peak_doubles = self.peak_doubles.max(part.peak_doubles);

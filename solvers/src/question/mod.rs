@@ -8,7 +8,9 @@ pub(crate) use answer::Answer;
 pub(crate) use engine::{Bid, Engine};
 
 use crate::sets::ClosedClasses;
-use crate::{Estimate, Generator, Method, Monitor, Parameter, Settings, Source, StateFunction};
+use crate::{
+    Estimate, Generator, Method, Monitor, Parameter, Settings, Source, StateFunction, StateSet,
+};
 
 /// The few kinds of question that all analyses reduce to.
 #[derive(Clone, Copy)]
@@ -44,6 +46,8 @@ pub(crate) struct Question<'a> {
     pub(crate) generator: &'a Generator,
     pub(crate) source: Source<'a>,
     pub(crate) measures: &'a [StateFunction],
+    /// The last measures are the rates into these sets.
+    pub(crate) inflows: &'a [StateSet],
     pub(crate) parameters: &'a [Parameter],
     /// For an engine, they are above 0 and increase.
     pub(crate) times: &'a [f64],
@@ -71,6 +75,7 @@ impl<'a> Question<'a> {
             generator,
             source: source.into(),
             measures,
+            inflows: &[],
             parameters: &[],
             times: &[],
             wanted: Wanted::Both,

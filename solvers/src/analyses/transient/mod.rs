@@ -86,7 +86,7 @@ impl Courses {
 
 /// Answers a question whose times may be 0, repeated and out of order.
 pub(super) fn at_any_times(question: Question) -> Answer {
-    let Question { generator, source, measures, parameters, times, .. } = question;
+    let Question { generator, measures, parameters, times, .. } = question;
     let refuse = |reason| driver::blank(&question).halted(Halt::Refused(reason));
     if times.is_empty() || !times.iter().all(|time| time.is_finite() && *time >= 0.0) {
         return refuse("give times that are finite and not negative");
@@ -102,7 +102,9 @@ pub(super) fn at_any_times(question: Question) -> Answer {
     let arrange = |series: &mut Vec<Estimate>, first: Option<&StateFunction>| {
         let at = |&time: &f64| match time > 0.0 {
             true => series[later.partition_point(|&known| known < time)],
-            false => Estimate::new(first.map_or(0.0, |f| source.mean(f, generator.states())), 0.0),
+            false => first.map_or(Estimate::new(0.0, 0.0), |f| {
+                driver::initial_mean(&question, f, generator.states())
+            }),
         };
         *series = times.iter().map(at).collect();
     };
@@ -124,7 +126,7 @@ fn at_later_times(question: Question) -> Answer {
         vectors if fastest * question.horizon() < settled::DISTANT => {
             projection::solve(question, vectors, fastest)
         }
-        Vectors::Full => settled::solve(question, fastest),
+        Vectors::Full if !question.settings.certify => settled::solve(question, fastest),
         _ => None,
     };
     shortcut.unwrap_or_else(|| driver::ask(question))

@@ -27,6 +27,9 @@ const SOON: f64 = 100.0;
 /// A projection that loses this much mass is far too small.
 const HOPELESS: f64 = 1e-3;
 
+/// A factor on the escaped mass for the rounding in the measures' bounds, which a proof needs.
+const ROUNDED: f64 = 1.001;
+
 /// The states within some number of events of the start, and those one event further.
 struct Ball {
     inner: StateSet,
@@ -90,10 +93,8 @@ pub(super) fn solve(question: Question, planned: Vectors, rate: f64) -> Option<A
             return None;
         }
         let soon = [SOON / rate];
-        if question.horizon() > 10.0 * soon[0]
-            && attempt(&Question { times: &soon, measures: &[], ..question }, &ball, &[]).1
-                > HOPELESS
-        {
+        let quick = Question { times: &soon, measures: &[], inflows: &[], ..question };
+        if question.horizon() > 10.0 * soon[0] && attempt(&quick, &ball, &[]).1 > HOPELESS {
             (least, foreseen, last) = (size(&ball.inner) * GROWTH.1, 0.0, None);
             if ball.shell.is_empty() {
                 return None;
@@ -143,6 +144,7 @@ fn attempt(question: &Question, ball: &Ball, bounds: &[f64]) -> (Answer, f64) {
     let mut answer = driver::ask(Question {
         generator: &part,
         measures: &measures,
+        inflows: &[question.inflows, std::slice::from_ref(&ball.shell)].concat(),
         settings: &settings,
         escape: Some(bounds),
         ..*question
@@ -151,7 +153,7 @@ fn attempt(question: &Question, ball: &Ball, bounds: &[f64]) -> (Answer, f64) {
     let escapes = answer.integrals.pop().unwrap_or_default();
     let mut escaped = 0.0;
     for (time, (escape, at)) in escapes.iter().zip(question.times).enumerate() {
-        escaped = (escape.value.abs() + escape.error).min(1.0);
+        escaped = ROUNDED * (escape.value.abs() + escape.error).min(1.0);
         for (series, bound) in bounds.iter().enumerate() {
             answer.values[series][time].error += bound * escaped;
             answer.integrals[series][time].error += bound * escaped * at;

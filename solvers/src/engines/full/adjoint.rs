@@ -323,7 +323,7 @@ fn weigh(system: &System, pi: &[f64], b: &[f64], h: &[f64]) -> (f64, f64, f64) {
 }
 
 /// The chain without the state at a position.
-fn without(generator: &Generator, layout: &Layout, mut position: usize) -> Generator {
+pub(super) fn without(generator: &Generator, layout: &Layout, mut position: usize) -> Generator {
     let mut node = 0;
     let descend = |level| {
         let branches = layout.branches(level, node);

@@ -2,6 +2,7 @@
 
 mod adjoint;
 mod blocks;
+pub(crate) mod certify;
 mod direct;
 mod ends;
 mod engine;
@@ -65,7 +66,7 @@ impl Engine for Full {
     }
 
     fn answer(&self, question: Question) -> Answer {
-        match question.kind {
+        let plain = |question: Question| match question.kind {
             Kind::LongRun => steady::steady(question),
             Kind::Ends(classes) => ends::ends(question, classes),
             Kind::Absorption => occupation::occupation(question),
@@ -73,7 +74,8 @@ impl Engine for Full {
             Kind::Derivatives { classes, long_run } => {
                 adjoint::derivatives(question, classes, long_run)
             }
-        }
+        };
+        if question.settings.certify { certify::certify(question, plain) } else { plain(question) }
     }
 }
 

@@ -4,6 +4,6 @@
 //! of vectors implements.
 
 pub(crate) mod implicit;
-mod poisson;
+pub(crate) mod poisson;
 pub(crate) mod scheme;
 pub(crate) mod uniformization;

@@ -8,29 +8,29 @@ const NEGLIGIBLE: f64 = 1e-280;
 /// No count that matters is more standard deviations below the mean.
 const DEVIATIONS: f64 = 37.0;
 
-pub(super) struct Poisson {
+pub(crate) struct Poisson {
     mean: f64,
     /// The next count that matters and its probability, once the counts have come near.
     next: Option<(f64, f64)>,
 }
 
 impl Poisson {
-    pub(super) fn new(mean: f64) -> Self {
+    pub(crate) fn new(mean: f64) -> Self {
         Self { mean, next: None }
     }
 
-    pub(super) fn mean(&self) -> f64 {
+    pub(crate) fn mean(&self) -> f64 {
         self.mean
     }
 
     /// Whether all counts up to this one have no weight.
-    pub(super) fn is_ahead_of(&self, count: f64) -> bool {
+    pub(crate) fn is_ahead_of(&self, count: f64) -> bool {
         count < self.mean - DEVIATIONS * self.mean.sqrt() - 1.0
     }
 
     /// The probability of a count. Counts must come in order, and none may be left out that the
     /// distribution is not ahead of.
-    pub(super) fn take(&mut self, count: f64) -> f64 {
+    pub(crate) fn take(&mut self, count: f64) -> f64 {
         let mean = self.mean;
         let (at, weight) = self.next.get_or_insert_with(|| first(mean));
         if count < *at {
@@ -40,8 +40,14 @@ impl Poisson {
         std::mem::replace(weight, *weight * mean / *at)
     }
 
+    /// A bound on the roundings in the first weight; each later one has two more. It and its
+    /// normalizing sum come from the counts up to 37 deviations below the mean and 13 above.
+    pub(crate) fn roundings(&self) -> f64 {
+        5.0 * ((DEVIATIONS + 13.0) * self.mean.sqrt() + 40.0)
+    }
+
     /// A bound on the probability of all counts that have not been taken.
-    pub(super) fn rest(&self) -> f64 {
+    pub(crate) fn rest(&self) -> f64 {
         match self.next {
             Some((at, weight)) if at + 1.0 > self.mean => {
                 (weight / (1.0 - self.mean / (at + 1.0))).min(1.0)

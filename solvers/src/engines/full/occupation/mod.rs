@@ -103,6 +103,9 @@ impl Solve {
             self.solver.run.notes.clear();
             let mut x = self.start.clone();
             let error = self.solver.substitute(&mut x);
+            if self.solver.settings.certify {
+                self.times.clone_from(&x);
+            }
             let x = self.solver.layout().fold(&x);
             let estimate = |table: &Table| {
                 Estimate::new(table.sum(&x, |f| f), error * table.sum(&x, f64::abs))
