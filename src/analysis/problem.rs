@@ -64,7 +64,13 @@ impl Chain {
             (self.compiled.generator().clone(), self.compiled.initial().clone());
         let settings = self.settings.clone();
         let mut problem = Problem { generator, initial, measures, sets, parameters, settings };
+        // Lumping joins states whose rates agree to rounding, which no proof may do.
+        let lumps = !self.settings.certify;
         let quotient = match &self.lumping.resumed {
+            Some(resumed) if !lumps && resumed.quotient.is_smaller() => {
+                return Err(Error::usage("--certify cannot resume from a lumped distribution"));
+            }
+            _ if !lumps => None,
             Some(resumed) => {
                 let mut pairs = problem.measures.iter().zip(&self.measures);
                 match pairs.find(|(function, _)| resumed.quotient.function(function).is_none()) {
@@ -81,7 +87,8 @@ impl Chain {
             report.note(self.lumped_components(quotient));
         }
         let states = problem.generator.states().count();
-        if self.lumping.may_flatten
+        if lumps
+            && self.lumping.may_flatten
             && self.lumping.mode != Lump::Off
             && problem.generator.sizes().len() > 1
             && states.to_usize().is_some_and(|states| states <= SMALL)

@@ -202,6 +202,9 @@ pub(super) struct AccuracyArgs {
     /// The part of the allowed error that does not depend on the value
     #[arg(long, default_value = "1e-12", value_parser = values::non_negative)]
     abs_tol: f64,
+    /// Prove lower and upper bounds, rounding included, or exit with 3
+    #[arg(long)]
+    certify: bool,
     /// Stop by the measures' errors, or by the residual's 2-norm whatever the errors
     #[arg(long, default_value_t, value_name = "RULE", hide_short_help = true)]
     #[arg(value_parser = choice::<Stop>(Stop::NAMES))]
@@ -210,7 +213,9 @@ pub(super) struct AccuracyArgs {
 
 impl Configure for AccuracyArgs {
     fn configure<'m>(&self, analysis: Analysis<'m>) -> Analysis<'m> {
-        analysis.settings(|settings| settings.tol(self.tol).abs_tol(self.abs_tol).stop(self.stop))
+        analysis.settings(|settings| {
+            settings.tol(self.tol).abs_tol(self.abs_tol).certify(self.certify).stop(self.stop)
+        })
     }
 }
 
