@@ -18,6 +18,7 @@ mod halt;
 mod numerics;
 mod question;
 mod settings;
+mod turns;
 
 pub use analyses::mttf::{Failure, mttf};
 pub use analyses::path::{Path, probability};
@@ -37,6 +38,8 @@ pub use control::{ErrorKind, Estimate, Interrupt, Limits, Monitor, Progress, Sta
 pub use driver::{Plan, Solution, plan};
 pub(crate) use halt::Halt;
 pub use settings::{Settings, SolveError};
+#[doc(hidden)]
+pub use {chain::dynamics, driver::race, engines::simulation};
 
 #[doc(hidden)]
 pub mod compact {

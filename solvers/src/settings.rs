@@ -130,6 +130,8 @@ settings! {
     degree: Option<usize> = None,
     /// Whether iterations for a time to failure go through a regenerative state.
     accelerate: bool = true,
+    /// The seed of the random numbers of a simulation.
+    seed: u64 = 0,
     /// The largest rank of a compact vector.
     max_rank: Option<usize> = None,
     /// The dimension tree of compact vectors, with the components as its leaves in order.
@@ -187,6 +189,14 @@ impl Settings {
     /// The settings for the part of a question that has no time in it.
     pub(crate) fn without_time_steps(&self) -> Self {
         self.clone().method(if self.method.steps_in_time() { Method::Auto } else { self.method })
+    }
+
+    /// As [`validate`](Self::validate), for a chain that is given by its generator alone.
+    pub(crate) fn validate_for_generator(&self) -> Result<(), SolveError> {
+        if self.method == Method::Simulation {
+            return Err(SolveError::Settings("simulation needs a model, not a generator".into()));
+        }
+        self.validate()
     }
 
     /// Checks the ranges of the settings, and that they go together.

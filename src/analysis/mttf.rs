@@ -4,9 +4,11 @@ use tuckov_solvers::{Failure, StateFunction};
 
 use super::Analysis;
 use super::chain::Declared;
-use super::measures::Request;
+use super::hints::States;
+use super::measures::{Request, unreadable};
 use super::problem::{Needs, Problem};
-use crate::formats::parse_condition;
+use super::simulate::Ask;
+use crate::formats::Measures;
 use crate::network::Expr;
 use crate::{Error, Report};
 
@@ -29,19 +31,30 @@ impl Analysis<'_> {
     pub fn mttf(&self, failure: &str) -> Result<Report, Error> {
         self.keeps_nothing()?;
         let network = self.model.network();
-        let failed = parse_condition(failure, network)
+        let names = Measures::new(network);
+        let failed = names
+            .read_condition(failure)
             .map_err(|cause| Error::usage(format!("the failure condition: {cause}")))?;
         let mut requests = vec![Request::Built(MTTF.into(), 1.into())];
         let mut conditions = vec![failed.clone()];
         for (name, text) in &self.modes {
-            let mode = parse_condition(text, network)
-                .map_err(|cause| Error::Measure { name: name.clone(), cause: cause.to_string() })?;
+            let mode = names
+                .read_condition(text)
+                .map_err(|cause| unreadable(&names, name, text, &cause))?;
             requests.push(Request::Built(name.clone(), mode.clone()));
             conditions.push(mode);
         }
         requests.extend(self.requests.iter().cloned());
-        let declared = Declared { conditions: conditions.clone(), ..Declared::default() };
-        Self { requests, ..self.clone() }.run_with("Time to failure", declared, |chain, report| {
+        let ask = Some(Ask::Mttf(&failed, self.modes.len()));
+        let probabilities = Some(self.modes.iter().map(|(name, _)| name.clone()).collect());
+        let declared =
+            Declared { conditions: conditions.clone(), probabilities, ..Declared::default() };
+        Self { requests, ..self.clone() }.run_with("Time to failure", ask, declared, |chain, report| {
+            let what = format!("the failure condition `{failure}`");
+            report
+                .warnings
+                .extend(names.warnings(failure).iter().map(|it| format!("{what}: {it}")));
+            report.warnings.extend(States::new(chain, network).hint(&what, &failed));
             let rewards = &chain.measures[conditions.len()..];
             let mut needs = Needs::default();
             needs.measures.push(StateFunction::constant(chain.compiled.states().sizes(), 1.0));
@@ -50,6 +63,9 @@ impl Analysis<'_> {
             }
             for ((name, _), condition) in chain.measures.iter().zip(&conditions) {
                 needs.sets.push(chain.set(name, condition)?);
+            }
+            if chain.compiled.initial_states().difference(&needs.sets[0]).is_empty() {
+                report.warnings.push(format!("{what} holds from the start, so the time is 0"));
             }
             let Problem { generator, initial, measures, mut sets, settings, .. } =
                 chain.problem(needs, report)?;
@@ -72,7 +88,7 @@ impl Analysis<'_> {
             }
             solution.estimates[1..].rotate_left(rewards.len());
             report.account(&solution);
-            report.measures = chain.named(&solution.estimates);
+            report.measures = chain.named(&solution.estimates, solution.error_kind);
             Ok(())
         })
     }

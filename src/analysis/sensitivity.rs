@@ -35,6 +35,9 @@ impl Analysis<'_> {
 
     fn differentiate(&self, times: Vec<f64>) -> Result<Report, Error> {
         self.keeps_nothing()?;
+        if self.simulates() {
+            return Err(Error::usage("simulation gives no derivatives; choose another --method"));
+        }
         let network = self.model.network();
         let mut names =
             if self.parameters.is_empty() { own(network) } else { self.parameters.clone() };
@@ -42,7 +45,7 @@ impl Analysis<'_> {
         names.retain(|name| seen.insert(name.clone()));
         names.iter().try_for_each(|name| check_name(name, network))?;
         let declared = Declared { rates: names.clone(), ..Declared::default() };
-        self.run_with("Sensitivity", declared, |chain, report| {
+        self.run_with("Sensitivity", None, declared, |chain, report| {
             let mut needs = Needs { measures: chain.functions()?, ..Needs::default() };
             let mut taken = Vec::new();
             let parameter = |name: &String| self.parameter(chain, name, !times.is_empty());

@@ -1,14 +1,18 @@
 //! Where results go: standard output, a page, and the exit status.
 
+use std::collections::BTreeSet;
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::sync::Mutex;
 
-use super::{Exit, NO_ANSWER};
+use super::watch::{self, Stage};
+use super::{Exit, NO_ANSWER, abandon, progress};
+use crate::report::Form;
 use crate::{Error, Report, files};
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Clone)]
 #[command(next_help_heading = "Output")]
 pub(super) struct OutputArgs {
     /// Print one JSON object
@@ -28,27 +32,64 @@ pub(super) struct OutputArgs {
 impl OutputArgs {
     /// Prints a report, writes its page, and turns its status into the exit status.
     pub fn deliver(&self, report: &Report) -> Exit {
+        progress::clear();
+        report.warnings().iter().for_each(warn);
         for note in report.notes().iter().filter(|_| !self.quiet) {
             remark("note", note);
         }
-        let printed = print(&match (self.json, self.csv) {
-            (true, _) => report.to_json() + "\n",
-            (_, true) => report.to_csv(),
-            _ => report.to_string(),
+        let text = self.render(report);
+        let printed = watch::printing(|| {
+            abandon::set_last_words(None);
+            print(&text)
         });
-        if let Some(path) = &self.report {
-            files::replace(path, |file| file.write_all(report.to_html().as_bytes()))?;
-        }
-        printed?;
-        let Some(reason) = report.reason() else { return Ok(ExitCode::SUCCESS) };
-        remark("no trustworthy answer", reason);
-        Ok(ExitCode::from(NO_ANSWER))
+        self.write_page(|| report.to_html())?;
+        take_over();
+        printed.map(|()| verdict(report))
     }
 
-    /// Finds out before the work whether the page can be written, and would replace no input.
-    pub fn check<'a>(&self, others: impl IntoIterator<Item = &'a PathBuf>) -> Result<(), Error> {
-        self.report.as_ref().map_or(Ok(()), |path| check_target(path, others))
+    /// Has a run that must be abandoned print its report in this form.
+    pub fn set_last_words(&self) {
+        let output = self.clone();
+        abandon::set_last_words(Some(Box::new(move |report| {
+            let _ = print(&output.render(&report));
+            let _ = output.write_page(|| report.to_html());
+        })));
     }
+
+    pub fn form(&self) -> Form {
+        match (self.json, self.csv) {
+            (true, _) => Form::Json,
+            (_, true) => Form::Csv,
+            _ => Form::Text,
+        }
+    }
+
+    fn render(&self, report: &Report) -> String {
+        match self.form() {
+            Form::Json => report.to_json() + "\n",
+            Form::Csv => report.to_csv(),
+            Form::Text => report.to_string(),
+        }
+    }
+
+    pub fn write_page(&self, page: impl FnOnce() -> String) -> Result<(), Error> {
+        let Some(path) = &self.report else { return Ok(()) };
+        files::write(path, |file| file.write_all(page().as_bytes()))
+    }
+}
+
+/// The exit status of a report, whose reason is told if it has no trustworthy answer.
+pub(super) fn verdict(report: &Report) -> ExitCode {
+    let Some(reason) = report.reason() else { return ExitCode::SUCCESS };
+    remark("no trustworthy answer", reason);
+    ExitCode::from(NO_ANSWER)
+}
+
+/// Ends the watch over time and memory: the outcome is known, and only has to be told.
+pub(super) fn take_over() {
+    watch::enter(Stage::Printing);
+    abandon::set_last_words(None);
+    progress::clear();
 }
 
 /// Fails if `path` cannot be written, or is one of the `others` that the command uses.
@@ -77,7 +118,16 @@ pub(super) fn printed(written: io::Result<()>) -> Result<(), Error> {
     }
 }
 
+/// Gives a warning, once however often the model is read.
+pub(super) fn warn(message: impl Display) {
+    static GIVEN: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+    if GIVEN.lock().is_ok_and(|mut given| given.insert(message.to_string())) {
+        remark("warning", message);
+    }
+}
+
 /// Writes a line to standard error, if that can be written to.
 pub(super) fn remark(kind: &str, message: impl Display) {
-    let _ = writeln!(io::stderr(), "{kind}: {message}");
+    let line = format!("{kind}: {message}\n");
+    let _ = progress::suspend(|| io::stderr().write_all(line.as_bytes()));
 }

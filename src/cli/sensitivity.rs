@@ -24,7 +24,7 @@ pub(super) struct Args {
     wrt: Vec<String>,
     /// Times and ranges of times, as in 10,100 or 0:5:100 [default: the long run]
     #[arg(short, long, value_name = "TIMES", help_heading = "Measures")]
-    #[arg(value_delimiter = ',', value_parser = range::times, allow_hyphen_values = true)]
+    #[arg(value_parser = range::times, allow_hyphen_values = true)]
     time: Vec<range::Times>,
     #[command(flatten)]
     solve: SolveArgs,
@@ -32,7 +32,7 @@ pub(super) struct Args {
 
 impl Args {
     pub fn run(self) -> Exit {
-        self.solve.output.check([&self.model.path])?;
+        self.solve.begin([&self.model.path])?;
         // The name of a coloured transition has commas of its own.
         let names =
             self.wrt.iter().flat_map(|names| names.split(|c| c == ',' && !names.contains('[')));

@@ -24,11 +24,11 @@ pub(super) enum Cause {
 }
 
 impl CompileError {
-    pub(super) fn new(message: impl Into<String>) -> Self {
+    pub(crate) fn new(message: impl Into<String>) -> Self {
         Self { message: message.into(), location: None, cause: Cause::Model }
     }
 
-    pub(super) fn at(self, location: Option<Location>) -> Self {
+    pub(crate) fn at(self, location: Option<Location>) -> Self {
         Self { location, ..self }
     }
 
@@ -38,6 +38,11 @@ impl CompileError {
 
     pub(super) fn cause(&self) -> Cause {
         self.cause
+    }
+
+    /// Whether the model is sound, but its Kronecker form is out of reach.
+    pub(crate) fn is_too_large(&self) -> bool {
+        matches!(self.cause, Cause::TooManyTerms(_) | Cause::TooManyLocalStates)
     }
 
     /// What is wrong, without the line.

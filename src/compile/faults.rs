@@ -10,7 +10,7 @@ use crate::network::{Command, Event, Expr, Network, Type, Var};
 const MOST_SHOWN: usize = 24;
 
 /// Fails if a timed event is faulty in a reachable state.
-pub fn check(network: &Network, space: &Space) -> Result<(), CompileError> {
+pub(super) fn check(network: &Network, space: &Space) -> Result<(), CompileError> {
     let mut algebra = space.algebra();
     for event in network.events().iter().filter(|event| event.priority.is_none()) {
         let fires = |command: &Command| &command.guard & command.rate.differs(0);
@@ -102,7 +102,8 @@ fn fault(network: &Network, event: &Event, command: &Command, state: &[i64]) -> 
 pub fn number(value: f64) -> String {
     match value {
         _ if value.is_nan() => {
-            "undefined (a division by zero, or an operand out of its domain)".to_owned()
+            "undefined (a division by zero, an operand out of its domain, or an integer beyond 2^53)"
+.to_owned()
         }
         _ if value.is_infinite() => "not finite (a division by zero, or an overflow)".to_owned(),
         _ => value.to_string(),

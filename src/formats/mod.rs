@@ -20,6 +20,7 @@ mod definitions;
 mod detect;
 mod error;
 mod export;
+mod foreign;
 mod limits;
 mod matrix;
 mod measure;
@@ -36,6 +37,7 @@ pub use self::decode::{decode, load};
 use self::detect::Format;
 pub use self::error::ReadError;
 pub use self::export::{ExportError, write_apnn, write_descriptor, write_matrix_market};
+pub(crate) use self::measure::Measures;
 pub use self::measure::{parse_condition, parse_measure};
 pub use self::options::ReadOptions;
 pub use self::prism::property::{Interval, Property, PropertyFile, Query};
@@ -53,15 +55,19 @@ pub fn read_path(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Networ
 pub fn read_str(text: &str, file: &str, options: &ReadOptions) -> Result<Network, ReadError> {
     let text = &*decode::normalize(text);
     let lower = |net| petri::lower(&net, text, options);
-    let network = detect::detect(text, file).and_then(|format| match format {
+    let read = || match detect::detect(text, file)? {
         Format::Apnn => petri::apnn::read(text).and_then(lower),
         Format::Andl => petri::andl::read(text).and_then(lower),
-        Format::Xml => petri::xml::read(text, options).and_then(lower),
+        Format::Xml => petri::read_xml(text, options).and_then(lower),
         Format::Prism => prism::read(text, file, options),
         Format::Descriptor => matrix::descriptor::read(text, file, options),
         Format::MatrixMarket => matrix::market::read(text, file, options),
-    });
-    network.map_err(|fault| fault.locate(Some(file), text))
+    };
+    let (network, warnings) = error::with_warnings(Some(file), text, read);
+    let located = |fault| foreign::text(text, file).unwrap_or(fault).locate(Some(file), text);
+    let mut network = network.map_err(located)?;
+    network.check_integers();
+    Ok(network.with_warnings(warnings))
 }
 
 /// The name of a model that has none of its own.

@@ -18,6 +18,12 @@ pub(crate) enum Cell {
     Number(f64),
     /// A number shown with as many digits as its error leaves meaningful.
     Value(Estimate),
+    /// A bound on an estimate, which is rounded to its side: -1 for below, and 1 for above.
+    Bound {
+        bound: f64,
+        side: f64,
+        estimate: Estimate,
+    },
     /// An error or residual, of which two digits are enough.
     Rough(f64),
     Seconds(f64),
@@ -48,6 +54,7 @@ impl Cell {
             },
             Self::Number(number) | Self::Rough(number) | Self::Seconds(number) => (*number).into(),
             Self::Value(estimate) => estimate.value.into(),
+            Self::Bound { bound, .. } => (*bound).into(),
             Self::Names(names) => names.as_slice().into(),
         }
     }
@@ -67,6 +74,7 @@ impl Cell {
             Self::Count(count) | Self::Bytes(count) => count.to_string(),
             Self::Number(number) | Self::Rough(number) | Self::Seconds(number) => exact(*number),
             Self::Value(estimate) => exact(estimate.value),
+            Self::Bound { bound, .. } => exact(*bound),
         }
     }
 }
@@ -80,6 +88,9 @@ impl fmt::Display for Cell {
             Self::Big(digits) | Self::BigNumber(digits) => grouped(digits),
             Self::Number(number) => rounded(*number, 7),
             Self::Value(estimate) => rounded(estimate.value, meaningful_digits(estimate)),
+            Self::Bound { bound, side, estimate } => {
+                outward(*bound, *side, meaningful_digits(estimate))
+            }
             Self::Rough(number) if !number.is_finite() => "unknown".into(),
             Self::Rough(number) if *number == 0.0 => "0".into(),
             Self::Rough(number) => format!("{number:.1e}"),
@@ -126,6 +137,18 @@ pub(super) fn rounded(number: f64, digits: usize) -> String {
         format!("{short}")
     } else {
         format!("{short:e}")
+    }
+}
+
+/// As [`rounded`], but never to the inner side of a bound.
+fn outward(bound: f64, side: f64, digits: usize) -> String {
+    let nearest = rounded(bound, digits);
+    match nearest.parse::<f64>() {
+        Ok(short) if side * (short - bound) < 0.0 => {
+            let unit = 10f64.powf(bound.abs().log10().floor() + 1.0 - digits as f64);
+            rounded(short + side * unit, digits)
+        }
+        _ => nearest,
     }
 }
 

@@ -36,8 +36,10 @@ impl Report {
         if let Some(reason) = self.reason() {
             put("reason", reason.into());
         }
-        if !self.notes.is_empty() {
-            put("notes", self.notes.as_slice().into());
+        for (key, lines) in [("notes", &self.notes), ("warnings", &self.warnings)] {
+            if !lines.is_empty() {
+                put(key, lines.as_slice().into());
+            }
         }
         object
     }
@@ -46,6 +48,7 @@ impl Report {
         let values = |estimates: &[Estimate]| self.per_time(estimates.iter().map(|e| e.value));
         let errors = |estimates: &[Estimate]| self.per_time(estimates.iter().map(|e| e.error));
         let mut entry = json!({"value": values(&measure.values), "error": errors(&measure.values)});
+        entry["error_kind"] = measure.error_kind.name().into();
         if measure.values.iter().any(|estimate| estimate.value.is_infinite()) {
             entry["infinite"] = true.into();
         }
@@ -55,6 +58,13 @@ impl Report {
         if !measure.accumulated.is_empty() {
             entry["accumulated"] = values(&measure.accumulated);
             entry["accumulated_error"] = errors(&measure.accumulated);
+        }
+        for (_, _, bounds, prefix) in measure.series() {
+            for (side, bounds) in
+                ["lower", "upper"].iter().zip(bounds).filter(|it| !it.1.is_empty())
+            {
+                entry[format!("{prefix}{side}")] = self.per_time(bounds.iter().copied());
+            }
         }
         for derivative in super::ranked(measure, measure.values.len().saturating_sub(1)) {
             let name = &derivative.parameter;

@@ -8,7 +8,7 @@ mod json;
 mod rows;
 mod text;
 
-use tuckov_solvers::{Estimate, Status};
+use tuckov_solvers::{ErrorKind, Estimate, Status};
 
 use crate::Error;
 pub(crate) use cell::Cell;
@@ -33,12 +33,13 @@ pub struct Report {
     /// Drawn in the HTML form, after the charts that follow from the measures.
     pub(crate) charts: Vec<Chart>,
     pub(crate) notes: Vec<String>,
+    pub(crate) warnings: Vec<String>,
     /// Why the run did not converge and what to try, if more is known than the status.
     pub(crate) reason: Option<String>,
 }
 
 /// One measure of a [`Report`].
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Measure {
     /// Its name.
@@ -49,6 +50,16 @@ pub struct Measure {
     pub accumulated: Vec<Estimate>,
     /// Its derivatives, where they were asked for.
     pub derivatives: Vec<Derivative>,
+    /// What its errors rest on.
+    pub error_kind: ErrorKind,
+    /// A proven lower bound on each value. All bounds are empty unless the errors are proven.
+    pub lower: Vec<f64>,
+    /// A proven upper bound on each value.
+    pub upper: Vec<f64>,
+    /// A proven lower bound on each integral.
+    pub accumulated_lower: Vec<f64>,
+    /// A proven upper bound on each integral.
+    pub accumulated_upper: Vec<f64>,
 }
 
 /// The derivative of a [`Measure`] by one parameter.
@@ -71,9 +82,22 @@ pub(crate) struct Table {
     pub rows: Vec<Vec<Cell>>,
 }
 
+/// The name of some estimates in a report, the estimates, their bounds, and the prefix of the names
+/// of their errors and bounds.
+type Series<'a> = (&'static str, &'a [Estimate], [&'a [f64]; 2], &'static str);
+
 impl Measure {
     pub(crate) fn new(name: impl Into<String>, values: Vec<Estimate>) -> Self {
-        Self { name: name.into(), values, accumulated: Vec::new(), derivatives: Vec::new() }
+        Self { name: name.into(), values, ..Self::default() }
+    }
+
+    /// The values, and the integrals.
+    fn series(&self) -> [Series<'_>; 2] {
+        let bounds = [&self.accumulated_lower[..], &self.accumulated_upper];
+        [
+            ("value", &self.values, [&self.lower, &self.upper], ""),
+            ("accumulated", &self.accumulated, bounds, "accumulated_"),
+        ]
     }
 
     /// The relative change of value number `index` per relative change of the parameter.
@@ -103,6 +127,7 @@ impl Report {
             tables: Vec::new(),
             charts: Vec::new(),
             notes: Vec::new(),
+            warnings: Vec::new(),
             reason: None,
         }
     }
@@ -160,6 +185,11 @@ impl Report {
         &self.notes
     }
 
+    /// Signs that the model or the question is not the one that was meant.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
     /// Why the run did not converge, and what to try.
     pub fn reason(&self) -> Option<&str> {
         let usual = match self.status() {
@@ -175,15 +205,27 @@ impl Report {
 
     /// One row per measure and time.
     fn measure_table(&self) -> Table {
-        let mut table = self.timed_table("measures", &["value", "error"]);
-        if self.measures.iter().any(|measure| !measure.accumulated.is_empty()) {
-            table.columns.extend(["accumulated".into(), "accumulated_error".into()]);
+        let any = |has: fn(&Measure) -> bool| self.measures.iter().any(has);
+        let (has_bounds, mut table) =
+            (any(|it| !it.lower.is_empty()), self.timed_table("measures", &[]));
+        let count = 1 + usize::from(any(|it| !it.accumulated.is_empty()));
+        let parts = &["error", "lower", "upper"][..if has_bounds { 3 } else { 1 }];
+        for (name, .., prefix) in &Measure::default().series()[..count] {
+            table.columns.push((*name).into());
+            table.columns.extend(parts.iter().map(|part| format!("{prefix}{part}")));
         }
         for measure in &self.measures {
-            for (index, &value) in measure.values.iter().enumerate() {
+            for index in 0..measure.values.len() {
                 let mut row = self.row_start(measure, index);
-                row.extend(Cell::pair(value));
-                row.extend(measure.accumulated.get(index).into_iter().flat_map(|&v| Cell::pair(v)));
+                for (_, estimates, [lower, upper], _) in measure.series() {
+                    let Some(&estimate) = estimates.get(index) else { break };
+                    row.extend(Cell::pair(estimate));
+                    let bound = |(bounds, side): (&[f64], f64)| {
+                        bounds.get(index).map(|&bound| Cell::Bound { bound, side, estimate }).into()
+                    };
+                    let bounds: [Cell; 2] = [(lower, -1.0), (upper, 1.0)].map(bound);
+                    row.extend(bounds.into_iter().filter(|_| has_bounds));
+                }
                 row.resize(table.columns.len(), Cell::Empty);
                 table.rows.push(row);
             }
@@ -221,9 +263,17 @@ impl Report {
 
     /// Every table that has rows, in the order in which people read them.
     fn all_tables(&self) -> Vec<Table> {
-        let derived = [self.measure_table(), self.derivative_table()];
+        let mut measures = self.measure_table();
+        let kinds = self.measures.iter().flat_map(|it| it.values.iter().map(|_| it.error_kind));
+        measures.columns.push("error_kind".into());
+        measures.rows.iter_mut().zip(kinds).for_each(|(row, kind)| row.push(kind.name().into()));
+        let derived = [measures, self.derivative_table()];
         let tables = derived.into_iter().chain(self.tables.iter().cloned());
         tables.filter(|table| !table.rows.is_empty()).collect()
+    }
+
+    fn has_values(&self) -> bool {
+        self.measures.iter().flat_map(|measure| &measure.values).any(|it| !it.value.is_nan())
     }
 
     /// The line that marks values which are not results.
@@ -231,8 +281,7 @@ impl Report {
         let status = self.status();
         (status != Status::Converged).then(|| {
             let cause = status_name(status).replace('_', " ");
-            let values = self.measures.iter().flat_map(|measure| &measure.values);
-            if values.clone().any(|estimate| !estimate.value.is_nan()) {
+            if self.has_values() {
                 format!("NOT CONVERGED ({cause}): these are only the best values so far")
             } else {
                 format!("NOT CONVERGED ({cause}): the run ended before it had any value")

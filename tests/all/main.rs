@@ -1,6 +1,7 @@
 //! End-to-end tests, in one binary to save link time.
 
 mod analyses;
+mod certify;
 mod command;
 mod compile;
 mod contract;
@@ -11,7 +12,9 @@ mod hints;
 mod known_faults;
 mod limits;
 mod lumping;
+mod manual;
 mod page;
+mod released;
 mod saved;
 mod shell;
 mod simulation;

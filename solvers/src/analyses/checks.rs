@@ -33,7 +33,7 @@ impl Generator {
         settings: &Settings,
     ) -> Result<(), SolveError> {
         self.validate()?;
-        settings.validate()?;
+        settings.validate_for_generator()?;
         let sizes = self.sizes();
         let fits = |function: &StateFunction| {
             let layer =

@@ -3,14 +3,17 @@
 mod next;
 
 use rustc_hash::FxHashSet;
-use tuckov_solvers::{Estimate, Failure, Method, Path, Solution, StateFunction, Status};
+use tuckov_solvers::{ErrorKind, Estimate, Failure, Method, Path, Solution, StateFunction, Status};
 
 use super::Analysis;
 use super::chain::{Chain, Declared};
+use super::hints::States;
 use super::measures::Request;
 use super::problem::{Horizon, Needs, Problem};
+use super::simulate::Ask;
 use crate::formats::{Property, Query};
-use crate::network::Expr;
+use crate::network::{Expr, Type};
+use crate::report::Measure;
 use crate::{Error, Report};
 
 impl Analysis<'_> {
@@ -26,13 +29,17 @@ impl Analysis<'_> {
         let mut seen = FxHashSet::default();
         let properties: Vec<_> = properties.iter().filter(|it| seen.insert(&it.name)).collect();
         let (mut declared, mut requests) = (Declared::default(), Vec::new());
-        for Property { name, query } in &properties {
+        for Property { name, query, .. } in &properties {
             declared.conditions.extend(conditions(query).into_iter().cloned());
             declared.self_loops |= matches!(query, Query::Next { .. });
             requests
                 .push(Request::Built(name.clone(), measure(query).cloned().unwrap_or(0.into())));
         }
-        Self { requests, ..self.clone() }.run_with("Properties", declared, |chain, report| {
+        let ask = Some(Ask::Check(&properties));
+        let probabilities = properties.iter().filter(|it| is_probability(&it.query));
+        declared.probabilities = Some(probabilities.map(|it| it.name.clone()).collect());
+        Self { requests, ..self.clone() }.run_with("Properties", ask, declared, |chain, report| {
+            self.hint_at_properties(chain, &properties, report);
             let mut found = vec![None; properties.len()];
             // Time bounds cost the most, and must not use up a limit before the others have run.
             let mut order: Vec<_> = properties.iter().enumerate().collect();
@@ -46,20 +53,44 @@ impl Analysis<'_> {
                 };
                 let numbers: Vec<usize> = (first..properties.len()).filter(shares).collect();
                 let group: Vec<&Property> = numbers.iter().map(|&k| properties[k]).collect();
-                let estimates = match self.solve(chain, &group, report) {
+                let (estimates, error_kind) = match self.solve(chain, &group, report) {
                     Err(Error::Unfinished(status)) => {
                         report.status =
                             report.status.filter(|&it| it != Status::Converged).or(Some(status));
-                        vec![Estimate::new(f64::NAN, f64::INFINITY); group.len()]
+                        (
+                            vec![Estimate::new(f64::NAN, f64::INFINITY); group.len()],
+                            ErrorKind::Estimated,
+                        )
                     }
                     other => other?,
                 };
-                numbers.into_iter().zip(estimates).for_each(|(k, it)| found[k] = Some(it));
+                for (k, it) in numbers.into_iter().zip(estimates) {
+                    found[k] = Some(Measure {
+                        error_kind,
+                        ..Measure::new(&chain.measures[k].0, vec![it])
+                    });
+                }
             }
             report.status.get_or_insert(Status::Converged);
-            report.measures = chain.named(&Vec::from_iter(found.into_iter().flatten()));
+            report.measures = found.into_iter().flatten().collect();
             Ok(())
         })
+    }
+
+    fn hint_at_properties(&self, chain: &Chain, properties: &[&Property], report: &mut Report) {
+        let network = self.model.network();
+        report.warnings.extend_from_slice(&properties[0].warnings);
+        let states = States::new(chain, network);
+        for Property { name, query, .. } in properties {
+            let what = format!("a condition of `{name}`");
+            report.warnings.extend(conditions(query).iter().find_map(|it| states.hint(&what, it)));
+        }
+        let several = chain.compiled.initial_states().count() > 1_u8.into();
+        let timed = properties.iter().any(|it| !matches!(it.query, Query::Steady(_)));
+        if several && timed && network.initial_condition().is_some() {
+            let text = "each value is the mean over the initial states; PRISM gives their range";
+            report.warnings.push(text.into());
+        }
     }
 
     /// The values of properties that share a solve.
@@ -68,8 +99,8 @@ impl Analysis<'_> {
         chain: &Chain,
         group: &[&Property],
         report: &mut Report,
-    ) -> Result<Vec<Estimate>, Error> {
-        let (Property { name, query }, monitor) = (group[0], &chain.monitor);
+    ) -> Result<(Vec<Estimate>, ErrorKind), Error> {
+        let (Property { name, query, .. }, monitor) = (group[0], &chain.monitor);
         let mut needs = Needs::default();
         for property in group {
             let function =
@@ -80,7 +111,8 @@ impl Analysis<'_> {
             needs.sets.push(chain.set(name, condition)?);
         }
         if let Query::Next { time, .. } = query {
-            return Ok(vec![next::probability(chain, name, &needs.sets[0], *time)?]);
+            let value = next::probability(chain, name, &needs.sets[0], *time)?;
+            return Ok((vec![value], ErrorKind::Estimated));
         }
         let horizon =
             if matches!(query, Query::Steady(_)) { Horizon::LongRun } else { Horizon::Any };
@@ -136,7 +168,7 @@ impl Analysis<'_> {
         };
         solution.reason = solution.reason.map(|reason| format!("{name}: {reason}"));
         report.account(&solution);
-        Ok(solution.estimates)
+        Ok((solution.estimates, solution.error_kind))
     }
 }
 
@@ -159,6 +191,11 @@ fn conditions(query: &Query) -> Vec<&Expr> {
         Query::Next { goal, .. } | Query::RewardUntil { goal, .. } => vec![goal],
         Query::Steady(_) | Query::Instant(..) | Query::Cumulative(..) => Vec::new(),
     }
+}
+
+fn is_probability(query: &Query) -> bool {
+    let accumulates = matches!(query, Query::Cumulative(..) | Query::RewardUntil { .. });
+    !accumulates && measure(query).is_none_or(|expr| expr.ty() == Type::Bool)
 }
 
 fn is_timed(query: &Query) -> bool {

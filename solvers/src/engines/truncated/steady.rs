@@ -7,7 +7,6 @@ use tuckov_htd::{Htd, Scaled};
 use super::HtdSpace;
 use super::accuracy::History;
 use super::iteration::Iteration;
-use crate::numerics::Space;
 use crate::question::{Answer, Question};
 use crate::settings::Saver;
 use crate::{
@@ -152,6 +151,7 @@ impl<'a> Run<'a> {
             error,
             max_rank: rank,
             doubles: space.doubles(),
+            interval: None,
         });
         self.saver.save_if_due(|| self.main.distribution(space));
     }

@@ -6,12 +6,13 @@
 
 mod poisson;
 mod rounding;
+mod solve;
 mod transient;
 
 use poisson::Prover;
 use rounding::{Enclosure, MARGIN, add, gamma};
 
-use super::{Layout, System};
+use crate::chain::Layout;
 use crate::question::{Answer, Kind, Question, Wanted};
 use crate::sets::ClosedClasses;
 use crate::{Estimate, Halt, Method, StateFunction, StateSet, Tolerance, Vectors};
@@ -62,11 +63,11 @@ fn prove(question: Question, plain: &mut Option<Answer>) -> Result<Answer, Halt>
         _ => {
             let mut prover = Prover::new(&question, answer)?;
             let prove = |number| {
-                let function = |system: &System| measure(&question, &system.layout, number);
-                prover.prove(&function, tolerance).map(|estimate| padded(estimate, 0))
+                let function = measure(&question, &prover.solver.system.layout, number)?;
+                prover.prove(function, tolerance).map(|estimate| padded(estimate, 0))
             };
             let estimates = (0..count).map(prove).collect::<Result<_, _>>()?;
-            peak_doubles = peak_doubles.max(prover.run.peak);
+            peak_doubles = peak_doubles.max(prover.peak_doubles());
             estimates
         }
     };
@@ -118,10 +119,9 @@ fn ends(question: Question, found: &ClosedClasses) -> Result<Vec<Estimate>, Halt
     let prove = |(set, function): (&StateSet, &StateFunction)| {
         let mut total = initial_mean(&question, function, set)?;
         if let Some(prover) = prover.as_mut().filter(|_| !set.is_empty()) {
-            let inflow = |system: &System| {
-                Enclosure::inflow((generator, &system.layout), set, function, question.monitor)
-            };
-            total = add(total, prover.prove(&inflow, tolerance)?);
+            let chain = (generator, &*prover.solver.system.layout);
+            let inflow = Enclosure::inflow(chain, set, function, question.monitor)?;
+            total = add(total, prover.prove(inflow, tolerance)?);
         }
         Ok(padded(total, found.classes.len()))
     };

@@ -12,14 +12,10 @@
 use tuckov_htd::dense::max_abs;
 
 use super::rounding::{Enclosure, MARGIN, TINY, add, gamma, rate_roundings};
-use crate::engines::full::adjoint::without;
-use crate::engines::full::engine::{Engine, Task};
-use crate::engines::full::judged::Verdict;
-use crate::engines::full::matrix::leaks;
-use crate::engines::full::run::Run;
-use crate::engines::full::system::copy_of;
+use super::solve::{solve, without};
+use crate::engines::full::linear::LinearSolver;
+use crate::engines::full::matrix::{Side, leaks};
 use crate::engines::full::vector::{self, dot};
-use crate::engines::full::{LinearSolver, Side, System};
 use crate::question::{Answer, Kind, Question};
 use crate::{Distribution, Estimate, Halt, Method, Settings, Tolerance};
 
@@ -33,8 +29,6 @@ const REDUCTION: f64 = 1e-11;
 const PATIENCE: usize = 2;
 /// The most bounds of a slack. Each gains many digits, of the 600 that doubles span.
 const ROUNDS: usize = 60;
-/// The iterations of a solve on the whole chain, besides four for each that the distribution took.
-const BUDGET: usize = 2_000;
 /// The relative error of `L(1)`, which only scales the bounds.
 const ROUGHLY: Tolerance = Tolerance { relative: 0.02, absolute: 0.0 };
 /// The share of the relative tolerance that the weight of the anchor may take, and its least error.
@@ -43,93 +37,100 @@ const ANCHOR_SHARE: (f64, f64) = (0.05, 1e-16);
 /// Gives the error to aim at, from the known part of a value and a guess at the rest.
 type Aim<'a> = &'a dyn Fn(f64, f64) -> f64;
 
-/// What is known of the likeliest state: `L` of `height` there is within `L(slack)` of `total`.
-struct Anchor {
+/// How a chain leaves its states.
+///
+/// Each `g` is then 0 in the likeliest state, the *anchor*. The chain soon returns there, however
+/// rarely it leaves, so those systems are well conditioned.
+struct Exit {
+    start: Enclosure,
+    leaks: Vec<f64>,
+    anchor: usize,
+    /// For the other states, if there are any.
+    solver: Option<LinearSolver>,
+    /// `L` of `height` in the anchor is within `L(slack)` of `total`.
     height: f64,
     total: Estimate,
     slack: Vec<f64>,
 }
 
 pub(super) struct Prover<'a> {
-    pub(super) system: System,
-    pub(super) run: Run,
-    settings: Settings,
-    /// The mass at the start and the rates out of the states, unless the question is the long run.
-    exit: Option<(Enclosure, Vec<f64>)>,
+    /// It has the whole chain, and solves only in the long run.
+    pub(super) solver: LinearSolver,
+    exit: Option<Exit>,
     /// The shares of time that the plain solve found. They steer the work, and prove nothing.
     shares: &'a [f64],
     /// A bound on `L(1)`, or a guess while that is being proven.
     duration: f64,
     /// The relative error of a term in `Q g`.
     rounding: f64,
-    budget: usize,
-    /// The state in which each `g` is 0. Without one, the singular system is iterated on.
-    pinned: Option<usize>,
-    solver: Option<LinearSolver>,
-    anchor: Option<Anchor>,
 }
 
 impl<'a> Prover<'a> {
     /// Prepares for a long run or an absorption, given its plain answer.
     pub(super) fn new(question: &Question, plain: &'a Answer) -> Result<Self, Halt> {
-        let Question { generator, source, settings, monitor, .. } = *question;
+        let Question { generator, settings, monitor, .. } = *question;
         let Some(Distribution::Full { values: shares, .. }) = &plain.distribution else {
             return Err(plain.halt.unwrap_or(Halt::Breakdown));
         };
-        let system = System::new(generator, Side::Right, settings.generator, monitor)?;
-        let singular = matches!(question.kind, Kind::LongRun);
-        let mut run = Run::new(monitor, Method::Bicgstab);
-        run.estimating = true;
-        run.hold(system.doubles() + if singular { 4 } else { 9 } * system.len())?;
         let method = if plain.method == Method::Gth { Method::Gth } else { Method::Auto };
-        let mut prover = Self {
-            system: System { singular, ..system },
-            run,
-            settings: Settings { method, tolerance: settings.tolerance, ..Settings::new() },
-            exit: None,
-            shares,
-            duration: 1.0,
-            rounding: gamma(rate_roundings(generator, Side::Right)?),
-            budget: BUDGET + 4 * plain.iterations,
-            pinned: None,
-            solver: None,
-            anchor: None,
-        };
-        if !singular {
-            let layout = &prover.system.layout;
-            let start = Enclosure::start(layout, source)?;
-            let leaks = leaks(layout, generator.moves(), monitor)?;
-            prover.duration = vector::sum(&start.values) / dot(shares, &leaks);
-            prover.exit = Some((start, leaks));
-            prover.pin()?;
-            let ones = || vec![1.0; shares.len()];
-            let (time, rest) = prover.split(ones(), prover.system.zeros(), ROUGHLY)?;
-            let duration = MARGIN * (time.value + time.error) / (1.0 - rest);
-            prover.duration = (rest < 0.5).then_some(duration).ok_or(Halt::Rounding)?;
-        } else if method == Method::Gth {
-            prover.pin()?;
+        let settings = Settings::new().method(method).generator(settings.generator);
+        let mut solver = LinearSolver::singular(generator, Side::Right, settings, monitor)?;
+        let likeliest = vector::argmax(shares.iter().copied());
+        (solver.eliminator.last, solver.run.estimating) = (Some(likeliest), true);
+        solver.run.hold(3 * shares.len())?;
+        let rounding = gamma(rate_roundings(generator, Side::Right)?);
+        let mut prover = Self { solver, exit: None, shares, duration: 1.0, rounding };
+        if matches!(question.kind, Kind::Absorption) {
+            prover.anchor(question, likeliest)?;
         }
         Ok(prover)
     }
 
-    /// Encloses `L` of a function, within the tolerance if it can.
-    pub(super) fn prove(
-        &mut self,
-        function: &dyn Fn(&System) -> Result<Enclosure, Halt>,
-        tolerance: Tolerance,
-    ) -> Result<Estimate, Halt> {
-        let Enclosure { values, sizes: mut slack, share } = function(&self.system)?;
-        vector::map(&mut slack, |size| share * size);
-        match self.split(values, slack, tolerance) {
-            Err(Halt::Stalled) if self.pinned.is_none() => {
-                self.pin()?;
-                self.prove(function, tolerance)
-            }
-            found => found.map(|(known, rest)| {
-                let underflow = if rest == 0.0 { 0.0 } else { TINY };
-                Estimate::new(known.value, known.error + rest * self.duration + underflow)
-            }),
+    /// Weighs the anchor by the rates of leaving, whose `L` is the initial mass, and bounds `L(1)`.
+    fn anchor(&mut self, question: &Question, anchor: usize) -> Result<(), Halt> {
+        let Question { generator, source, settings, monitor, .. } = *question;
+        let LinearSolver { system, run, settings: inner, .. } = &mut self.solver;
+        run.hold(6 * system.len())?;
+        let start = Enclosure::start(&system.layout, source)?;
+        let leaks = leaks(&system.layout, generator.moves(), monitor)?;
+        let (ones, mut v, none) = (vec![1.0; system.len()], leaks.clone(), system.zeros());
+        let total = start.mean(&ones, &ones, 0.0);
+        self.duration = total.value / dot(self.shares, &leaks);
+        let others = (system.len() > 1).then(|| without(system, anchor));
+        let solver = others.map(|others| LinearSolver::new(&others, Side::Right, inner, monitor));
+        let mut solver = solver.transpose()?;
+        if let Some(solver) = &mut solver {
+            solver.run.estimating = true;
+            solver.run.hold(run.held)?;
         }
+        let mut slack: Vec<_> = v.iter().map(|leak| self.rounding * leak).collect();
+        let (height, exit) = (f64::NAN, &mut self.exit);
+        *exit = Some(Exit { start, leaks, anchor, solver, height, total, slack: Vec::new() });
+
+        let share = (ANCHOR_SHARE.0 * settings.tolerance.relative).clamp(ANCHOR_SHARE.1, 1e-6);
+        let taken = self.flatten(&mut v, &mut slack, &|_, rest| share * rest.abs())?;
+        let exit = self.exit.as_mut().expect("it was just made");
+        exit.height = std::mem::take(&mut v[anchor]);
+        vector::update(&mut slack, &v, |slack, v| slack + v.abs());
+        (exit.total, exit.slack) = (add(total, Estimate::new(-taken.value, taken.error)), slack);
+
+        let (time, rest) = self.split(ones, none, ROUGHLY)?;
+        self.duration = MARGIN * (time.value + time.error) / (1.0 - rest);
+        (rest < 0.5).then_some(()).ok_or(Halt::Rounding)
+    }
+
+    /// Encloses `L` of a function, within the tolerance if it can.
+    pub(super) fn prove(&mut self, f: Enclosure, tolerance: Tolerance) -> Result<Estimate, Halt> {
+        let Enclosure { values, sizes: mut slack, share } = f;
+        vector::map(&mut slack, |size| share * size);
+        let (known, rest) = self.split(values, slack, tolerance)?;
+        let underflow = if rest == 0.0 { 0.0 } else { TINY };
+        Ok(Estimate::new(known.value, known.error + rest * self.duration + underflow))
+    }
+
+    pub(super) fn peak_doubles(&self) -> usize {
+        let part = self.exit.as_ref().and_then(|exit| exit.solver.as_ref());
+        part.unwrap_or(&self.solver).run.peak + self.shares.len()
     }
 
     /// Splits `L(v)`, give or take `L(slack)`, into a number and at most a multiple of `L(1)`.
@@ -148,7 +149,7 @@ impl<'a> Prover<'a> {
             if rest * self.duration <= spare(known.error) || !rest.is_finite() {
                 break;
             }
-            let v = std::mem::replace(&mut slack, self.system.zeros());
+            let v = std::mem::replace(&mut slack, self.solver.system.zeros());
             let aim = |part: f64, rest: f64| spare(known.error + (part + rest).abs());
             let part = self.reduce(v, &mut slack, &aim)?;
             let (error, left) = (known.error + part.value.abs() + part.error, max_abs(&slack));
@@ -163,12 +164,10 @@ impl<'a> Prover<'a> {
     /// Gives `L(v)`, but for `L` of what it adds to the slack.
     fn reduce(&mut self, mut v: Vec<f64>, slack: &mut [f64], aim: Aim) -> Result<Estimate, Halt> {
         let mut known = self.flatten(&mut v, slack, aim)?;
-        if let Some((state, anchor)) = self.pinned.zip(self.anchor.as_ref())
-            && v[state] != 0.0
-        {
-            let (multiple, total) = (v[state] / anchor.height, anchor.total);
-            v[state] = gamma(1.0) * v[state].abs() + TINY * anchor.height.abs();
-            vector::update(slack, &anchor.slack, |own, its| own + multiple.abs() * its + TINY);
+        if let Some(exit) = self.exit.as_ref().filter(|exit| v[exit.anchor] != 0.0) {
+            let (multiple, total) = (v[exit.anchor] / exit.height, exit.total);
+            v[exit.anchor] = gamma(1.0) * v[exit.anchor].abs() + TINY * exit.height.abs();
+            vector::update(slack, &exit.slack, |own, its| own + multiple.abs() * its + TINY);
             let value = multiple * total.value;
             let error = multiple.abs() * total.error + gamma(1.0) * value.abs() + TINY;
             known = add(known, Estimate::new(value, error));
@@ -177,18 +176,19 @@ impl<'a> Prover<'a> {
         Ok(known)
     }
 
-    /// Makes `v` small in all states but the pinned one, and gives what that takes from `L(v)`.
+    /// Makes `v` small in all states but the anchor, and gives what that takes from `L(v)`.
     fn flatten(&mut self, v: &mut [f64], slack: &mut [f64], aim: Aim) -> Result<Estimate, Halt> {
         let (mut known, mut least, mut idle) = (Estimate::new(0.0, 0.0), f64::INFINITY, 0);
+        let anchor = self.exit.as_ref().map(|exit| exit.anchor);
         loop {
             let mut rest = self.duration * dot(self.shares, v);
-            if self.pinned.is_none() {
+            if anchor.is_none() {
                 let mean = std::mem::take(&mut rest);
                 vector::map(v, |v| v - mean);
                 vector::update(slack, v, |slack, v| slack + gamma(1.0) * v.abs());
                 known = add(known, Estimate::new(mean, 0.0));
             }
-            let [before, after] = self.pinned.map_or([&*v, &[]], |s| [&v[..s], &v[s + 1..]]);
+            let [before, after] = anchor.map_or([&*v, &[]], |s| [&v[..s], &v[s + 1..]]);
             let size = max_abs(&[max_abs(before), max_abs(after)]);
             // A remainder far below the mean slack is of no use.
             let goal = (REMAINDER * aim(known.value, rest) / self.duration)
@@ -213,89 +213,24 @@ impl<'a> Prover<'a> {
             v[state] += flow;
             slack[state] += rounding * flow.abs();
         };
-        self.system.rates.for_each(|from, to, rate| add_flow(from, rate * (g[to] - g[from])));
-        let Some((start, leaks)) = &self.exit else { return Estimate::new(0.0, 0.0) };
+        self.solver
+            .system
+            .rates
+            .for_each(|from, to, rate| add_flow(from, rate * (g[to] - g[from])));
+        let Some(Exit { start, leaks, .. }) = &self.exit else { return Estimate::new(0.0, 0.0) };
         leaks.iter().zip(g).enumerate().for_each(|(state, (leak, g))| add_flow(state, -leak * g));
         start.mean(g, g, 0.0)
     }
 
-    /// Pins the likeliest state, and weighs it by the function whose `L` is known: 1 in the long
-    /// run, and else the rate of leaving. The chain soon returns there, however rarely it leaves.
-    fn pin(&mut self) -> Result<(), Halt> {
-        let shares = self.shares;
-        let state = (0..shares.len()).max_by(|&i, &j| shares[i].total_cmp(&shares[j])).unwrap_or(0);
-        self.pinned = Some(state);
-        let ones = vec![1.0; shares.len()];
-        let (mut v, total, rounding) = match &self.exit {
-            Some((start, leaks)) => (leaks.clone(), start.mean(&ones, &ones, 0.0), self.rounding),
-            None => (ones, Estimate::new(1.0, 0.0), 0.0),
-        };
-        let mut slack: Vec<_> = v.iter().map(|v| rounding * v).collect();
-        let share = (ANCHOR_SHARE.0 * self.settings.tolerance.relative).clamp(ANCHOR_SHARE.1, 1e-6);
-        let taken = self.flatten(&mut v, &mut slack, &|_, rest| share * rest.abs())?;
-        let height = std::mem::take(&mut v[state]);
-        vector::update(&mut slack, &v, |slack, v| slack + v.abs());
-        let total = add(total, Estimate::new(-taken.value, taken.error));
-        self.anchor = Some(Anchor { height, total, slack });
-        Ok(())
-    }
-
-    /// A `g` for which `v + Q g` is about the goal at most, outside the pinned state.
+    /// A `g` for which `v + Q g` is about the goal at most, but for its mean or for the anchor.
     fn solve(&mut self, v: &[f64], goal: f64) -> Result<Vec<f64>, Halt> {
-        let (system, shares) = (&self.system, self.shares);
-        let Some(state) = self.pinned else {
-            let mut engine = Engine::new(system, &self.settings, &mut self.run)?;
-            let mut g = system.zeros();
-            let task = Task { system, b: Some(&copy_of(v)), budget: self.budget };
-            let done = engine.converge(task, &mut g, &mut self.run, &mut |g, run| {
-                let mean = dot(g, shares);
-                vector::map(g, |g| if mean.is_finite() { g - mean } else { 0.0 });
-                Ok(gap(system, v, g, goal, shares, run))
-            })?;
-            return done.then_some(g).ok_or(Halt::Stalled);
+        let Some(Exit { solver: Some(solver), anchor, .. }) = &mut self.exit else {
+            return solve(&mut self.solver, v, goal, Some(self.shares));
         };
-        let solver = match &mut self.solver {
-            Some(solver) => solver,
-            none => {
-                let part = without(&system.generator, &system.layout, state);
-                let mut solver =
-                    LinearSolver::new(&part, Side::Right, &self.settings, &self.run.monitor)?;
-                solver.run.estimating = true;
-                solver.run.hold(self.run.held)?;
-                none.insert(solver)
-            }
-        };
-        let (b, mut g) = ([&v[..state], &v[state + 1..]].concat(), solver.system.zeros());
-        let mut judge =
-            |system: &System, g: &mut [f64], run: &mut Run| gap(system, &b, g, goal, &[], run);
-        match solver.iterate_until(&b, &mut g, &mut judge)? {
-            Verdict::Content => {}
-            Verdict::Stagnated => return Err(Halt::Stalled),
-            Verdict::Factored => {
-                g = b;
-                solver.substitute(&mut g);
-            }
-        }
-        self.run.peak = self.run.peak.max(solver.run.peak);
-        g.insert(state, 0.0);
+        let mut g = solve(solver, &[&v[..*anchor], &v[*anchor + 1..]].concat(), goal, None)?;
+        g.insert(*anchor, 0.0);
         Ok(g)
     }
-}
-
-/// How many times too large the residual is, less its mean under `shares` if there are any.
-fn gap(system: &System, b: &[f64], g: &[f64], goal: f64, shares: &[f64], run: &mut Run) -> f64 {
-    let mut work = system.zeros();
-    system.residual(Some(&copy_of(b)), g, &mut work);
-    if !shares.is_empty() {
-        let mean = dot(shares, &work);
-        vector::map(&mut work, |residual| residual - mean);
-    }
-    let (residual, first) = (max_abs(&work), max_abs(b));
-    run.error = residual / first;
-    work.copy_from_slice(g);
-    vector::update(&mut work, &system.diagonal, |g, rate| g * rate);
-    // What rounding hides is left to the next step, if this one has gained something.
-    residual / goal.max((32.0 * f64::EPSILON * max_abs(&work)).min(0.1 * first))
 }
 
 #[cfg(test)]
