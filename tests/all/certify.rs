@@ -12,8 +12,7 @@ const FAILURE: f64 = 1.0 / 1_073_741_824.0;
 fn run(line: &str, code: i32) -> Value {
     let folder = Folder::with_model(UNIT);
     let (command, flags) = line.split_once(' ').unwrap();
-    let model = &folder.files()[0];
-    folder.run(&format!("{command} {model} {flags} --certify --abs-tol 0 --json")).json(code)
+    folder.run(&format!("{command} model {flags} --certify --abs-tol 0 --json")).json(code)
 }
 
 #[track_caller]
@@ -67,11 +66,10 @@ fn an_answer_without_a_proof_has_its_true_kind_and_exit_3() {
 #[test]
 fn a_table_rounds_bounds_outward() {
     let folder = Folder::with_model(&UNIT.replace("1/1073741824", "2"));
-    let model = &folder.files()[0];
-    let table = folder.run(&format!("steady {model} -m d=x=1 --certify")).out;
+    let table = folder.run("steady model -m d=x=1 --certify").out;
     let row: Vec<_> = table.lines().nth(1).unwrap().split_whitespace().collect();
     assert_eq!(row[3..], ["0.666666666666", "0.666666666667", "proven"], "{table}");
-    let simulated = folder
-        .run(&format!("steady {model} -m d=x=1 --certify --method simulation --tol 0.05 --json"));
+    let simulated =
+        folder.run("steady model -m d=x=1 --certify --method simulation --tol 0.05 --json");
     assert_eq!(simulated.json(3)["measures"]["d"]["error_kind"], "statistical");
 }

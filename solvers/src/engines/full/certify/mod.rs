@@ -55,7 +55,8 @@ fn prove(question: Question, plain: &mut Option<Answer>) -> Result<Answer, Halt>
         let halt = (question.gap(&answer) > 1.0).then_some(Halt::WideBounds);
         return Ok(Answer { halt, is_proven: true, ..answer });
     };
-    let (mut peak_doubles, count) = (answer.peak_doubles, question.measures.len());
+    let Answer { mut iterations, mut peak_doubles, .. } = *answer;
+    let count = question.measures.len();
     let estimates = match question.kind {
         Kind::Ends(found) => ends(question, found)?,
         Kind::Derivatives { .. } => return Err(Halt::Unproven("derivatives have none")),
@@ -67,7 +68,8 @@ fn prove(question: Question, plain: &mut Option<Answer>) -> Result<Answer, Halt>
                 prover.prove(function, tolerance).map(|estimate| padded(estimate, 0))
             };
             let estimates = (0..count).map(prove).collect::<Result<_, _>>()?;
-            peak_doubles = peak_doubles.max(prover.peak_doubles());
+            (iterations, peak_doubles) =
+                (prover.run().iterations, peak_doubles.max(prover.run().peak));
             estimates
         }
     };
@@ -82,7 +84,8 @@ fn prove(question: Question, plain: &mut Option<Answer>) -> Result<Answer, Halt>
     let is_part = matches!(question.kind, Kind::Ends(_));
     let is_met = is_part || estimates.iter().all(|estimate| tolerance.is_met(estimate));
     let (halt, answer) = ((!is_met).then_some(Halt::WideBounds), plain.take());
-    let answer = Answer { halt, estimates, peak_doubles, ..answer.expect("it was borrowed") };
+    let answer =
+        Answer { halt, estimates, iterations, peak_doubles, ..answer.expect("it was borrowed") };
     let distribution_error = if is_part { 0.0 } else { answer.distribution_error };
     Ok(Answer { is_proven: true, distribution_error, ..answer })
 }

@@ -15,6 +15,7 @@ use super::rounding::{Enclosure, MARGIN, TINY, add, gamma, rate_roundings};
 use super::solve::{solve, without};
 use crate::engines::full::linear::LinearSolver;
 use crate::engines::full::matrix::{Side, leaks};
+use crate::engines::full::run::Run;
 use crate::engines::full::vector::{self, dot};
 use crate::question::{Answer, Kind, Question};
 use crate::{Distribution, Estimate, Halt, Method, Settings, Tolerance};
@@ -76,8 +77,8 @@ impl<'a> Prover<'a> {
         let settings = Settings::new().method(method).generator(settings.generator);
         let mut solver = LinearSolver::singular(generator, Side::Right, settings, monitor)?;
         let likeliest = vector::argmax(shares.iter().copied());
-        (solver.eliminator.last, solver.run.estimating) = (Some(likeliest), true);
-        solver.run.hold(3 * shares.len())?;
+        (solver.eliminator.last, solver.run.iterations) = (Some(likeliest), plain.iterations);
+        solver.run.hold(4 * shares.len())?;
         let rounding = gamma(rate_roundings(generator, Side::Right)?);
         let mut prover = Self { solver, exit: None, shares, duration: 1.0, rounding };
         if matches!(question.kind, Kind::Absorption) {
@@ -100,7 +101,7 @@ impl<'a> Prover<'a> {
         let solver = others.map(|others| LinearSolver::new(&others, Side::Right, inner, monitor));
         let mut solver = solver.transpose()?;
         if let Some(solver) = &mut solver {
-            solver.run.estimating = true;
+            solver.run.iterations = run.iterations;
             solver.run.hold(run.held)?;
         }
         let mut slack: Vec<_> = v.iter().map(|leak| self.rounding * leak).collect();
@@ -128,9 +129,10 @@ impl<'a> Prover<'a> {
         Ok(Estimate::new(known.value, known.error + rest * self.duration + underflow))
     }
 
-    pub(super) fn peak_doubles(&self) -> usize {
+    /// The account of the solves, whose iterations go on from those of the plain answer.
+    pub(super) fn run(&self) -> &Run {
         let part = self.exit.as_ref().and_then(|exit| exit.solver.as_ref());
-        part.unwrap_or(&self.solver).run.peak + self.shares.len()
+        &part.unwrap_or(&self.solver).run
     }
 
     /// Splits `L(v)`, give or take `L(slack)`, into a number and at most a multiple of `L(1)`.

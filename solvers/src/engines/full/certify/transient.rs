@@ -44,7 +44,7 @@ pub(super) fn prove(question: &Question, answer: &mut Answer) -> Result<(), Halt
     let rates = Rates::new(&layout, generator.moves(), Side::Left, settings.generator, monitor)?;
     let mut run = Run::new(monitor, Method::Uniformization);
     run.hold(rates.doubles() + (4 + 2 * measures.len()) * layout.len())?;
-    (answer.generator, answer.peak_doubles, run.estimating) = (Some(rates.form()), run.peak, true);
+    (answer.generator, answer.peak_doubles) = (Some(rates.form()), run.peak);
     let mut stays = leaks(&layout, generator.moves(), monitor)?;
     rates.for_each(|_, from, rate| stays[from] += rate);
     let rate = max_abs(&stays).max((1e-3 / question.horizon()).min(1e100));
@@ -115,7 +115,7 @@ pub(super) fn prove(question: &Question, answer: &mut Answer) -> Result<(), Halt
             return Err(Halt::Iterations);
         } else if answer.iterations.is_multiple_of(1 + STATES_PER_REPORT / x.len()) {
             (run.iterations, run.error) = (answer.iterations, (1.0 - count / jumps).max(0.0));
-            run.step()?;
+            run.report()?;
         }
         add_to(&mut earlier, 1.0, &means);
         rates.multiply(&x, &mut next, &|first, out| {
