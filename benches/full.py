@@ -4,6 +4,7 @@
     benches/full.py storm   --suite DIR [--runner FILE] [--python PYTHON]
     benches/full.py methods --suite DIR
     benches/full.py forms   --suite DIR
+    benches/full.py certify --suite DIR
 
 DIR holds the CTMC folders of the PRISM benchmark suite (kanban, polling, fms, tandem, cluster).
 Times run from the file to the answer at 1e-6, without lumping. Each part prints a Markdown table.
@@ -45,6 +46,7 @@ CASES = {
     "tandem": Case("tandem/tandem.sm", "c", 1023, 255, '"customers"', 'R{"customers"}=? [S]'),
     "cluster": Case("cluster/cluster.sm", "N", 256, 64, '"premium"', 'S=? ["premium"]'),
 }
+CERTIFIED = {"kanban": 5, "fms": 6, "polling": 16, "cluster": 128}
 METHODS = (
     "gauss-seidel sor block-jacobi block-gauss-seidel bicgstab tfqmr idrstab gmres gmr "
     "decompositional multilevel jacobi power"
@@ -150,8 +152,24 @@ def forms(options: Namespace) -> Iterator[Row]:
         yield f"{name} {case.large}", many["states"], *times, steps[1] / steps[0], share
 
 
+def certify(options: Namespace) -> Iterator[Row]:
+    """The CPU time of proven bounds, beside that of the plain solve on full vectors."""
+    yield "model", "states", "plain s", "certified s", "ratio", "relative width"
+    for name in [name for name in options.only if name in CERTIFIED]:
+        case, size = CASES[name], CERTIFIED[name]
+        plain, proven = (
+            tuckov(options, case, size, flag) for flag in ("--vectors=full", "--certify")
+        )
+        if {plain["status"], proven["status"]} != {"converged"}:
+            raise SystemExit(f"{name}: {plain['status']} and {proven['status']}")
+        bounds = proven["measures"]["m"]
+        width = f"{(bounds['upper'] - bounds['lower']) / bounds['value']:.0e}"
+        times = plain["cpu"], proven["cpu"]
+        yield f"{name} {size}", proven["states"], *times, times[1] / times[0], width
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (storm, methods, forms)}
+    parts = {part.__name__: part for part in (storm, methods, forms, certify)}
     parser = parser_for(__doc__, parts)
     parser.add_argument("--suite", type=Path, required=True)
     parser.add_argument("--runner", help="a script: MODEL CONSTANTS FORMULA SETTING... --cap S")

@@ -42,6 +42,15 @@ pub struct Estimate {
 impl Estimate {
     pub(crate) const UNKNOWN: Self = Self::new(f64::NAN, f64::INFINITY);
 
+    /// The value less and plus its error, rounded outward. They are bounds on the true value if the
+    /// error is [`ErrorKind::Proven`].
+    pub fn bounds(&self) -> (f64, f64) {
+        match *self {
+            Self { value, error: 0.0 } => (value, value),
+            Self { value, error } => ((value - error).next_down(), (value + error).next_up()),
+        }
+    }
+
     /// A value with its error.
     pub const fn new(value: f64, error: f64) -> Self {
         Self { value, error }

@@ -1,6 +1,6 @@
 //! A compiled model, as the questions see it.
 
-use tuckov_solvers::{Estimate, Monitor, Settings, StateFunction, StateSet};
+use tuckov_solvers::{ErrorKind, Estimate, Monitor, Settings, StateFunction, StateSet};
 
 use super::lumping::Lumping;
 use crate::Error;
@@ -87,9 +87,11 @@ impl Chain {
     }
 
     /// The measures with one value each.
-    pub fn named(&self, estimates: &[Estimate]) -> Vec<Measure> {
+    pub fn named(&self, estimates: &[Estimate], error_kind: ErrorKind) -> Vec<Measure> {
         let pairs = self.measures.iter().zip(estimates);
-        pairs.map(|((name, _), &estimate)| Measure::new(name, vec![estimate])).collect()
+        pairs
+            .map(|((name, _), &it)| Measure { error_kind, ..Measure::new(name, vec![it]) })
+            .collect()
     }
 }
 

@@ -88,7 +88,7 @@ impl Analysis<'_> {
             }
             solution.estimates[1..].rotate_left(rewards.len());
             report.account(&solution);
-            report.measures = chain.named(&solution.estimates);
+            report.measures = chain.named(&solution.estimates, solution.error_kind);
             Ok(())
         })
     }

@@ -18,6 +18,7 @@ impl Analysis<'_> {
         let settings = &self.settings;
         (settings.method, settings.vectors, settings.stop)
             == (Method::Auto, Vectors::Auto, Stop::Error)
+            && !settings.certify
             && self.save.is_none()
             && self.resume.is_none()
             && self.limits.iterations.is_none()

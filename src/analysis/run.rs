@@ -1,7 +1,7 @@
 //! The steps before and after every analysis: check, compile, and complete the report.
 
 use rustc_hash::FxHashSet;
-use tuckov_solvers::{Estimate, Lump, Monitor, Status, Stop};
+use tuckov_solvers::{ErrorKind, Estimate, Lump, Monitor, Status, Stop};
 
 use super::Analysis;
 use super::chain::{Chain, Declared};
@@ -43,7 +43,7 @@ impl Analysis<'_> {
                 chain.describe(report);
                 self.hint(&chain, report);
                 let worked = work(&chain, report);
-                bound_probabilities(&chain, report);
+                bound_measures(&chain, report);
                 worked
             };
             match ask {
@@ -80,6 +80,15 @@ impl Analysis<'_> {
             Err(cause @ Error::Write { .. }) => Some(cause),
             Err(error) => return Err(error),
         };
+        let is_proven = |measure: &Measure| measure.error_kind == ErrorKind::Proven;
+        if self.settings.certify
+            && report.status == Some(Status::Converged)
+            && let Some(Measure { name, .. }) = report.measures.iter().find(|it| !is_proven(it))
+        {
+            let reason =
+                format!("the error of `{name}` has no proof; leave out --certify to accept it");
+            (report.status, report.reason) = (Some(Status::Stagnated), Some(reason));
+        }
         let last_error =
             (self.settings.stop == Stop::Error).then(|| largest_error(&report.measures));
         report.charts.splice(..0, history.charts(last_error));
@@ -143,17 +152,27 @@ impl Analysis<'_> {
 }
 
 /// Moves each probability into [0, 1], and its integral into [0, t]. The true value lies there, so
-/// the error can only shrink.
-fn bound_probabilities(chain: &Chain, report: &mut Report) {
+/// the error can only shrink. Proven errors give bounds, which stay there too.
+fn bound_measures(chain: &Chain, report: &mut Report) {
     let conditions = chain.measures.iter().filter(|(_, expr)| expr.ty() == Type::Bool);
     let names: FxHashSet<_> = match &chain.declared.probabilities {
         Some(names) => names.iter().collect(),
         None => conditions.map(|(name, _)| name).collect(),
     };
-    // Adding zero takes the sign from -0.
-    let bound = |it: &mut Estimate, most: f64| it.value = it.value.clamp(0.0, most) + 0.0;
-    for measure in report.measures.iter_mut().filter(|measure| names.contains(&measure.name)) {
-        measure.values.iter_mut().for_each(|value| bound(value, 1.0));
-        measure.accumulated.iter_mut().zip(&report.times).for_each(|(it, &time)| bound(it, time));
+    for measure in &mut report.measures {
+        let is_probability = names.contains(&measure.name);
+        let is_proven = measure.error_kind == ErrorKind::Proven;
+        // Adding zero takes the sign from -0.
+        let clamp = |x: f64, most: f64| if is_probability { x.clamp(0.0, most) + 0.0 } else { x };
+        let bound = |(it, most): (&mut Estimate, f64)| {
+            let (lower, upper) = it.bounds();
+            it.value = clamp(it.value, most);
+            is_proven.then(|| (clamp(lower, most), clamp(upper, most)))
+        };
+        let values = measure.values.iter_mut().zip(std::iter::repeat(1.0));
+        (measure.lower, measure.upper) = values.filter_map(bound).unzip();
+        let integrals = measure.accumulated.iter_mut().zip(report.times.iter().copied());
+        (measure.accumulated_lower, measure.accumulated_upper) =
+            integrals.filter_map(bound).unzip();
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
-use tuckov_solvers::{Distribution, Estimate, Lump, StateFunction, Status, Stop};
+use tuckov_solvers::{Distribution, ErrorKind, Estimate, Lump, StateFunction, Status, Stop};
 
 use super::chain::{Chain, Declared};
 use super::guide::Guides;
@@ -62,7 +62,7 @@ impl Analysis<'_> {
                 self.warm.keep(&generator, &solution);
                 report.account(&solution);
                 report.set("residual_1", Cell::Rough(solution.residual_1));
-                report.measures = chain.named(&solution.estimates);
+                report.measures = chain.named(&solution.estimates, solution.error_kind);
                 if chain.settings.stop == Stop::Residual2 {
                     report.note(
                         "the stopping rule bounds the residual, not the measures' errors".into(),
@@ -100,7 +100,7 @@ fn as_saved(chain: &Chain, saved: &Distribution, functions: &[StateFunction], re
     let values: Vec<_> = saved.expectations(functions).into_iter().map(unsure).collect();
     report.status = Some(Status::IterationLimit);
     report.reason = Some("the values are as saved; raise --max-iterations to get errors".into());
-    report.measures = chain.named(&values);
+    report.measures = chain.named(&values, ErrorKind::Estimated);
     report.set("iterations", 0);
 }
 

@@ -29,8 +29,12 @@ impl Analysis<'_> {
             report.account(&found.solution);
             report.times.clone_from(&times);
             for ((name, _), course) in chain.measures.iter().zip(found.measures) {
-                let accumulated = course.accumulated;
-                report.measures.push(Measure { accumulated, ..Measure::new(name, course.values) });
+                let (accumulated, error_kind) = (course.accumulated, found.solution.error_kind);
+                report.measures.push(Measure {
+                    accumulated,
+                    error_kind,
+                    ..Measure::new(name, course.values)
+                });
             }
             Ok(())
         })

@@ -58,6 +58,13 @@ impl Report {
             entry["accumulated"] = values(&measure.accumulated);
             entry["accumulated_error"] = errors(&measure.accumulated);
         }
+        for (_, _, bounds, prefix) in measure.series() {
+            for (side, bounds) in
+                ["lower", "upper"].iter().zip(bounds).filter(|it| !it.1.is_empty())
+            {
+                entry[format!("{prefix}{side}")] = self.per_time(bounds.iter().copied());
+            }
+        }
         for derivative in measure.ranked(measure.values.len().saturating_sub(1)) {
             let name = &derivative.parameter;
             let indices = 0..derivative.values.len();

@@ -31,7 +31,7 @@ pub struct Report {
 }
 
 /// One measure of a [`Report`].
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Measure {
     /// Its name.
@@ -44,6 +44,14 @@ pub struct Measure {
     pub derivatives: Vec<Derivative>,
     /// What its errors rest on.
     pub error_kind: ErrorKind,
+    /// A proven lower bound on each value. All bounds are empty unless the errors are proven.
+    pub lower: Vec<f64>,
+    /// A proven upper bound on each value.
+    pub upper: Vec<f64>,
+    /// A proven lower bound on each integral.
+    pub accumulated_lower: Vec<f64>,
+    /// A proven upper bound on each integral.
+    pub accumulated_upper: Vec<f64>,
 }
 
 /// The derivative of a [`Measure`] by one parameter.
@@ -58,10 +66,22 @@ pub struct Derivative {
     pub values: Vec<Estimate>,
 }
 
+/// The name of some estimates in a report, the estimates, their bounds, and the prefix of the names
+/// of their errors and bounds.
+type Series<'a> = (&'static str, &'a [Estimate], [&'a [f64]; 2], &'static str);
+
 impl Measure {
     pub(crate) fn new(name: impl Into<String>, values: Vec<Estimate>) -> Self {
-        let (accumulated, derivatives, error_kind) = Default::default();
-        Self { name: name.into(), values, accumulated, derivatives, error_kind }
+        Self { name: name.into(), values, ..Self::default() }
+    }
+
+    /// The values, and the integrals.
+    pub(super) fn series(&self) -> [Series<'_>; 2] {
+        let bounds = [&self.accumulated_lower[..], &self.accumulated_upper];
+        [
+            ("value", &self.values, [&self.lower, &self.upper], ""),
+            ("accumulated", &self.accumulated, bounds, "accumulated_"),
+        ]
     }
 
     /// The relative change of value number `index` per relative change of the parameter.
@@ -168,15 +188,27 @@ impl Report {
 
     /// One row per measure and time.
     pub(super) fn measure_table(&self) -> Table {
-        let mut table = self.timed_table("measures", &["value", "error"]);
-        if self.measures.iter().any(|measure| !measure.accumulated.is_empty()) {
-            table.columns.extend(["accumulated".into(), "accumulated_error".into()]);
+        let any = |has: fn(&Measure) -> bool| self.measures.iter().any(has);
+        let (has_bounds, mut table) =
+            (any(|it| !it.lower.is_empty()), self.timed_table("measures", &[]));
+        let count = 1 + usize::from(any(|it| !it.accumulated.is_empty()));
+        let parts = &["error", "lower", "upper"][..if has_bounds { 3 } else { 1 }];
+        for (name, .., prefix) in &Measure::default().series()[..count] {
+            table.columns.push((*name).into());
+            table.columns.extend(parts.iter().map(|part| format!("{prefix}{part}")));
         }
         for measure in &self.measures {
-            for (index, &value) in measure.values.iter().enumerate() {
+            for index in 0..measure.values.len() {
                 let mut row = self.row_start(measure, index);
-                row.extend(Cell::pair(value));
-                row.extend(measure.accumulated.get(index).into_iter().flat_map(|&v| Cell::pair(v)));
+                for (_, estimates, [lower, upper], _) in measure.series() {
+                    let Some(&estimate) = estimates.get(index) else { break };
+                    row.extend(Cell::pair(estimate));
+                    let bound = |(bounds, side): (&[f64], f64)| {
+                        bounds.get(index).map(|&bound| Cell::Bound { bound, side, estimate }).into()
+                    };
+                    let bounds: [Cell; 2] = [(lower, -1.0), (upper, 1.0)].map(bound);
+                    row.extend(bounds.into_iter().filter(|_| has_bounds));
+                }
                 row.resize(table.columns.len(), Cell::Empty);
                 table.rows.push(row);
             }

@@ -1,6 +1,7 @@
 //! End-to-end tests, in one binary to save link time.
 
 mod analyses;
+mod certify;
 mod command;
 mod compile;
 mod contract;

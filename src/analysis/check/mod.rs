@@ -3,7 +3,7 @@
 mod next;
 
 use rustc_hash::FxHashSet;
-use tuckov_solvers::{Estimate, Failure, Method, Path, Solution, StateFunction, Status};
+use tuckov_solvers::{ErrorKind, Estimate, Failure, Method, Path, Solution, StateFunction, Status};
 
 use super::Analysis;
 use super::chain::{Chain, Declared};
@@ -13,6 +13,7 @@ use super::problem::{Horizon, Needs, Problem};
 use super::simulate::Ask;
 use crate::formats::{Property, Query};
 use crate::network::{Expr, Type};
+use crate::report::Measure;
 use crate::{Error, Report};
 
 impl Analysis<'_> {
@@ -52,18 +53,26 @@ impl Analysis<'_> {
                 };
                 let numbers: Vec<usize> = (first..properties.len()).filter(shares).collect();
                 let group: Vec<&Property> = numbers.iter().map(|&k| properties[k]).collect();
-                let estimates = match self.solve(chain, &group, report) {
+                let (estimates, error_kind) = match self.solve(chain, &group, report) {
                     Err(Error::Unfinished(status)) => {
                         report.status =
                             report.status.filter(|&it| it != Status::Converged).or(Some(status));
-                        vec![Estimate::new(f64::NAN, f64::INFINITY); group.len()]
+                        (
+                            vec![Estimate::new(f64::NAN, f64::INFINITY); group.len()],
+                            ErrorKind::Estimated,
+                        )
                     }
                     other => other?,
                 };
-                numbers.into_iter().zip(estimates).for_each(|(k, it)| found[k] = Some(it));
+                for (k, it) in numbers.into_iter().zip(estimates) {
+                    found[k] = Some(Measure {
+                        error_kind,
+                        ..Measure::new(&chain.measures[k].0, vec![it])
+                    });
+                }
             }
             report.status.get_or_insert(Status::Converged);
-            report.measures = chain.named(&Vec::from_iter(found.into_iter().flatten()));
+            report.measures = found.into_iter().flatten().collect();
             Ok(())
         })
     }
@@ -90,7 +99,7 @@ impl Analysis<'_> {
         chain: &Chain,
         group: &[&Property],
         report: &mut Report,
-    ) -> Result<Vec<Estimate>, Error> {
+    ) -> Result<(Vec<Estimate>, ErrorKind), Error> {
         let (Property { name, query, .. }, monitor) = (group[0], &chain.monitor);
         let mut needs = Needs::default();
         for property in group {
@@ -102,7 +111,8 @@ impl Analysis<'_> {
             needs.sets.push(chain.set(name, condition)?);
         }
         if let Query::Next { time, .. } = query {
-            return Ok(vec![next::probability(chain, name, &needs.sets[0], *time)?]);
+            let value = next::probability(chain, name, &needs.sets[0], *time)?;
+            return Ok((vec![value], ErrorKind::Estimated));
         }
         let horizon =
             if matches!(query, Query::Steady(_)) { Horizon::LongRun } else { Horizon::Any };
@@ -158,7 +168,7 @@ impl Analysis<'_> {
         };
         solution.reason = solution.reason.map(|reason| format!("{name}: {reason}"));
         report.account(&solution);
-        Ok(solution.estimates)
+        Ok((solution.estimates, solution.error_kind))
     }
 }
 

@@ -6,7 +6,7 @@
 pub(crate) mod course;
 pub(crate) mod implicit;
 mod mesh;
-mod poisson;
+pub(crate) mod poisson;
 pub(crate) mod scheme;
 pub(crate) mod series;
 pub(crate) mod uniformization;

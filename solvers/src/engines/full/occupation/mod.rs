@@ -98,6 +98,9 @@ impl Solve {
             let mut x = self.start.clone();
             let error = self.solver.substitute(&mut x);
             self.estimates = sums(&self.solver.system.layout, &self.tables, &x, error);
+            if self.solver.settings.certify {
+                self.times = x;
+            }
         }
         Ok(())
     }
