@@ -4,10 +4,12 @@
 //! comparison of integers, and all logic over those, is such a sum, so a change costs nothing
 //! unless it crosses a threshold. Other nodes are computed again when an operand has changed.
 //!
-//! Rates lie in the *slots* of *pools*. A pool is a binary tree of partial sums, in which a change
+//! Rates lie in the *slots* of *pools*. A pool is a tree of partial sums, in which a change
 //! and a random choice take logarithmic time (Gibson and Bruck, "Efficient exact stochastic
 //! simulation of chemical systems with many species and many channels", 2000). No rounding
 //! accumulates: all values depend on the state alone.
+
+use fastrand::Rng;
 
 use crate::network::Op;
 
@@ -15,7 +17,7 @@ use crate::network::Op;
 pub type Id = usize;
 
 /// Rough nanoseconds, for [`Values::work`].
-const SLOT_WORK: u64 = 8;
+const SLOT_WORK: u64 = 12;
 const NODE_WORK: u64 = 8;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -67,14 +69,16 @@ pub struct Slot {
     pub total: Option<Id>,
 }
 
-/// A tree whose entry `i` is the sum of the entries `2i` and `2i + 1`.
+/// A tree whose entry `i` is the sum of the entries `4i` to `4i + 3`, with the root at 1.
 #[derive(Clone, Copy)]
 pub struct Pool {
+    /// Where it begins, in groups of four entries.
     pub offset: usize,
-    /// The number of leaves, a power of two.
+    /// The number of leaves, a power of four, which is also the entry of the first.
     pub width: usize,
-    /// The slot of the first leaf.
+    /// The slots of its leaves.
     pub first: usize,
+    pub slots: usize,
 }
 
 #[derive(Default)]
@@ -82,8 +86,8 @@ pub struct Circuit {
     pub nodes: Vec<Node>,
     pub slots: Vec<Slot>,
     pub tables: Vec<Vec<f64>>,
-    /// The entries of all pools together.
-    pub entries: usize,
+    /// The groups of entries of all pools together.
+    pub groups: usize,
 }
 
 /// What a circuit holds in one state.
@@ -94,7 +98,7 @@ pub struct Values {
     /// For each counter, the number of its steps that it has reached.
     passed: Vec<usize>,
     unmet: Vec<i32>,
-    trees: Vec<f64>,
+    trees: Vec<[f64; 4]>,
     /// Additions to counters that are still to be made.
     pending: Vec<(Id, f64)>,
     /// A bit for each node that is to be computed again, and the words that may have one.
@@ -112,7 +116,7 @@ impl Values {
             work: 0,
             passed: vec![0; count],
             unmet: circuit.slots.iter().map(|slot| slot.unmet).collect(),
-            trees: vec![0.0; circuit.entries],
+            trees: vec![[0.0; 4]; circuit.groups],
             pending: Vec::new(),
             stale: vec![0; count.div_ceil(64)],
             first_stale: usize::MAX,
@@ -211,7 +215,7 @@ impl Values {
                 Kind::Rates(a, b) if at(a) > 0.0 => at(a) * at(b),
                 Kind::Rates(..) => f64::NAN,
                 Kind::Lookup(table, a) => circuit.tables[table][at(a) as usize],
-                Kind::Total(offset) => self.trees[offset + 1],
+                Kind::Total(offset) => self.trees[offset][1],
             };
             if value != at(id) {
                 self.set(circuit, id, value);
@@ -226,14 +230,15 @@ impl Values {
         let slot = &circuit.slots[index];
         let rate = slot.coefficient * self.nodes[slot.factor];
         let rate = if rate < 0.0 { f64::NAN } else { rate };
-        let mut sum = std::hint::select_unpredictable(self.unmet[index] == 0, rate, 0.0);
+        let mut sum = [0.0, rate][usize::from(self.unmet[index] == 0)];
         let (tree, mut at) = (&mut self.trees[slot.offset..], slot.leaf);
-        tree[at] = sum;
         while at > 1 {
-            sum += tree[at ^ 1];
-            at /= 2;
-            tree[at] = sum;
+            let (group, k) = (&mut tree[at / 4], at % 4);
+            group[k] = sum;
+            sum = (sum + group[k ^ 1]) + (group[k ^ 2] + group[k ^ 3]);
+            at /= 4;
         }
+        tree[0][1] = sum;
         self.work += SLOT_WORK;
         if let Some(total) = slot.total {
             self.spoil(total);
@@ -242,25 +247,32 @@ impl Values {
 
     #[inline]
     pub fn total(&self, pool: Pool) -> f64 {
-        self.trees[pool.offset + 1]
+        self.trees[pool.offset][1]
     }
 
     /// The rates of the slots of a pool.
+    #[inline]
     pub fn rates(&self, pool: Pool) -> &[f64] {
-        &self.trees[pool.offset + pool.width..][..pool.width]
+        &self.trees[pool.offset..].as_flattened()[pool.width..][..pool.slots]
     }
 
-    /// The leaf of a pool at this share of its total. Its rate is positive, whatever the rounding.
+    /// A random leaf of a pool, whose total must be positive.
     #[inline]
-    pub fn select(&self, pool: Pool, share: f64) -> usize {
+    pub fn select(&self, pool: Pool, rng: &mut Rng) -> usize {
         let tree = &self.trees[pool.offset..];
-        let (mut rest, mut at) = (share * tree[1], 1);
-        while at < pool.width {
-            let (left, right) = (tree[2 * at], tree[2 * at + 1]);
-            let beyond = (rest >= left) & (right > 0.0);
-            rest -= f64::from_bits(left.to_bits() & u64::from(beyond).wrapping_neg());
-            at = 2 * at + usize::from(beyond);
+        loop {
+            let (mut rest, mut at) = (rng.f64() * tree[0][1], 1);
+            while at < pool.width {
+                // No branch, since none could be predicted.
+                let [a, b, c, _] = tree[at];
+                let before = [0.0, a, a + b, a + b + c];
+                let k: usize = before[1..].iter().map(|&sum| usize::from(rest >= sum)).sum();
+                (rest, at) = (rest - before[k], 4 * at + k);
+            }
+            // Rounding can lead to an empty leaf.
+            if tree[at / 4][at % 4] > 0.0 {
+                return at - pool.width;
+            }
         }
-        at - pool.width
     }
 }

@@ -12,6 +12,8 @@ use crate::network::{Expr, Network, Op, Type, View};
 const MOST_WEIGHT: i64 = 1 << 30;
 /// Longer sums and products become trees, so that a change costs a few operations.
 const MOST_IN_A_ROW: usize = 4;
+/// A rate is tabulated if it is nested so deeply and its variables have at most so many states.
+const TABULATED: (usize, i64) = (4, 64);
 
 /// A counter, or with a threshold the step `counter >= threshold`.
 type Term = (Id, Option<i64>);
@@ -79,6 +81,7 @@ pub struct Builder {
     constants: FxHashMap<u64, Id>,
     counters: FxHashMap<Linear, Id>,
     computed: FxHashMap<Kind, Id>,
+    tables: FxHashMap<Vec<u64>, usize>,
 }
 
 impl Builder {
@@ -150,6 +153,40 @@ impl Builder {
             steps.insert(position, Step { at, ..Step::default() });
         }
         &mut steps[position]
+    }
+
+    /// The entry of a table at a counter.
+    pub fn lookup(&mut self, table: Vec<f64>, counter: Id) -> Value {
+        let bits = table.iter().map(|value| value.to_bits()).collect();
+        let number = *self.tables.entry(bits).or_insert_with(|| {
+            self.circuit.tables.push(table);
+            self.circuit.tables.len() - 1
+        });
+        Value::Node(self.computed(Kind::Lookup(number, counter)))
+    }
+
+    /// Lowers a rate, to a table where that is faster.
+    pub fn rate(&mut self, network: &Network, rate: &Expr) -> Value {
+        let table = (rate.depth() >= TABULATED.0).then(|| self.tabulate(network, rate));
+        table.flatten().unwrap_or_else(|| self.lower(rate))
+    }
+
+    fn tabulate(&mut self, network: &Network, expr: &Expr) -> Option<Value> {
+        let (mut digits, mut size, mut index) = (Vec::new(), 1, Value::Constant(0.0));
+        for var in expr.variables().iter().map(|var| var.index()) {
+            let (low, high) = network.variables()[var].lower.zip(network.variables()[var].upper)?;
+            let (low, count) = (whole(low as f64)?, whole(high as f64 - low as f64)? + 1);
+            index = Value::combine(-low * size, [(1, &index), (size, &Value::term((var, None)))])?;
+            digits.push((var, low, size, count));
+            size = Some(size * count).filter(|&size| size <= TABULATED.1)?;
+        }
+        let mut state = vec![0; digits.last()?.0 + 1];
+        let entry = |at: i64| {
+            digits.iter().for_each(|&(var, low, unit, count)| state[var] = low + at / unit % count);
+            expr.evaluate(&state)
+        };
+        let (table, counter) = ((0..size).map(entry).collect(), self.node(&index));
+        Some(self.lookup(table, counter))
     }
 
     pub fn lower(&mut self, expr: &Expr) -> Value {

@@ -204,7 +204,7 @@ impl Assembler<'_> {
         let builder = &mut self.builder;
         let (coefficient, rest) = split(&command.rate, MOST_DEPTH);
         entry.coefficient *= coefficient;
-        let mut factors = Vec::from_iter(rest.map(|rest| builder.lower(&rest)));
+        let mut factors = Vec::from_iter(rest.map(|rest| builder.rate(self.network, &rest)));
         for part in conjuncts(&command.guard) {
             let part = if part.ty() == Type::Bool { part.clone() } else { part.differs(0) };
             match builder.lower(&part) {
@@ -214,9 +214,7 @@ impl Assembler<'_> {
             }
         }
         for (var, matrix) in &command.matrices {
-            builder.circuit.tables.push(matrix.row_sums());
-            let sum = Kind::Lookup(builder.circuit.tables.len() - 1, var.index());
-            factors.push(Value::Node(builder.computed(sum)));
+            factors.push(builder.lookup(matrix.row_sums(), var.index()));
             entry.action.matrices.push((var.index(), matrix.clone()));
         }
         for factor in factors {
@@ -257,9 +255,10 @@ impl Assembler<'_> {
             }
             entries.append(&mut group);
         }
-        let (offset, width) = (self.builder.circuit.entries, entries.len().next_power_of_two());
-        let pool = Pool { offset, width, first: self.actions.len() };
-        self.builder.circuit.entries += 2 * width;
+        let (offset, slots) = (self.builder.circuit.groups, entries.len());
+        let width = 1 << slots.next_power_of_two().ilog2().next_multiple_of(2);
+        let pool = Pool { offset, width, first: self.actions.len(), slots };
+        self.builder.circuit.groups += width.div_ceil(2);
         for (leaf, Entry { coefficient, factor, conditions, action }) in (width..).zip(entries) {
             let (builder, index) = (&mut self.builder, self.actions.len());
             let factor = factor.unwrap_or_else(|| builder.node(&Value::Constant(1.0)));

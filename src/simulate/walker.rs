@@ -119,7 +119,7 @@ impl Position {
     fn collect<const LISTING: bool>(&mut self, model: &Model, pool: Pool) -> Result<(), Flaw> {
         let values = &self.values;
         let listed = LISTING.then(|| self.choices.choose(values.rates(pool), values.total(pool)));
-        let leaf = listed.flatten().unwrap_or_else(|| values.select(pool, self.rng.f64()));
+        let leaf = listed.flatten().unwrap_or_else(|| values.select(pool, &mut self.rng));
         let action = &model.program.actions[pool.first + leaf];
         for update in &action.updates {
             let value = values.nodes[update.node] + update.offset;

@@ -140,6 +140,22 @@ fn an_action_of_many_participants_is_not_expanded() {
     assert!((found.value - 7.5 * (1.0 - (-1.0_f64).exp())).abs() <= found.error, "{found:?}");
 }
 
+#[test]
+fn tabulated_and_shared_rates_are_those_of_the_model() {
+    let unit = |k: usize| {
+        let left = (k + 6) % 7;
+        format!(
+            "module m{k} s{k} : [1..2];
+             [] s{k}=1 -> pow(1.5, 2*s{left}-3) / (1 + s{k}) : (s{k}'=2);
+             [] s{k}=2 -> {k}.5 / (total - 7) : (s{k}'=1); endmodule "
+        )
+    };
+    let text = "ctmc formula total = s0+s1+s2+s3+s4+s5+s6; ".to_owned();
+    let model = Model::parse(&(text + &String::from_iter((0..7).map(unit)))).unwrap();
+    let analysis = model.analyse().measure("total", "total").measure("pair", "s2=s3");
+    agrees(analysis, 0.03, Analysis::steady);
+}
+
 const OPEN_QUEUE: &str =
     "ctmc module m q : int init 0; [] true -> 0.5 : (q'=q+1); [] q>0 -> 1 : (q'=q-1); endmodule";
 

@@ -2,13 +2,12 @@
 //!
 //! Whatever `g` is, `Q g` has the long-run mean zero, so it is a control variate (Henderson and
 //! Glynn, "Approximating martingales for variance reduction in Markov process simulation", 2002).
-//! A *feature* is a product of two *hinges*, each a broken line in one *coordinate*, which is a
-//! variable or a sum. For a product, `Q(uv) = u Qv + v Qu + sum of rate * change(u) * change(v)`.
+//! A *feature* is a product of two *hinges*, each a broken line or its square in one
+//! *coordinate*, which is a variable or a sum. For a product,
+//! `Q(uv) = u Qv + v Qu + sum of rate * change(u) * change(v)`.
 
 use std::ops::Range;
 use std::sync::Arc;
-
-use rustc_hash::FxHashMap;
 
 use crate::chain::dynamics::{Fault, Sum, Walker};
 
@@ -39,21 +38,36 @@ pub(super) struct Hinge {
     pub side: Side,
     /// The bits of the knot.
     pub knot: u64,
+    /// Over a wide range the square serves better, since a kink makes `Q g` jump.
+    pub squared: bool,
 }
 
 /// A hinge alone, or times a second one that is not greater.
 pub(super) type Feature = (Hinge, Option<Hinge>);
 
-/// A hinge as its knot and the least and greatest distance from it.
+/// A hinge as a polynomial of the distance from its knot, which is cut off at two ends.
 #[derive(Clone, Copy)]
-struct Shape(f64, f64, f64);
+struct Shape {
+    knot: f64,
+    ends: (f64, f64),
+    linear: f64,
+    square: f64,
+}
 
 impl Shape {
+    fn new(hinge: &Hinge) -> Self {
+        let end = |side, end| if hinge.side == side { 0.0 } else { end };
+        let ends = (end(Side::Above, f64::MIN), end(Side::Below, f64::MAX));
+        let (knot, square) = (f64::from_bits(hinge.knot), f64::from(hinge.squared));
+        Self { knot, ends, linear: 1.0 - square, square }
+    }
+
     #[inline]
-    fn at(self, x: f64) -> f64 {
-        let distance = x - self.0;
-        let distance = if distance > self.1 { distance } else { self.1 };
-        if distance < self.2 { distance } else { self.2 }
+    fn at(&self, x: f64) -> f64 {
+        let distance = x - self.knot;
+        let distance = if distance > self.ends.0 { distance } else { self.ends.0 };
+        let distance = if distance < self.ends.1 { distance } else { self.ends.1 };
+        distance * (self.linear + self.square * distance)
     }
 }
 
@@ -69,8 +83,8 @@ pub(super) struct Basis {
     shapes: Vec<Shape>,
     /// The hinges of each feature; one beyond the last stands for 1.
     factors: Vec<(usize, usize)>,
-    /// The products in each pair of coordinates, the greater first.
-    products: FxHashMap<(usize, usize), Range<usize>>,
+    /// For each coordinate and each one that is not greater, the products in these two.
+    products: Vec<Vec<(u16, u16)>>,
 }
 
 /// Work space for [`Basis::add_drifts`].
@@ -103,22 +117,23 @@ impl Basis {
             let sum = &sums[own[0].coordinate];
             sum.iter().for_each(|&(var, weight)| basis.terms[var].push((index, weight)));
             basis.coordinates.push((sum.clone(), owners.len()..owners.len() + own.len()));
+            basis.products.push(vec![(0, 0); index + 1]);
             owners.extend(own.iter().map(|_| index));
         }
-        let end = |hinge: &Hinge, side, end| if hinge.side == side { 0.0 } else { end };
-        basis.shapes.extend(hinges.iter().map(|it| {
-            let knot = f64::from_bits(it.knot);
-            Shape(knot, end(it, Side::Above, f64::MIN), end(it, Side::Below, f64::MAX))
-        }));
+        basis.shapes.extend(hinges.iter().map(Shape::new));
         let number = |hinge: Hinge| hinges.partition_point(|other| *other < hinge);
         for (index, &(a, b)) in features.iter().enumerate() {
             basis.factors.push((number(a), b.map_or(hinges.len(), number)));
             if let Some(b) = b {
-                let pair = (owners[number(a)], owners[number(b)]);
-                basis.products.entry(pair).or_insert(index..index).end = index + 1;
+                let span = &mut basis.products[owners[number(a)]][owners[number(b)]];
+                *span = (if span.1 == 0 { index as u16 } else { span.0 }, index as u16 + 1);
             }
         }
         Self { features, ..basis }
+    }
+
+    fn products(&self, i: usize, j: usize) -> Range<usize> {
+        self.products[i][j].0.into()..self.products[i][j].1.into()
     }
 
     pub fn len(&self) -> usize {
@@ -169,11 +184,11 @@ impl Basis {
                     None => changes[i].push((along, rate)),
                 }
                 for &(j, across) in touched.iter().filter(|other| other.0 < i) {
-                    for k in self.products.get(&(i, j)).cloned().unwrap_or_default() {
-                        let (a, b) = self.factors[k];
-                        let first = self.shapes[a].at(at[i] + along) - values[a];
-                        sums[k] += rate * first * (self.shapes[b].at(at[j] + across) - values[b]);
-                        work += 2;
+                    let (span, x, y) = (self.products(i, j), at[i] + along, at[j] + across);
+                    work += 3 * span.len();
+                    for (sum, &(a, b)) in sums[span.clone()].iter_mut().zip(&self.factors[span]) {
+                        let first = self.shapes[a].at(x) - values[a];
+                        *sum += rate * first * (self.shapes[b].at(y) - values[b]);
                     }
                 }
             }
@@ -190,15 +205,18 @@ impl Basis {
         drifts.resize(values.len(), 0.0);
         steps.resize(values.len(), 0.0);
         for (i, (_, hinges)) in self.coordinates.iter().enumerate() {
-            let squares = self.products.get(&(i, i)).cloned().unwrap_or_default();
-            work += 8 + changes[i].len() * (4 + hinges.len() + squares.len());
+            let (own, squares) = (hinges.clone(), self.products(i, i));
+            work += 8 + changes[i].len() * (4 + own.len() + squares.len());
             for (along, rate) in changes[i].drain(..) {
-                for a in hinges.clone() {
-                    steps[a] = self.shapes[a].at(at[i] + along) - values[a];
-                    drifts[a] += rate * steps[a];
+                let known = self.shapes[own.clone()].iter().zip(&values[own.clone()]);
+                let found = steps[own.clone()].iter_mut().zip(&mut drifts[own.clone()]);
+                for ((shape, value), (step, drift)) in known.zip(found) {
+                    *step = shape.at(at[i] + along) - value;
+                    *drift += rate * *step;
                 }
-                for k in squares.clone() {
-                    sums[k] += rate * steps[self.factors[k].0] * steps[self.factors[k].1];
+                let factors = &self.factors[squares.clone()];
+                for (sum, &(a, b)) in sums[squares.clone()].iter_mut().zip(factors) {
+                    *sum += rate * steps[a] * steps[b];
                 }
             }
         }

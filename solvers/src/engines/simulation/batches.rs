@@ -65,9 +65,10 @@ fn analysis_of_variance(values: &[f64]) -> [f64; 3] {
 }
 
 impl<'a> Batches<'a> {
-    pub fn new(runs: &'a [Run]) -> Self {
+    /// The batches after a warm-up of at least one in `parts` of the blocks.
+    pub fn new(runs: &'a [Run], parts: usize) -> Self {
         let count = runs[0].blocks.len();
-        let length = count / (BATCHES + 1);
+        let length = (count - count.div_ceil(parts)) / BATCHES;
         let parts = || runs.iter().map(|run| run.blocks.split_at(count - BATCHES * length));
         let warm_ups = parts().map(|(warm_up, _)| Block::join(warm_up)).collect();
         let batches: Vec<_> = parts().flat_map(|it| it.1.chunks(length)).map(Block::join).collect();
@@ -118,7 +119,7 @@ impl<'a> Batches<'a> {
             return Finding { value: plain.value, error: Err(Doubt::Seldom), gain: 1.0 };
         }
         // States that no sample has met may hold so many of the independent episodes of the run.
-        let unseen = 2.0 * UNSEEN * variance / distance + self.traps(measure, &plain, events);
+        let unseen = UNSEEN * variance / distance + self.traps(measure, &plain, events);
         let agrees = (controlled.value - plain.value).abs() <= error;
         match controlled.error.filter(|&less| agrees && less < error) {
             Some(error) => {
@@ -132,13 +133,14 @@ impl<'a> Batches<'a> {
     /// What an unseen visit to one of the dispersed starts may add to the mean, judged by what
     /// the way back from there has earned.
     fn traps(&self, measure: usize, plain: &Mean, events: f64) -> f64 {
-        let usual = self.time / self.runs.len() as f64 / BATCHES as f64;
+        let usual = self.time / self.runs.len() as f64;
+        let earned = |block: &Block| block.measures[measure][0] - plain.value * block.time;
         let share = |(run, warm_up): (&Run, &Block)| {
-            let earned = warm_up.measures[measure][0] - plain.value * warm_up.time;
-            let noise =
-                (plain.moments.variance() * self.time * warm_up.time.min(2.0 * usual)).sqrt();
+            // The way back from the initial state is no trap, however long it is.
+            let more = (earned(warm_up) - earned(&self.warm_ups[0])).abs().min(earned(warm_up).abs());
+            let noise = (plain.moments.variance() * self.time * warm_up.time.min(usual)).sqrt();
             let frequency = run.start?.unseen_frequency(events / self.time, self.time);
-            Some((earned.abs() - NOISE * noise) * frequency)
+            Some((more - NOISE * noise) * frequency)
         };
         self.runs.iter().zip(&self.warm_ups).filter_map(share).fold(0.0, f64::max)
     }

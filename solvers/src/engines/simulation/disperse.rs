@@ -19,14 +19,14 @@ const PATIENCE: usize = 40;
 
 /// How a push ended.
 #[derive(Clone, Copy, Debug)]
-pub struct Start {
+pub(super) struct Start {
     /// A rough probability that the chain goes this far by itself, once it is on the way: the
     /// product of the odds of the steps, as in a birth-death chain.
     pub chance: f64,
 }
 
 /// The directions that are worth a push, the most telling first. An empty one means to wander.
-pub fn directions(outline: &Outline, rng: &mut Rng) -> Vec<Sum> {
+pub(super) fn directions(outline: &Outline, rng: &mut Rng) -> Vec<Sum> {
     let count = outline.ranges.len();
     let mut singles: Vec<usize> = (0..count).collect();
     rng.shuffle(&mut singles);
@@ -43,7 +43,7 @@ pub fn directions(outline: &Outline, rng: &mut Rng) -> Vec<Sum> {
 }
 
 /// Pushes a walker from where it is in a direction, through states whose measures are `allowed`.
-pub fn push(
+pub(super) fn push(
     walker: &mut dyn Walker,
     outline: &Outline,
     direction: &Sum,

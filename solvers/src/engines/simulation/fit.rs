@@ -8,9 +8,12 @@ use tuckov_htd::dense::{Matrix, View, axpy, product};
 use super::interval::Moments;
 
 /// A column is taken if it lowers the sum of squares by so many times what chance would.
-const LEAST_GAIN: f64 = 4.0;
+const LEAST_GAIN: f64 = 8.0;
 /// A control whose mean is so many standard errors from zero has a rare side that was not seen.
 const MOST_DEVIATION: f64 = 5.0;
+/// A control must be active in so many runs. One that a few excursions make up would be fitted to
+/// those, and ruin the estimate at the next.
+const LEAST_RUNS: f64 = 6.0;
 
 /// The products of the columns of all windows.
 pub(super) struct Regression {
@@ -35,15 +38,22 @@ impl Regression {
     pub fn new(runs: &[&[f64]], columns: usize, first: usize, samples: f64) -> Self {
         let rows = runs.concat();
         let view = View::new(&rows, rows.len() / columns, columns);
-        let totals = |run: &&[f64]| {
-            let mut sums = vec![0.0; columns];
-            run.chunks(columns).for_each(|row| axpy(1.0, row, &mut sums));
+        // For each run, the sum of each column and of its squares.
+        let sums = |run: &&[f64]| {
+            let mut sums = vec![(0.0, 0.0); columns];
+            for row in run.chunks(columns) {
+                sums.iter_mut().zip(row).for_each(|(sum, x)| *sum = (sum.0 + x, sum.1 + x * x));
+            }
             sums
         };
-        let totals: Vec<_> = runs.iter().map(totals).collect();
+        let sums: Vec<_> = runs.iter().map(sums).collect();
         let is_usable = |column: usize| {
-            let moments = Moments::of(totals.iter().map(|sums| sums[column]));
-            column >= first && moments.mean.abs() < MOST_DEVIATION * moments.variance().sqrt()
+            let totals = Moments::of(sums.iter().map(|sums| sums[column].0));
+            let squares = || sums.iter().map(|sums| sums[column].1);
+            let active = squares().sum::<f64>().powi(2) / squares().map(|it| it * it).sum::<f64>();
+            column >= first
+                && totals.mean.abs() < MOST_DEVIATION * totals.variance().sqrt()
+                && active >= LEAST_RUNS
         };
         let usable = (0..columns).map(is_usable).collect();
         let ridge = (30.0 / samples).powi(2).max(1e-11);

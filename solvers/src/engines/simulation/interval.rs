@@ -5,6 +5,8 @@
 const QUANTILE: f64 = 4.2;
 /// A variance needs so many degrees of freedom, which is what 20 sightings of an event give.
 const LEAST_FREEDOM: f64 = 40.0;
+/// The degrees of freedom whose interval suffices where one value makes up the variance.
+const ONE_OUTLIER: f64 = 8.0;
 /// An event that was not seen may yet have been due so many times: `exp(-10)` is below 1e-4.
 pub(super) const UNSEEN: f64 = 10.0;
 
@@ -67,15 +69,16 @@ impl Moments {
         self.fourths > 0.0 && self.fourths.is_finite() && self.freedom() >= LEAST_FREEDOM
     }
 
-    /// The half-width of the interval: Student's quantile in Wallace's approximation, and the term
-    /// of the Cornish-Fisher expansion for skew.
+    /// The half-width of the interval: Student's quantile in Wallace's approximation, plus half the
+    /// Cornish-Fisher term for skew, since few degrees of freedom allow for the other half. For a
+    /// count of rare events, that is above the exact Poisson limit.
     pub fn half_width(&self) -> f64 {
         if self.squares == 0.0 {
             return 0.0;
         }
-        let (freedom, square) = (self.freedom(), QUANTILE * QUANTILE);
+        let (freedom, square) = (self.freedom().max(ONE_OUTLIER), QUANTILE * QUANTILE);
         let student = freedom * (square * (freedom - 1.5) / (freedom - 1.0).powi(2)).exp_m1();
-        let skew = self.cubes.abs() / self.squares.powf(1.5) * (2.0 * square + 1.0) / 6.0;
+        let skew = self.cubes.abs() / self.squares.powf(1.5) * (2.0 * square + 1.0) / 12.0;
         (student.sqrt() + skew) * self.variance().sqrt()
     }
 }
@@ -93,6 +96,19 @@ mod tests {
         for (power, found) in [(2, joined.squares), (3, joined.cubes), (4, joined.fourths)] {
             let expected: f64 = values.iter().map(|value| (value - mean).powi(power)).sum();
             approx::assert_relative_eq!(found, expected, max_relative = 1e-9);
+        }
+    }
+
+    #[test]
+    fn the_interval_holds_the_poisson_limit() {
+        for hits in [1, 2, 3, 5, 10, 20, 50, 200] {
+            let moments = Moments::of((0..20_000).map(|k| f64::from(k < hits)));
+            let most = (moments.mean + moments.half_width()) * moments.count;
+            let terms = (1..=hits).scan(1.0, |term, k| {
+                *term *= most / f64::from(k);
+                Some(*term)
+            });
+            assert!((1.0 + terms.sum::<f64>()) * (-most).exp() < 1e-4, "{hits}");
         }
     }
 

@@ -10,7 +10,7 @@ use std::time::Instant;
 use fastrand::Rng;
 
 use super::basis::{Basis, Guide};
-use super::batches::Batches;
+use super::batches::{Batches, Finding};
 use super::disperse::directions;
 use super::fit::Regression;
 use super::proposals::Proposals;
@@ -31,14 +31,20 @@ const FIRST_BLOCK: u64 = 64;
 const EPOCH: usize = 32;
 /// The blocks between two looks at the result.
 const LOOK: usize = 4;
+/// The warm-up takes one part in so many. The longer one serves after a start that lay very far
+/// away, and while the controls still improve.
+const WARM_UPS: [usize; 2] = [9, 2];
 /// The most measures and variables for which controls are fitted, and the most features.
 const MOST_MEASURES: usize = 32;
 const MOST_VARIABLES: usize = 4096;
 const MOST_FEATURES: usize = 768;
 /// The windows for each feature in a fit.
-const ROWS_PER_FEATURE: usize = 8;
+const ROWS_PER_FEATURE: usize = 4;
 /// The work on samples as a share of that on events, where controls do not help and where they do.
-const EFFORT: (f64, f64) = (0.12, 1.0);
+const EFFORT: (f64, f64) = (0.12, 2.0);
+/// For so many events, controls get a fair trial if an error is so many times too large.
+const EXPLORATION: u64 = 2_000_000;
+const FAR: f64 = 4.0;
 
 pub(super) struct LongRun {
     dynamics: Arc<dyn Dynamics>,
@@ -70,8 +76,8 @@ impl LongRun {
         let runs: Vec<Run> = runs.collect::<Result<_, _>>()?;
         let centres = runs[0].walker.observe().1.to_vec();
         let length = (variables as u64 / 2).max(32);
-        let plan =
-            Plan { windows: SCOUT_WINDOWS, length, effort: EFFORT.0, centres, ..Plan::default() };
+        let (windows, effort, attention) = (SCOUT_WINDOWS, EFFORT.0, vec![0.0; centres.len()]);
+        let plan = Plan { windows, length, effort, centres, attention, ..Plan::default() };
         let proposals = Proposals::new(outline, rng);
         let (goal, block, is_scouting, events) = (1, FIRST_BLOCK, true, 0);
         let (guides, estimates) = (Vec::new(), Vec::new());
@@ -139,12 +145,15 @@ impl LongRun {
     }
 
     fn look(&self) -> Answer {
-        let (batches, mut gain) = (Batches::new(&self.runs), f64::INFINITY);
+        let batches = WARM_UPS.map(|share| Batches::new(&self.runs, share));
+        let mut gain = f64::INFINITY;
         let found = self.dynamics.outline().constant.iter().enumerate().map(|(measure, &known)| {
             if known {
                 return (self.runs[0].walker.observe().1[measure], Ok(0.0));
             }
-            let finding = batches.finding(measure, self.events as f64);
+            let [all, late] = batches.each_ref().map(|it| it.finding(measure, self.events as f64));
+            let error = |it: &Finding| it.error.unwrap_or(f64::INFINITY);
+            let finding = if error(&late) < error(&all) { late } else { all };
             gain = gain.min(finding.gain);
             (finding.value, finding.error)
         });
@@ -161,7 +170,11 @@ impl LongRun {
         let windows = ((ROWS_PER_FEATURE * size).div_ceil(LANES * EPOCH) as u64).max(1);
         let centres = self.estimates.iter().map(|estimate| estimate.value).collect();
         let (length, effort) = (self.block.div_ceil(windows), EFFORT.0);
-        let mut plan = Plan { windows, length, effort, centres, ..Plan::default() };
+        let recent = self.runs.iter().flat_map(|run| run.blocks.iter().rev().take(EPOCH));
+        let recent = Block::join(&Vec::from_iter(recent.cloned()));
+        let attention = recent.measures.iter().map(|it| recent.time / it[2] / measures as f64);
+        let attention = attention.map(|it| if it.is_finite() { it } else { 0.0 }).collect();
+        let mut plan = Plan { windows, length, effort, centres, attention, ..Plan::default() };
         if measures <= MOST_MEASURES && variables <= MOST_VARIABLES {
             let (mut weights, gain) = self.fit(3 * size / 4);
             let old = &self.plan.basis;
@@ -197,7 +210,10 @@ impl LongRun {
                     };
             }
             basis.guides = guides;
-            let effort = ((gain - 1.0) / 2.0).clamp(EFFORT.0, EFFORT.1);
+            let is_far = |it: &Estimate| it.error > FAR * self.tolerance.allowed(it.value);
+            let explores = self.events < EXPLORATION && self.estimates.iter().any(is_far);
+            let least = if explores { 1.0 } else { EFFORT.0 };
+            let effort = ((gain - 1.0) / 2.0).clamp(least, EFFORT.1);
             plan = Plan { basis, weights, effort, ..plan };
         }
         for run in &mut self.runs {

@@ -15,12 +15,12 @@ mod question;
 mod replication;
 mod replications;
 mod run;
+mod splitting;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 pub use self::basis::Guide;
-pub use self::disperse::{Start, directions, push};
 use self::long_run::LongRun;
 use self::question::Rounds;
 pub use self::question::{Answer, Doubt, Question};

@@ -3,6 +3,8 @@
 //! The search is that of Friedman's "Multivariate adaptive regression splines", 1991, with a draw
 //! in place of a scan over all candidates.
 
+use std::collections::BTreeMap;
+
 use fastrand::Rng;
 use rustc_hash::FxHashSet;
 
@@ -13,6 +15,8 @@ use crate::chain::dynamics::{Outline, Sum};
 const MOST_SUMS: usize = 6;
 /// The draws for each place in the basis, after which a small model has no new feature left.
 const DRAWS: usize = 8;
+/// A coordinate gets squares if it takes so many values.
+const LEAST_SMOOTH: usize = 6;
 
 pub(super) struct Proposals {
     /// The variables, and after them the sums.
@@ -32,9 +36,14 @@ impl Proposals {
     pub fn new(outline: &Outline, rng: Rng) -> Self {
         let variables = outline.ranges.len();
         let mut coordinates: Vec<Sum> = (0..variables).map(|var| vec![(var, 1.0)]).collect();
-        let total = Sum::from_iter((0..variables).map(|var| (var, 1.0)));
-        coordinates.extend(outline.sums.iter().filter(|it| **it != total).take(MOST_SUMS).cloned());
-        coordinates.push(total);
+        // Variables of one range are often of one kind, such as the lengths of queues.
+        let mut kinds: BTreeMap<_, Sum> = BTreeMap::new();
+        for (var, range) in outline.ranges.iter().enumerate() {
+            kinds.entry(range).or_default().push((var, 1.0));
+        }
+        let total = kinds.into_values().max_by_key(Vec::len).filter(|it| it.len() > 1);
+        let total = total.filter(|total| !outline.sums.contains(total));
+        coordinates.extend(total.into_iter().chain(outline.sums.iter().cloned()).take(MOST_SUMS));
         let likely = outline.measured.iter().copied().chain(variables..coordinates.len()).collect();
         Self { coordinates, likely, rng }
     }
@@ -47,11 +56,12 @@ impl Proposals {
             let feature = (b.map_or(a, |b| a.max(b)), b.map(|b| a.min(b)));
             features.extend(seen.insert(feature).then_some(feature));
         };
-        let line = |coordinate: usize| Hinge {
-            coordinate,
-            side: Side::Both,
-            knot: spreads[coordinate].median.to_bits(),
+        let power = |coordinate: usize, squared: bool| {
+            let Spread { distinct, median } = &spreads[coordinate];
+            let squared = squared && distinct.len() >= LEAST_SMOOTH;
+            Hinge { coordinate, side: Side::Both, knot: median.to_bits(), squared }
         };
+        let line = |coordinate: usize| power(coordinate, false);
         let mut order: Vec<_> = (0..spreads.len()).collect();
         self.rng.shuffle(&mut order);
         let has_line = |it: &usize| kept.iter().any(|(a, b)| a.coordinate == *it && b.is_none());
@@ -65,14 +75,15 @@ impl Proposals {
             }
             let (first, second) = (self.coordinate(kept), self.coordinate(kept));
             let parent = self.parent(kept);
-            let kind = self.rng.u8(..6);
+            let (kind, squares) = (self.rng.u8(..8), [self.rng.bool(), self.rng.u8(..4) == 0]);
             let mut fresh = |it: usize| spreads[it].hinge(it, &mut self.rng).unwrap_or(line(it));
             let (a, b) = match (kind, parent) {
                 (0, _) => (fresh(first), None),
-                (1, _) => (line(first), Some(line(second))),
-                (2, Some((a, b))) => (fresh(a.coordinate), b),
-                (3, Some((a, _))) => (a, Some(line(second))),
-                (4, Some((a, _))) => (a, Some(fresh(second))),
+                (1, _) => (power(first, squares[0]), Some(power(first, squares[1]))),
+                (2 | 3, _) => (power(first, squares[0]), Some(power(second, squares[1]))),
+                (4, Some((a, b))) => (fresh(a.coordinate), b),
+                (5, Some((a, _))) => (a, Some(line(second))),
+                (6, Some((a, _))) => (a, Some(fresh(second))),
                 _ => (fresh(first), Some(fresh(second))),
             };
             add(&mut features, a, b);
@@ -108,15 +119,19 @@ impl Spread {
         Self { distinct, median }
     }
 
-    /// A random hinge. Most knots lie near an end of the range, where guards take effect.
+    /// A random hinge. Most kinks lie near an end of the range, where guards take effect.
     fn hinge(&self, coordinate: usize, rng: &mut Rng) -> Option<Hinge> {
         let gaps = self.distinct.len().checked_sub(1).filter(|&gaps| gaps > 0)?;
-        let depth = (((gaps + 1) as f64).powf(rng.f64()) as usize).min(gaps) - 1;
+        let squared = self.distinct.len() >= LEAST_SMOOTH && rng.bool();
+        let near = (((gaps + 1) as f64).powf(rng.f64()) as usize).min(gaps) - 1;
+        let depth = if squared { rng.usize(..gaps) } else { near };
         let gap = if rng.bool() { depth } else { gaps - 1 - depth };
-        let (side, knot) = match (self.distinct[gap] < self.median) == (rng.u8(..4) > 0) {
+        // A hinge covers the nearer tail. Over few values the other side is worth a try too.
+        let is_turned = self.distinct.len() < LEAST_SMOOTH && rng.u8(..4) == 0;
+        let (side, knot) = match (self.distinct[gap] < self.median) != is_turned {
             true => (Side::Below, self.distinct[gap + 1]),
             false => (Side::Above, self.distinct[gap]),
         };
-        Some(Hinge { coordinate, side, knot: knot.to_bits() })
+        Some(Hinge { coordinate, side, knot: knot.to_bits(), squared })
     }
 }

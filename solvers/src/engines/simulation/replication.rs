@@ -13,7 +13,7 @@ pub(super) struct Replication {
     pub is_random: bool,
     /// Whether a deadlock has ended this path or an earlier one before a failure.
     pub sticks: bool,
-    time: f64,
+    pub time: f64,
     integrals: Vec<f64>,
     /// The times of the question that have passed.
     passed: usize,
@@ -25,6 +25,13 @@ impl Replication {
         self.outputs.clear();
         self.integrals.clear();
         self.integrals.resize(measures, 0.0);
+    }
+
+    /// Becomes a copy of another path.
+    pub fn follow(&mut self, other: &Self) {
+        (self.events, self.time, self.passed) = (other.events, other.time, other.passed);
+        self.outputs.clone_from(&other.outputs);
+        self.integrals.clone_from(&other.integrals);
     }
 
     /// Stays in a state that is left at this rate. Returns whether the outputs are complete.

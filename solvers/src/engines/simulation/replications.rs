@@ -12,6 +12,7 @@ use super::disperse::{Start, directions, push};
 use super::interval::{Moments, UNSEEN};
 use super::question::{Answer, Doubt, LANES, Question, Rounds, STRIDE, side_by_side};
 use super::replication::Replication;
+use super::splitting::Splitting;
 use crate::chain::dynamics::{Dynamics, Fault, Sum, Walker};
 
 /// The events of a lane in the first round. Later rounds add a fixed share to the run.
@@ -21,6 +22,8 @@ const ROUNDS_PER_RUN: u64 = 32;
 const LONGEST_PATH: u64 = 10;
 /// The paths needed for any interval. With fewer, those that ended first would be too short.
 const LEAST_PATHS: f64 = 1000.0;
+/// The paths from which the number of branches is chosen.
+const TRIAL_PATHS: f64 = 4000.0;
 
 pub(super) struct Replications {
     dynamics: Arc<dyn Dynamics>,
@@ -28,6 +31,8 @@ pub(super) struct Replications {
     lanes: Vec<Lane>,
     /// The events that each lane has when the round ends.
     goal: u64,
+    /// Whether the number of branches is still to be chosen.
+    is_trial: bool,
 }
 
 struct Lane {
@@ -36,6 +41,7 @@ struct Lane {
     /// A path's start counts as one too.
     events: u64,
     path: Replication,
+    splitting: Splitting,
     /// Where the present path began, if it was pushed there, and the pushes still to make.
     start: Option<Start>,
     directions: Vec<Sum>,
@@ -68,15 +74,21 @@ impl Replications {
         mut rng: Rng,
     ) -> Result<Self, Fault> {
         let measures = dynamics.outline().constant.len();
-        let mut lanes = Vec::new();
+        let (outputs, mut lanes) = (question.estimates(measures), Vec::new());
         for _ in 0..LANES {
             let mut path = Replication::default();
             path.begin(measures);
-            let (walker, rng) = (dynamics.walker(rng.u64(..))?, rng.fork());
-            let samples = vec![Sample::new(); question.estimates(measures)];
-            let (directions, dispersed) = (Vec::new(), Vec::new());
-            let (events, start) = (0, None);
-            lanes.push(Lane { walker, rng, events, path, start, directions, samples, dispersed });
+            lanes.push(Lane {
+                walker: dynamics.walker(rng.u64(..))?,
+                rng: rng.fork(),
+                events: 0,
+                path,
+                splitting: Splitting::new(&question, outputs),
+                start: None,
+                directions: Vec::new(),
+                samples: vec![Sample::new(); outputs],
+                dispersed: Vec::new(),
+            });
         }
         // What a rare path adds to a probability is no more than its own.
         if matches!(question, Question::AtTimes { .. } | Question::UntilFailure { .. }) {
@@ -86,7 +98,12 @@ impl Replications {
                 lanes[index % LANES].directions.push(direction);
             }
         }
-        Ok(Self { dynamics, question, lanes, goal: FIRST_ROUND })
+        let is_trial = lanes[0].splitting.branches > 1;
+        Ok(Self { dynamics, question, lanes, goal: FIRST_ROUND, is_trial })
+    }
+
+    fn sample(&self, index: usize) -> Sample {
+        self.lanes.iter().fold(Sample::new(), |all, lane| all.join(lane.samples[index]))
     }
 
     /// Whether an output is the same on all paths, as the text of the model shows.
@@ -107,8 +124,7 @@ impl Replications {
 
     fn estimate(&self, index: usize) -> (f64, Result<f64, Doubt>) {
         let lanes = || self.lanes.iter();
-        let Sample { moments, least, most } =
-            lanes().fold(Sample::new(), |all, lane| all.join(lane.samples[index]));
+        let Sample { moments, least, most } = self.sample(index);
         let value = if moments.count > 0.0 { moments.mean } else { f64::NAN };
         let dispersed = || lanes().flat_map(|lane| &lane.dispersed);
         // A deadlock that earns for ever was reached, so it has a positive probability.
@@ -141,13 +157,20 @@ impl Replications {
 
 impl Rounds for Replications {
     fn work(&mut self, deadline: Instant) -> Result<Option<Answer>, Fault> {
-        let Self { dynamics, question, lanes, goal } = self;
+        let Self { dynamics, question, lanes, goal, .. } = self;
         if !side_by_side(lanes, |lane| lane.run(&**dynamics, question, *goal, deadline))? {
             return Ok(None);
         }
         *goal += FIRST_ROUND.max(*goal / ROUNDS_PER_RUN);
-        let found = (0..self.lanes[0].samples.len()).map(|index| self.estimate(index)).collect();
-        let answer = Answer::new(found, self.lanes.iter().map(|lane| lane.events).sum());
+        let (outputs, events) = (0..lanes[0].samples.len(), lanes.iter().map(|it| it.events).sum());
+        if self.is_trial && self.sample(0).moments.count >= TRIAL_PATHS {
+            let moments = Vec::from_iter(outputs.clone().map(|index| self.sample(index).moments));
+            let splittings = Vec::from_iter(self.lanes.iter().map(|lane| &lane.splitting));
+            let best = Splitting::best(&splittings, &moments, events);
+            self.lanes.iter_mut().for_each(|lane| lane.splitting.branches = best);
+            self.is_trial = false;
+        }
+        let answer = Answer::new(outputs.map(|index| self.estimate(index)).collect(), events);
         Ok(Some(Answer { sticks: self.lanes.iter().any(|lane| lane.path.sticks), ..answer }))
     }
 }
@@ -167,13 +190,16 @@ impl Lane {
                 let (rate, values) = self.walker.observe();
                 self.events += 1;
                 if self.path.stay(question, rate, values, &mut self.rng) {
-                    self.next_path(dynamics, question)?;
+                    if !self.splitting.goes_on(&mut self.path, &mut *self.walker)? {
+                        self.next_path(dynamics, question)?;
+                    }
                     if self.start.is_some() || self.samples.len() > STRIDE as usize {
                         break;
                     }
                 } else {
                     self.path.events += 1;
                     self.walker.step()?;
+                    self.splitting.watch(&self.path, &*self.walker);
                 }
             }
         }

@@ -2,7 +2,8 @@
 //!
 //! A state counts with its mean holding time, which spares a logarithm and some variance. The
 //! measures are summed at every event. The controls are dear, so they are summed on a grid of
-//! times with a random phase, which gives each sum the right mean.
+//! times with a random phase, which gives each sum the right mean. The grid is finer where a
+//! measure is far from its mean, since that is where the variance of a small probability lies.
 
 use std::time::Instant;
 
@@ -28,6 +29,8 @@ pub(super) struct Plan {
     pub effort: f64,
     /// A value near each measure's mean, which is taken from it to keep digits.
     pub centres: Vec<f64>,
+    /// How much finer the grid gets per unit of each measure's distance from its centre.
+    pub attention: Vec<f64>,
     pub basis: Basis,
     /// For each measure, the columns of a window's row that are added to it, with their weights.
     pub weights: Vec<Vec<(usize, f64)>>,
@@ -83,9 +86,10 @@ pub(super) struct Run {
     /// The windows of this block that are done, and the events of this window.
     windows: u64,
     events: u64,
-    /// The time between two samples, and until the next.
+    /// On the clock of the grid: the time between two samples, until the next, and in this window.
     gap: f64,
     clock: f64,
+    elapsed: f64,
     /// The work of the last sample, and the walker's work that is not on this window's events.
     sample_work: u64,
     other_work: u64,
@@ -115,6 +119,7 @@ impl Run {
             events: 0,
             gap: f64::MAX,
             clock: 0.0,
+            elapsed: 0.0,
             sample_work: SAMPLE_WORK,
             other_work: 0,
             wants_state: false,
@@ -171,14 +176,17 @@ impl Run {
             if rate == 0.0 {
                 return Ok(());
             }
-            let stay = 1.0 / rate;
+            let (stay, mut pace) = (1.0 / rate, 1.0);
             self.row[0] += stay;
-            for ((sum, value), centre) in self.row[1..].iter_mut().zip(values).zip(&plan.centres) {
+            let terms = values.iter().zip(&plan.centres).zip(&plan.attention);
+            for (sum, ((value, centre), attention)) in self.row[1..].iter_mut().zip(terms) {
                 *sum += stay * (value - centre);
+                pace += attention * (value - centre).abs();
             }
-            self.clock -= stay;
+            self.elapsed += stay * pace;
+            self.clock -= stay * pace;
             if self.clock < 0.0 {
-                self.sample(plan)?;
+                self.sample(plan, pace)?;
             }
             self.walker.step()?;
         }
@@ -188,9 +196,10 @@ impl Run {
 
     /// Adds the present state once for each point of the grid that has passed.
     #[inline(never)]
-    fn sample(&mut self, plan: &Plan) -> Result<(), Fault> {
-        let weight = (-self.clock / self.gap).ceil() * self.gap;
-        self.clock += weight;
+    fn sample(&mut self, plan: &Plan, pace: f64) -> Result<(), Fault> {
+        let passed = (-self.clock / self.gap).ceil() * self.gap;
+        let weight = passed / pace;
+        self.clock += passed;
         let width = 1 + plan.centres.len();
         let (sampled, controls) = self.row[width..].split_at_mut(width);
         sampled[0] += weight;
@@ -229,9 +238,9 @@ impl Run {
             self.rows.extend_from_slice(row);
         }
         // The gap follows the pace of the run slowly, since one window may be far from typical.
-        let time_per_work = row[0] / (self.walker.work() - self.other_work) as f64;
+        let time_per_work = std::mem::take(&mut self.elapsed) / (self.walker.work() - self.other_work) as f64;
         let gap = time_per_work * self.sample_work as f64 / plan.effort;
-        self.gap = if self.gap == f64::MAX { gap } else { 0.75 * self.gap + 0.25 * gap };
+        self.gap = if self.gap == f64::MAX { gap } else { 0.875 * self.gap + 0.125 * gap };
         (self.events, self.windows) = (0, (self.windows + 1) % plan.windows);
         if self.windows == 0 {
             self.blocks.push(std::mem::take(block));
