@@ -6,8 +6,8 @@ use super::options::{
     AccuracyArgs, Configure, LimitArgs, LumpArgs, MeasureArgs, MethodArgs, TuningArgs, configured,
 };
 use super::output::{self, Exit, OutputArgs};
-use super::progress;
 use super::watch::{self, Stage};
+use super::{abandon, progress};
 use crate::report::Cell;
 use crate::{Analysis, Error, Report, memory};
 

@@ -137,7 +137,8 @@ impl<'a> Batches<'a> {
         let earned = |block: &Block| block.measures[measure][0] - plain.value * block.time;
         let share = |(run, warm_up): (&Run, &Block)| {
             // The way back from the initial state is no trap, however long it is.
-            let more = (earned(warm_up) - earned(&self.warm_ups[0])).abs().min(earned(warm_up).abs());
+            let more =
+                (earned(warm_up) - earned(&self.warm_ups[0])).abs().min(earned(warm_up).abs());
             let noise = (plain.moments.variance() * self.time * warm_up.time.min(usual)).sqrt();
             let frequency = run.start?.unseen_frequency(events / self.time, self.time);
             Some((more - NOISE * noise) * frequency)

@@ -238,7 +238,8 @@ impl Run {
             self.rows.extend_from_slice(row);
         }
         // The gap follows the pace of the run slowly, since one window may be far from typical.
-        let time_per_work = std::mem::take(&mut self.elapsed) / (self.walker.work() - self.other_work) as f64;
+        let time_per_work =
+            std::mem::take(&mut self.elapsed) / (self.walker.work() - self.other_work) as f64;
         let gap = time_per_work * self.sample_work as f64 / plan.effort;
         self.gap = if self.gap == f64::MAX { gap } else { 0.875 * self.gap + 0.125 * gap };
         (self.events, self.windows) = (0, (self.windows + 1) % plan.windows);

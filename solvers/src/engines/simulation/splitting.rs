@@ -50,7 +50,11 @@ impl Splitting {
     }
 
     /// Takes a path that has ended back to its split, or else gives it the mean of its branches.
-    pub fn goes_on(&mut self, path: &mut Replication, walker: &mut dyn Walker) -> Result<bool, Fault> {
+    pub fn goes_on(
+        &mut self,
+        path: &mut Replication,
+        walker: &mut dyn Walker,
+    ) -> Result<bool, Fault> {
         if !self.is_split {
             return Ok(false);
         }

@@ -107,7 +107,7 @@ impl<'a> CompactStepper<'a> {
         // Weights that had only followed the distribution would be sharper than stability needs,
         // and make the ranks pay for far tails. So new ones come from the marginals.
         let (layout, last) = (&self.setup.layout, &own.tensors[count - 1]);
-        let model = own.weights.marginals(layout, last).map(f64::abs).conditioned(layout);
+        let model = self.setup.marginals(&own.weights, last).map(f64::abs).conditioned(layout);
         self.weights = flattened(layout, &model, Weighting::Product);
         let units = (0..count).map(|power| (0..count).map(|k| f64::from(k == power)).collect());
         let shares = combined(&differences(units.collect()), &self.scheme.weights(1.0));
@@ -139,7 +139,7 @@ impl<'a> CompactStepper<'a> {
         marginals: &[f64],
         share: f64,
     ) -> Result<(f64, Vec<f64>), Halt> {
-        let masses = component_marginals(&self.setup.layout, &powers.weights);
+        let masses = component_marginals(&self.setup, &powers.weights);
         let mut errors = marginals.iter();
         let of_component = |masses: &Vec<f64>| {
             let squares = masses.iter().zip(&mut errors).filter(|(mass, _)| **mass > 0.0);
