@@ -41,6 +41,15 @@ impl Model {
         Self { file: file.into(), network }
     }
 
+    /// The same model with another initial state, given as in `x=1,y=0`. Variables that are not
+    /// named start as before. Every analysis then follows the chain from that state.
+    pub fn starting_from(mut self, values: &str) -> Result<Self, Error> {
+        let fault = |cause| Error::usage(format!("cannot start from `{values}`: {cause}"));
+        let values = formats::Measures::new(&self.network).read_values(values).map_err(fault)?;
+        self.network.start_with(&values);
+        Ok(self)
+    }
+
     /// Its variables, events, labels and rewards.
     pub fn network(&self) -> &Network {
         &self.network

@@ -24,7 +24,7 @@ pub use analyses::mttf::{Failure, mttf};
 pub use analyses::path::{Path, probability};
 pub use analyses::sensitivity::{Sensitivity, sensitivity};
 pub use analyses::steady::steady;
-pub use analyses::transient::{Course, Courses, transient};
+pub use analyses::transient::{Course, Courses, distribution_at, transient};
 pub(crate) use chain::Source;
 pub use chain::sets::{self, StateSet};
 pub use chain::{

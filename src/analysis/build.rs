@@ -49,7 +49,7 @@ impl Analysis<'_> {
         let as_published =
             self.settings.stop == Stop::Residual2 || self.settings.start == Start::Uniform;
         match self.lump {
-            _ if declared.self_loops => Lump::Off,
+            _ if declared.self_loops || self.wants_states() => Lump::Off,
             Lump::Auto if as_published => Lump::Off,
             Lump::Auto if self.save.is_some() => Lump::Exact,
             given => given,
@@ -91,7 +91,7 @@ impl Analysis<'_> {
         Ok((compile(network, &options, monitor).map_err(fault)?, lumping))
     }
 
-    /// `None` if a measure is too intricate for the counts of a file that was lumped exactly.
+    /// `None` if the file is lumped, and single states are wanted or a measure is too intricate.
     fn resumed(
         &self,
         mut saved: Saved,
@@ -99,6 +99,9 @@ impl Analysis<'_> {
         settings: &mut Settings,
         monitor: &Monitor,
     ) -> Result<Option<(Compiled, Lumping)>, Error> {
+        if self.wants_states() && saved.is_lumped() {
+            return Ok(None);
+        }
         if self.lump == Lump::Off && saved.is_lumped() {
             return Err(Error::usage(
                 "the saved distribution is lumped, and stays so; leave out --lump off",
@@ -146,7 +149,7 @@ impl Analysis<'_> {
 }
 
 /// Starts from a distribution, in the form that it has unless the settings ask for another.
-fn resume(settings: &mut Settings, distribution: Distribution) {
+pub(super) fn resume(settings: &mut Settings, distribution: Distribution) {
     let open = settings.vectors == Vectors::Auto && settings.method != Method::Sweep;
     match &distribution {
         Distribution::Htd(vector) => settings.tree = Some(vector.tree().clone()),

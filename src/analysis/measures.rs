@@ -1,13 +1,14 @@
 //! From the measures that were asked for to named expressions.
 
 use std::collections::BTreeSet;
+use std::iter::repeat;
 
 use rustc_hash::FxHashSet;
 
 use crate::Error;
 use crate::compile::Compiled;
-use crate::formats::{Measures, ReadError};
-use crate::network::{Expr, Network, Var, View};
+use crate::formats::{Measures, ReadError, items};
+use crate::network::{Expr, Network, Type, Var, View};
 
 /// Each value of a marginal is a measure with an error estimate of its own.
 pub(super) const MOST_VALUES: usize = 10_000;
@@ -17,12 +18,15 @@ pub(super) enum Request {
     Text(String, String),
     Built(String, Expr),
     Marginal(String),
+    /// So many of the most likely states, which are known only after a first solve.
+    Likeliest(usize),
 }
 
 /// A request whose names are known to the network.
 pub(super) enum Wanted {
     Mean(String, Expr),
-    Marginal(String, Var),
+    /// The variables of a joint distribution, each as it was spelt.
+    Marginal(String, Vec<(String, Var)>),
 }
 
 impl Wanted {
@@ -31,11 +35,14 @@ impl Wanted {
         name
     }
 
-    /// The expression whose mean is wanted, or the variable whose distribution is.
+    /// The expression whose mean is wanted, or one that tells as much apart as the marginal.
     pub fn expr(&self) -> Expr {
         match self {
             Self::Mean(_, expr) => expr.clone(),
-            Self::Marginal(_, var) => var.into(),
+            Self::Marginal(_, variables) => match &variables[..] {
+                [(_, only)] => only.into(),
+                _ => Expr::product(variables.iter().zip(1..).map(|((_, var), shift)| *var + shift)),
+            },
         }
     }
 }
@@ -60,10 +67,20 @@ pub(super) fn resolve(
         wanted.push(match request {
             Request::Text(name, text) => Wanted::Mean(name.clone(), parse(name, text)?),
             Request::Built(name, expr) => Wanted::Mean(name.clone(), expr.clone()),
-            Request::Marginal(name) => match parse(name, name)?.view() {
-                View::Variable(var) => Wanted::Marginal(name.clone(), var),
-                _ => return Err(fault(name, "only a variable or a place has a marginal".into())),
-            },
+            Request::Marginal(list) => {
+                let mut variables: Vec<(String, Var)> = Vec::new();
+                for name in items(list) {
+                    let View::Variable(var) = parse(list, name)?.view() else {
+                        return Err(fault(list, "only a variable or a place has a marginal".into()));
+                    };
+                    if variables.iter().any(|known| known.1 == var) {
+                        return Err(fault(list, format!("`{name}` is named twice")));
+                    }
+                    variables.push((name.to_owned(), var));
+                }
+                Wanted::Marginal(list.clone(), variables)
+            }
+            Request::Likeliest(_) => continue,
         });
     }
     Ok(wanted)
@@ -95,7 +112,7 @@ fn own(network: &Network) -> Vec<(String, Expr)> {
     measures
 }
 
-/// Replaces each marginal by one measure per value that its variable takes.
+/// Replaces each marginal by one measure per combination of the values that its variables take.
 pub(super) fn expand(
     wanted: Vec<Wanted>,
     network: &Network,
@@ -105,18 +122,24 @@ pub(super) fn expand(
     for measure in wanted {
         match measure {
             Wanted::Mean(name, expr) => measures.push((name, expr)),
-            Wanted::Marginal(name, var) => {
-                let values = values(var);
-                if values.len() > MOST_VALUES {
-                    let cause = format!("a marginal has at most {MOST_VALUES} values");
-                    return Err(Error::Measure { name, cause });
+            Wanted::Marginal(name, variables) => {
+                let mut cells = vec![(Vec::new(), Vec::new())];
+                for (spelt, var) in &variables {
+                    let values = values(*var);
+                    if cells.len() * values.len() > MOST_VALUES {
+                        let cause = format!("a marginal has at most {MOST_VALUES} values");
+                        return Err(Error::Measure { name, cause });
+                    }
+                    let mut longer = Vec::new();
+                    for (cell, &value) in cells.iter().flat_map(|it| repeat(it).zip(&values)) {
+                        let (mut texts, mut tests) = cell.clone();
+                        texts.push(format!("{spelt}={}", spell(network, *var, value)));
+                        tests.push(has_value(*var, value));
+                        longer.push((texts, tests));
+                    }
+                    cells = longer;
                 }
-                let boolean = network.variables()[var.index()].boolean;
-                measures.extend(values.into_iter().map(|value| match (boolean, value) {
-                    (false, _) => (format!("{name}={value}"), var.equals(value)),
-                    (true, 0) => (format!("{name}=false"), !var),
-                    (true, _) => (format!("{name}=true"), var.into()),
-                }));
+                measures.extend(cells.into_iter().map(|it| (it.0.join(","), Expr::all(it.1))));
             }
         }
     }
@@ -125,6 +148,23 @@ pub(super) fn expand(
         return Err(Error::usage(format!("the measure `{name}` is given twice")));
     }
     Ok(measures)
+}
+
+/// A value of a variable, as a user writes it.
+pub(super) fn spell(network: &Network, var: Var, value: i64) -> String {
+    match network.variables()[var.index()].boolean {
+        true => (value != 0).to_string(),
+        false => value.to_string(),
+    }
+}
+
+/// The condition that a variable has a value.
+pub(super) fn has_value(var: Var, value: i64) -> Expr {
+    match (Expr::from(var).ty(), value) {
+        (Type::Bool, 0) => !var,
+        (Type::Bool, _) => var.into(),
+        _ => var.equals(value),
+    }
 }
 
 /// The component of a variable, and the variable's value in each local state of it.

@@ -4,6 +4,7 @@ mod account;
 mod build;
 mod chain;
 mod check;
+mod distribution;
 mod guide;
 mod hints;
 mod history;
@@ -59,6 +60,8 @@ pub struct Analysis<'m> {
     save: Option<PathBuf>,
     checkpoint_interval: Duration,
     resume: Option<PathBuf>,
+    /// The file for the probabilities of all states.
+    listing: Option<PathBuf>,
     /// The failure modes, by name.
     modes: Vec<(String, String)>,
     /// The names to differentiate by.
@@ -82,6 +85,7 @@ impl<'m> Analysis<'m> {
             save: None,
             checkpoint_interval: Duration::from_secs(60),
             resume: None,
+            listing: None,
             modes: Vec::new(),
             parameters: Vec::new(),
             warm: warm::Warm::default(),
@@ -102,6 +106,8 @@ impl<'m> Analysis<'m> {
     }
 
     /// Adds the probability of each value of a variable, as measures named like `queue=3`.
+    ///
+    /// A list such as `x,y` gives the joint distribution, as measures named like `x=1,y=0`.
     pub fn marginal(mut self, variable: impl Into<String>) -> Self {
         self.requests.push(Request::Marginal(variable.into()));
         self

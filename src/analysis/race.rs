@@ -20,6 +20,7 @@ impl Analysis<'_> {
             == (Method::Auto, Vectors::Auto, Stop::Error)
             && !settings.certify
             && self.save.is_none()
+            && !self.wants_states()
             && self.resume.is_none()
             && self.limits.iterations.is_none()
             && settings.max_rank.is_none()

@@ -37,11 +37,13 @@ impl Analysis<'_> {
         declared: Declared,
         work: impl FnOnce(&Chain, &mut Report) -> Result<(), Error> + Send,
     ) -> Result<Report, Error> {
+        self.check_distribution(ask)?;
         self.framed(title, |monitor, report, names| {
             let solve = |monitor: &Monitor, report: &mut Report| {
-                let chain = self.prepare(declared, monitor.clone(), names)?;
+                let mut chain = self.prepare(declared, monitor.clone(), names)?;
                 chain.describe(report);
                 self.hint(&chain, report);
+                self.distribute(ask, &mut chain, report)?;
                 let worked = work(&chain, report);
                 bound_measures(&chain, report);
                 worked

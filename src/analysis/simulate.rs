@@ -147,8 +147,7 @@ impl Analysis<'_> {
             let variable = &network.variables()[var.index()];
             variable.lower.zip(variable.upper).map(|(low, high)| low..=high)
         };
-        let is_open =
-            |it: &&Wanted| matches!(it, Wanted::Marginal(_, var) if range(*var).is_none());
+        let is_open = |it: &&Wanted| matches!(it, Wanted::Marginal(_, all) if all.iter().any(|it| range(it.1).is_none()));
         if let Some(open) = wanted.iter().find(is_open) {
             let cause = "simulation gives the marginal only of a variable with a range".into();
             return Err(Error::Measure { name: open.name().into(), cause });

@@ -47,6 +47,9 @@ pub(super) struct ModelArgs {
     /// The net to take from a file that holds several
     #[arg(long, value_name = "NAME", help_heading = "Model")]
     net: Option<String>,
+    /// Start with these values, as in x=1,y=0; other variables start as in the model
+    #[arg(long, value_name = "VALUES", help_heading = "Model")]
+    from: Vec<String>,
     /// Variables or components to make one component of, as in a,b,c; repeat it, or use ;
     #[arg(long, value_name = "NAMES", value_delimiter = ';', help_heading = "Model")]
     partition: Vec<String>,
@@ -81,7 +84,8 @@ impl ModelArgs {
         let file = self.file();
         let network = formats::read_str(text, &file, options)?;
         network.warnings().iter().for_each(super::output::warn);
-        Ok(Model::named(file, network))
+        let model = Model::named(file, network);
+        if self.from.is_empty() { Ok(model) } else { model.starting_from(&self.from.join(",")) }
     }
 
     pub fn read_options(&self) -> Result<ReadOptions, Error> {
@@ -111,8 +115,8 @@ pub(super) struct MeasureArgs {
     /// [default: the model's labels and rewards, else every variable]
     #[arg(short, long, value_name = "NAME=EXPR", value_parser = values::measure)]
     measure: Vec<(String, String)>,
-    /// The probability of each value of a variable; repeatable
-    #[arg(long, value_name = "VARIABLE")]
+    /// The probability of each value of a variable, or of several together, as in x,y; repeatable
+    #[arg(long, value_name = "VARIABLES")]
     marginal: Vec<String>,
     /// The probability that variables have these values, as in x=1,y=0; repeatable
     #[arg(long, value_name = "VALUES")]
@@ -128,6 +132,39 @@ impl Configure for MeasureArgs {
         let analysis =
             measures.fold(analysis, |analysis, (name, text)| analysis.measure(name, text));
         self.marginal.iter().fold(analysis, Analysis::marginal)
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Measures")]
+pub(super) struct StateArgs {
+    /// The probabilities of the N most likely states
+    #[arg(long, value_name = "N", value_parser = values::count)]
+    top: Option<usize>,
+    /// Write the probability of every state to a CSV file
+    #[arg(long, value_name = "FILE")]
+    pub distribution: Option<PathBuf>,
+}
+
+impl StateArgs {
+    /// Finds out before the work whether the file can be written, and is none of the `others`.
+    pub fn check<'a>(
+        &self,
+        model: Option<&ModelArgs>,
+        others: impl IntoIterator<Item = &'a PathBuf>,
+    ) -> Result<(), Error> {
+        let Some(path) = &self.distribution else { return Ok(()) };
+        if model.map(ModelArgs::study).transpose()?.flatten().is_some() {
+            return Err(Error::usage("a study over ranges of constants has no one distribution"));
+        }
+        super::output::check_target(path, others)
+    }
+}
+
+impl Configure for StateArgs {
+    fn configure<'m>(&self, analysis: Analysis<'m>) -> Analysis<'m> {
+        let analysis = self.top.into_iter().fold(analysis, Analysis::most_likely);
+        self.distribution.iter().fold(analysis, Analysis::write_distribution)
     }
 }
 

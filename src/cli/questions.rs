@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::options::{Configure, ModelArgs, SaveArgs};
+use super::options::{Configure, ModelArgs, SaveArgs, StateArgs, configured};
 use super::output::Exit;
 use super::solve::SolveArgs;
 use super::{lump, range, values};
@@ -69,6 +69,8 @@ pub(super) enum Question {
         #[command(flatten)]
         solve: SolveArgs,
         #[command(flatten)]
+        states: StateArgs,
+        #[command(flatten)]
         keep: SaveArgs,
         /// Go on from a file that --save wrote for this model
         #[arg(long, value_name = "FILE", help_heading = "Output")]
@@ -85,6 +87,8 @@ pub(super) enum Question {
         time: Vec<range::Times>,
         #[command(flatten)]
         solve: SolveArgs,
+        #[command(flatten)]
+        states: StateArgs,
     },
     /// Compute the mean time to failure, rewards until then, and the probabilities of failure modes
     #[command(after_help = MTTF, mut_args = without(&["stop"]))]
@@ -148,6 +152,8 @@ pub(super) enum Question {
         #[command(flatten)]
         solve: SolveArgs,
         #[command(flatten)]
+        states: StateArgs,
+        #[command(flatten)]
         keep: SaveArgs,
     },
 }
@@ -160,19 +166,23 @@ fn without(names: &'static [&str]) -> impl FnMut(clap::Arg) -> clap::Arg {
 impl Question {
     pub fn run(self) -> Exit {
         match self {
-            Self::Steady { model, solve, keep, resume } => {
-                solve.run.begin([&model.path].into_iter().chain(&keep.save).chain(&resume))?;
+            Self::Steady { model, solve, states, keep, resume } => {
+                let files = [&model.path].into_iter().chain(&keep.save).chain(&resume);
+                states.check(Some(&model), files.clone())?;
+                solve.run.begin(files.chain(&states.distribution))?;
                 if (keep.save.is_some() || resume.is_some()) && model.study()?.is_some() {
                     let cause = "a study over ranges of constants cannot be saved or resumed";
                     return Err(Error::usage(cause));
                 }
                 solve.ask(&model, None, &|analysis, _| {
-                    resume.iter().fold(keep.configure(analysis.clone()), Analysis::resume).steady()
+                    let analysis = configured(analysis.clone(), &[&states, &keep]);
+                    resume.iter().fold(analysis, Analysis::resume).steady()
                 })
             }
-            Self::Transient { model, time, solve } => {
-                solve.run.begin([&model.path])?;
-                solve.ask(&model, None, &|analysis, _| analysis.transient(time.concat()))
+            Self::Transient { model, time, solve, states } => {
+                states.check(Some(&model), [&model.path])?;
+                solve.run.begin([&model.path].into_iter().chain(&states.distribution))?;
+                solve.ask(&model, None, &|analysis, _| states.configure(analysis.clone()).transient(time.concat()))
             }
             Self::Mttf { model, failure, mode, solve, no_acceleration } => {
                 solve.run.begin([&model.path])?;
@@ -210,10 +220,13 @@ impl Question {
                 solve.answer(model.configure(model.load()?.analyse()), |it| it.info())
             }
             Self::Lump(args) => args.run(),
-            Self::Query { path, solve, keep } => {
-                solve.run.begin([&path].into_iter().chain(&keep.save))?;
+            Self::Query { path, solve, states, keep } => {
+                let files = [&path].into_iter().chain(&keep.save);
+                states.check(None, files.clone())?;
+                solve.run.begin(files.chain(&states.distribution))?;
                 let model = Model::from_saved(&path)?;
-                solve.answer(keep.configure(model.analyse().resume(&path)), |it| it.steady())
+                let analysis = configured(model.analyse().resume(&path), &[&states, &keep]);
+                solve.answer(analysis, |it| it.steady())
             }
         }
     }

@@ -7,9 +7,9 @@ use rustc_hash::FxHashMap;
 
 use super::error::{Fault, Parsed, ReadError, bail, suggestion, with_warnings};
 use super::limits::NESTING;
-use super::resolve::Scope;
+use super::resolve::{Scope, exact_integer};
 use super::syntax::{Dialect, Kind, Node, Span};
-use crate::network::{Event, Expr, Network, Reward, Type, Variable};
+use crate::network::{Event, Expr, Network, Reward, Type, Var, Variable, View};
 
 /// Reads a measure in PRISM's expression syntax.
 ///
@@ -23,6 +23,19 @@ pub fn parse_measure(text: &str, network: &Network) -> Result<Expr, ReadError> {
 /// Reads a condition on the state, in the syntax of [`parse_measure`].
 pub fn parse_condition(text: &str, network: &Network) -> Result<Expr, ReadError> {
     Measures::new(network).read_condition(text)
+}
+
+/// The items of a list such as `x=1, y=min(2,N)`. Commas in brackets or quotes do not end one.
+pub(crate) fn items(list: &str) -> impl Iterator<Item = &str> {
+    let (mut depth, mut quoted) = (0, false);
+    let ends = move |c: char| {
+        quoted ^= matches!(c, '`' | '"');
+        if !quoted {
+            depth += i32::from(matches!(c, '(' | '[')) - i32::from(matches!(c, ')' | ']'));
+        }
+        c == ',' && depth == 0 && !quoted
+    };
+    list.split(ends).map(str::trim)
 }
 
 /// The names that a network offers to measures.
@@ -67,6 +80,31 @@ impl<'a> Measures<'a> {
     /// As [`parse_condition`].
     pub fn read_condition(&self, text: &str) -> Result<Expr, ReadError> {
         self.read(text, Self::condition).0
+    }
+
+    /// Reads values of variables, as in `x=1,up=false`.
+    pub fn read_values(&self, list: &str) -> Result<Vec<(Var, i64)>, String> {
+        let mut values: Vec<(Var, i64)> = Vec::new();
+        for item in items(list) {
+            let (name, text) =
+                item.rsplit_once('=').ok_or(format!("expected VARIABLE=VALUE, not `{item}`"))?;
+            let read = |text: &str| self.read_measure(text.trim()).map_err(|it| it.headline());
+            let View::Variable(var) = read(name)?.view() else {
+                return Err(format!("`{name}` is no variable or place"));
+            };
+            let variable = &self.network.variables()[var.index()];
+            let value = read(text)?.value().and_then(exact_integer);
+            let value = value.ok_or(format!("`{text}` is no constant whole number or truth value"))?;
+            if let Some(least) = variable.lower.filter(|&least| value < least) {
+                return Err(format!("the least value of `{name}` is {least}"));
+            } else if let Some(most) = variable.upper.filter(|&most| value > most) {
+                return Err(format!("the greatest value of `{name}` is {most}"));
+            } else if values.iter().any(|known| known.0 == var) {
+                return Err(format!("`{name}` is given twice"));
+            }
+            values.push((var, value));
+        }
+        Ok(values)
     }
 
     /// What may not be meant as it is read in a measure or a condition.

@@ -38,7 +38,7 @@ pub use self::decode::{decode, load};
 use self::detect::Format;
 pub use self::error::ReadError;
 pub use self::export::{ExportError, write_apnn, write_descriptor, write_matrix_market};
-pub(crate) use self::measure::Measures;
+pub(crate) use self::measure::{Measures, items};
 pub use self::measure::{parse_condition, parse_measure};
 pub use self::options::ReadOptions;
 pub use self::prism::property::{Property, PropertyFile};

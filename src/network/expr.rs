@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use num_bigint::BigInt;
 use num_traits::{FromPrimitive, ToPrimitive};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 
 use super::op::{CLOSE, Op, ROUNDED, Type, TypeError};
@@ -263,6 +263,21 @@ impl Expr {
             View::Parameter(..) => operands[0],
             View::Throughput(_) => f64::NAN,
             View::Apply(op, _) => op.value(operands),
+        })
+    }
+
+    /// The conditions that it joins with `&`, or else itself.
+    pub(crate) fn conjuncts(&self) -> impl Iterator<Item = &Expr> {
+        let (mut pending, mut seen) = (vec![self], FxHashSet::default());
+        std::iter::from_fn(move || {
+            loop {
+                let next = pending.pop()?;
+                match next.view() {
+                    _ if next.shared_key().is_some_and(|key| !seen.insert(key)) => {}
+                    View::Apply(Op::And, operands) => pending.extend(operands.iter().rev()),
+                    _ => return Some(next),
+                }
+            }
         })
     }
 

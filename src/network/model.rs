@@ -194,6 +194,18 @@ impl Network {
         self.initial = Some(condition.into());
     }
 
+    /// Gives variables other initial values. Of an initial condition, what speaks only of them goes.
+    pub(crate) fn start_with(&mut self, values: &[(Var, i64)]) {
+        values.iter().for_each(|&(var, value)| self.variable_mut(var).initial = Some(value));
+        let Some(condition) = self.initial.take() else { return };
+        if values.len() < self.variables.len() {
+            let is_open = |var: &Var| values.iter().all(|given| given.0 != *var);
+            let kept = condition.conjuncts().filter(|it| it.variables().iter().any(is_open));
+            let given = values.iter().map(|(var, value)| var.equals(*value));
+            self.initial = Some(Expr::all(kept.cloned().chain(given)));
+        }
+    }
+
     /// Changes the declaration of a variable.
     pub fn variable_mut(&mut self, var: Var) -> &mut Variable {
         &mut self.variables[var.index()]

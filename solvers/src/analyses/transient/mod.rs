@@ -65,6 +65,22 @@ pub fn transient(
     Courses::new(&question, at_any_times(question))
 }
 
+/// The distribution at a time above 0, whose errors add up to at most the tolerance.
+#[doc(hidden)]
+pub fn distribution_at(
+    generator: &Generator,
+    initial: &StateFunction,
+    time: f64,
+    settings: &Settings,
+    monitor: &Monitor,
+) -> Result<Solution, SolveError> {
+    generator.check([initial], [], settings)?;
+    let (times, wanted) = (&[time], Wanted::Distribution(settings.tolerance.allowed(1.0)));
+    let question =
+        Question { times, wanted, ..Question::new(generator, initial, &[], settings, monitor) };
+    Solution::new(&question, at_any_times(question))
+}
+
 impl Courses {
     /// Sorts the series of an answer by measure.
     pub(super) fn new(question: &Question, mut answer: Answer) -> Result<Self, SolveError> {
