@@ -71,7 +71,10 @@ pub(super) fn resolve(
                 let mut variables: Vec<(String, Var)> = Vec::new();
                 for name in items(list) {
                     let View::Variable(var) = parse(list, name)?.view() else {
-                        return Err(fault(list, "only a variable or a place has a marginal".into()));
+                        return Err(fault(
+                            list,
+                            "only a variable or a place has a marginal".into(),
+                        ));
                     };
                     if variables.iter().any(|known| known.1 == var) {
                         return Err(fault(list, format!("`{name}` is named twice")));

@@ -182,7 +182,9 @@ impl Question {
             Self::Transient { model, time, solve, states } => {
                 states.check(Some(&model), [&model.path])?;
                 solve.run.begin([&model.path].into_iter().chain(&states.distribution))?;
-                solve.ask(&model, None, &|analysis, _| states.configure(analysis.clone()).transient(time.concat()))
+                solve.ask(&model, None, &|analysis, _| {
+                    states.configure(analysis.clone()).transient(time.concat())
+                })
             }
             Self::Mttf { model, failure, mode, solve, no_acceleration } => {
                 solve.run.begin([&model.path])?;

@@ -70,14 +70,7 @@ impl<'a> Definitions<'a> {
             given.insert(constant.name.as_str(), given_value(constant, text)?);
         }
         let open = constants().filter(|c| c.value.is_none() && !given.contains_key(&*c.name));
-        if let open @ [first, ..] = &open.collect::<Vec<_>>()[..] {
-            let names = listing(open.iter().map(|constant| constant.name.as_str()));
-            let setting = |c: &&Definition| {
-                format!("{}={}", c.name, c.last_value.as_deref().unwrap_or("VALUE"))
-            };
-            let example = open.iter().map(setting).collect::<Vec<_>>().join(",");
-            bail!(first.at, "undefined constant: {names}; give a value with `-c {example}`");
-        }
+        none_open(&Vec::from_iter(open))?;
         Ok(Self { ordered, positions, given })
     }
 
@@ -158,7 +151,17 @@ pub(super) fn literal(value: &Expr, ty: Type) -> Result<Expr, String> {
     }
 }
 
-fn given_value(constant: &Definition, text: &str) -> Parsed<Expr> {
+/// Fails if there are any constants without a value.
+pub(super) fn none_open(open: &[&Definition]) -> Parsed<()> {
+    let [first, ..] = open else { return Ok(()) };
+    let names = listing(open.iter().map(|constant| constant.name.as_str()));
+    let setting =
+        |c: &&Definition| format!("{}={}", c.name, c.last_value.as_deref().unwrap_or("VALUE"));
+    let example = open.iter().map(setting).collect::<Vec<_>>().join(",");
+    bail!(first.at, "undefined constant: {names}; give a value with `-c {example}`")
+}
+
+pub(super) fn given_value(constant: &Definition, text: &str) -> Parsed<Expr> {
     let name = &constant.name;
     let node = Span::new(text, 0).expression(Dialect::Prism);
     let value = node.and_then(|node| Names::default().value(&node)).map_err(|fault| {
@@ -168,7 +171,7 @@ fn given_value(constant: &Definition, text: &str) -> Parsed<Expr> {
         .map_err(|cause| Fault::new(constant.at, format!("the given constant `{name}` {cause}")))
 }
 
-fn unknown_constant(name: &str, known: Vec<&str>) -> Fault {
+pub(super) fn unknown_constant(name: &str, known: Vec<&str>) -> Fault {
     let hint = match suggestion(name, known.iter().copied()) {
         _ if known.is_empty() => "; the model has no constants".to_owned(),
         hint if hint.is_empty() => format!("; the model has {}", listing(known)),

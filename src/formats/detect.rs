@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::error::{Fault, Parsed};
+use super::jani;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Format {
@@ -11,6 +12,7 @@ pub(super) enum Format {
     /// PNML or PNPRO, as the root element says.
     Xml,
     Prism,
+    Jani,
     Descriptor,
     MatrixMarket,
 }
@@ -27,12 +29,16 @@ pub(super) fn detect(text: &str, file: &str) -> Parsed<Format> {
         None => return Err(Fault::new(0, "the file is empty, or holds only comments")),
         Some('\\') => Some(Format::Apnn),
         Some('<') => Some(Format::Xml),
-        Some('{') => Some(Format::Descriptor),
+        Some('{') if jani::is_meant(start) => Some(Format::Jani),
+        Some('{') => {
+            by_extension(file).filter(|it| *it == Format::Jani).or(Some(Format::Descriptor))
+        }
         _ => by_first_word(word),
     };
     let by_modules = || text.contains("endmodule").then_some(Format::Prism);
     by_content.or_else(|| by_extension(file)).or_else(by_modules).ok_or_else(|| {
-        let formats = "APNN, PRISM, PNML, PNPRO, ANDL, a Kronecker descriptor or Matrix Market";
+        let formats =
+            "APNN, PRISM, JANI, PNML, PNPRO, ANDL, a Kronecker descriptor or Matrix Market";
         Fault::new(text.len() - start.len(), format!("unknown format; expected {formats}"))
     })
 }
@@ -66,6 +72,7 @@ fn by_extension(file: &str) -> Option<Format> {
         "andl" => Format::Andl,
         "pnml" | "pnpro" | "xml" => Format::Xml,
         "prism" | "sm" | "pm" | "nm" => Format::Prism,
+        "jani" => Format::Jani,
         "json" => Format::Descriptor,
         "mtx" => Format::MatrixMarket,
         _ => return None,

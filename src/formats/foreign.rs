@@ -26,8 +26,6 @@ const BY_SCIPY: &str = "load it in Python, and write the generator with `scipy.i
 /// Those with the more telling marks come first.
 #[rustfmt::skip]
 const FORMATS: &[Foreign] = &[
-    Foreign("a JANI model", "jani", &[&["\"jani-version\""], &["^{", "\"automata\""]],
-        "use the PRISM or Petri net file that it was made from, if there is one"),
     Foreign("a dynamic fault tree in Storm's JSON format", "", &[&["^{", "\"toplevel\""]], BY_STORM),
     Foreign("a result of Tuckov", "", &[&["^{\"schema\""]], "give the model that it came from"),
     Foreign("an SBML model", "sbml", &[&["<sbml"]],
@@ -87,8 +85,15 @@ const FORMATS: &[Foreign] = &[
 
 /// Texts that only the formats that are read have.
 const NATIVE_NETS: [&str; 5] = ["\\place", "\\beginnet", "<pnml", "<gspn", "places:"];
-const NATIVE_OTHERS: [&str; 5] =
-    ["endmodule", "\nmodule ", "%MatrixMarket", "%matrixmarket", "\"components\""];
+const NATIVE_OTHERS: [&str; 7] = [
+    "endmodule",
+    "\"jani-version\"",
+    "\"automata\"",
+    "\nmodule ",
+    "%MatrixMarket",
+    "%matrixmarket",
+    "\"components\"",
+];
 
 fn refusal(name: &str, advice: &str) -> String {
     format!("this is {name}, which Tuckov does not read as a model; {advice}")

@@ -8,7 +8,9 @@ pub(super) const NESTING: usize = 200;
 pub(super) const UNFOLDED: usize = 1_000_000;
 /// Arcs that unfolding may produce.
 pub(super) const UNFOLDED_ARCS: usize = 5_000_000;
-/// Elements and text nodes of an XML file.
-pub(super) const XML_NODES: u32 = 20_000_000;
+/// Terms that the functions, arrays and automata of a JANI model may unfold to.
+pub(super) const UNFOLDED_TERMS: usize = 20_000_000;
+/// Elements and text nodes of an XML file, and values of a JANI file.
+pub(super) const NODES: u32 = 20_000_000;
 /// Rows of a matrix.
 pub(super) const MATRIX_ROWS: usize = 50_000_000;

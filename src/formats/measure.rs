@@ -94,7 +94,8 @@ impl<'a> Measures<'a> {
             };
             let variable = &self.network.variables()[var.index()];
             let value = read(text)?.value().and_then(exact_integer);
-            let value = value.ok_or(format!("`{text}` is no constant whole number or truth value"))?;
+            let value =
+                value.ok_or(format!("`{text}` is no constant whole number or truth value"))?;
             if let Some(least) = variable.lower.filter(|&least| value < least) {
                 return Err(format!("the least value of `{name}` is {least}"));
             } else if let Some(most) = variable.upper.filter(|&most| value > most) {

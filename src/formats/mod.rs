@@ -21,6 +21,7 @@ mod detect;
 mod error;
 mod export;
 mod foreign;
+mod jani;
 mod limits;
 mod matrix;
 mod measure;
@@ -64,6 +65,7 @@ pub fn read_str(text: &str, file: &str, options: &ReadOptions) -> Result<Network
         Format::Andl => petri::andl::read(text).and_then(lower),
         Format::Xml => petri::read_xml(text, options).and_then(lower),
         Format::Prism => prism::read(text, stem, options),
+        Format::Jani => jani::read(text, stem, options),
         Format::Descriptor => matrix::descriptor::read(text, file, stem, options),
         Format::MatrixMarket => matrix::market::read(text, stem, options),
     };

@@ -99,6 +99,10 @@ pub struct Event {
 }
 
 impl Event {
+    /// The priority of the immediate events of a Markov automaton. No weights choose among those
+    /// that are enabled together, so the model is a chain only if the choice makes no difference.
+    pub(crate) const OPEN_CHOICE: u32 = u32::MAX;
+
     /// An event that occurs after an exponential delay.
     pub fn timed(name: impl Into<String>, command: Command) -> Self {
         Self::synchronized(name, vec![vec![command]])

@@ -278,6 +278,11 @@ impl Network {
         &self.events
     }
 
+    /// Whether it may leave a choice between immediate events open, as a Markov automaton does.
+    pub(crate) fn has_open_choices(&self) -> bool {
+        self.events.iter().filter(|event| event.priority == Some(Event::OPEN_CHOICE)).count() > 1
+    }
+
     /// The named expressions.
     pub fn formulas(&self) -> &[(String, Expr)] {
         &self.formulas

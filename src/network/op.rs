@@ -147,15 +147,20 @@ impl Op {
         matches!(self, Op::Eq | Op::Ne | Op::Lt | Op::Le | Op::Gt | Op::Ge)
     }
 
-    pub(super) fn check(self, operands: &[Type]) -> Result<(), TypeError> {
-        let found = operands.len();
-        let expected = match self {
-            _ if self.is_associative() => found.max(1),
+    /// The number of its operands, unless it takes any number.
+    pub(crate) fn arity(self) -> Option<usize> {
+        Some(match self {
+            _ if self.is_associative() => return None,
             Op::Neg | Op::Floor | Op::Ceil | Op::Round | Op::Not | Op::Factorial => 1,
             Op::Sin | Op::Cos | Op::Tan | Op::Asin | Op::Acos | Op::Atan => 1,
             Op::Ite => 3,
             _ => 2,
-        };
+        })
+    }
+
+    pub(super) fn check(self, operands: &[Type]) -> Result<(), TypeError> {
+        let found = operands.len();
+        let expected = self.arity().unwrap_or(found.max(1));
         if found != expected {
             return Err(TypeError::Arity { op: self, expected, found });
         }

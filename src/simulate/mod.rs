@@ -36,6 +36,10 @@ pub(crate) fn dynamics(
     model: &Model,
     measures: &[(String, Expr)],
 ) -> Result<Arc<dyn Dynamics>, Error> {
+    if model.network().has_open_choices() {
+        let cause = "simulation cannot tell whether the choices of a Markov automaton matter";
+        return Err(Error::usage(cause));
+    }
     Ok(Arc::new(Shared(Arc::new(model::Model::new(model, measures)?))))
 }
 

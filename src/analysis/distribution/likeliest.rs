@@ -164,7 +164,8 @@ impl Bounds {
         loop {
             let (mut beams, mut dropped, mut work) = (Vec::new(), 0.0_f64, 0);
             for node in 0..self.outside.len() {
-                let (beam, lost) = self.beam(node, &beams, Best::new(width, floor), &mut work, monitor)?;
+                let (beam, lost) =
+                    self.beam(node, &beams, Best::new(width, floor), &mut work, monitor)?;
                 dropped = dropped.max(lost);
                 beams.push(beam);
             }
@@ -172,7 +173,8 @@ impl Bounds {
             let found = entries.map(|(place, &entry)| (entry, self.state(&beams, place)));
             let found: Vec<_> = found.filter(|it| states.contains(&it.1)).take(count).collect();
             let last = found.get(count - 1).map_or(0.0, |it| it.0);
-            let is_certain = dropped <= last * (1.0 + slack) || states.count() == found.len().into();
+            let is_certain =
+                dropped <= last * (1.0 + slack) || states.count() == found.len().into();
             if is_certain || work > MOST_WORK {
                 let states = found.into_iter().map(|it| it.1).collect();
                 return Ok(Found { states, doubt: (!is_certain).then_some(dropped / last) });

@@ -158,7 +158,8 @@ fn named(network: &Network, values: &[i64]) -> (String, Expr) {
     let all = || values.iter().enumerate().map(|(index, &value)| (network.var(index), value));
     let shown = all().zip(network.variables());
     let shown = shown.filter(|((_, value), it)| !is_long || *value != it.initial_value());
-    let shown = shown.map(|((var, value), it)| format!("{}={}", it.name, spell(network, var, value)));
+    let shown =
+        shown.map(|((var, value), it)| format!("{}={}", it.name, spell(network, var, value)));
     let name = match Vec::from_iter(shown).join(",") {
         name if name.is_empty() => "all as at the start".to_owned(),
         name if is_long => name + ", others as at the start",

@@ -13,6 +13,15 @@ impl Share {
     pub const WHOLE: Self = Self { value: 1.0, slope: 0.0 };
 }
 
+/// Where a vanishing state leads.
+#[derive(Default)]
+pub struct Fate {
+    /// Tangible states and their probabilities.
+    pub ends: Vec<(u32, Share)>,
+    /// Immediate events, and how often each fires on average.
+    pub firings: Vec<(usize, f64)>,
+}
+
 /// A state's fate as a mixture of the fates of others, and the firings on the way to them.
 #[derive(Clone, Default)]
 pub struct Mixture {

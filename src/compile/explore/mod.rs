@@ -1,6 +1,7 @@
 //! Finds the local states and the reachable set together, by saturation.
 
 mod actions;
+mod choices;
 mod initial;
 mod limits;
 mod merge;

@@ -11,10 +11,12 @@ use rustc_hash::FxHashMap;
 
 use super::Explorer;
 use super::actions::Weighted;
-use super::mixture::{Mixture, Share};
+use super::choices::{self, Choice};
+use super::mixture::{Fate, Mixture, Share};
 use crate::compile::algebra::{Index, Needs, either};
 use crate::compile::error::{location, title};
 use crate::compile::{CompileError, faults};
+use crate::network::Event;
 
 /// The most vanishing states that one timed event may lead through. More are likely to be endless.
 const MOST_VANISHING: usize = 500_000;
@@ -29,21 +31,14 @@ struct Immediate {
     faulty: bool,
 }
 
-/// Where a vanishing state leads.
-#[derive(Default)]
-pub struct Fate {
-    /// Tangible states and their probabilities.
-    pub ends: Vec<(u32, Share)>,
-    /// Immediate events, and how often each fires on average.
-    pub firings: Vec<(usize, f64)>,
-}
-
 /// Why a vanishing state cannot be eliminated. That is an error only if it is reachable.
 #[derive(Clone, Copy)]
 enum Stuck {
     Faulty,
     Looping,
     Endless,
+    /// It matters whether its event or this other one occurs.
+    Undecided(usize),
 }
 
 /// The immediate events of one component.
@@ -55,6 +50,8 @@ pub struct Immediates {
     /// `None` for a state that stays, since it is tangible or stuck.
     fates: FxHashMap<u32, Option<Rc<Fate>>>,
     stuck: BTreeMap<u32, (Stuck, usize)>,
+    /// The open choices in the states that are being eliminated.
+    choices: FxHashMap<u32, Vec<Choice>>,
 }
 
 impl Immediates {
@@ -90,16 +87,43 @@ impl Explorer<'_> {
         }
         if !immediates.fates.contains_key(&state) {
             let equations = self.equations(level, state);
+            let states: Vec<u32> = equations.iter().map(|equation| equation.0).collect();
             self.eliminate(level, equations);
+            if self.finds_undecided(level, &states) {
+                let equations = self.equations(level, state);
+                self.eliminate(level, equations);
+                self.immediates[level as usize].choices.clear();
+            }
         }
         self.immediates[level as usize].fates[&state].clone()
+    }
+
+    /// Gives up the states in which an open choice matters. If there are any, the fates of the
+    /// other `states` are forgotten, since they may pass through those.
+    fn finds_undecided(&mut self, level: u32, states: &[u32]) -> bool {
+        let Immediates { fates, choices, .. } = &mut self.immediates[level as usize];
+        let undecided = |(state, choices): (u32, Vec<Choice>)| {
+            Some((state, choices::differing(&choices, fates, self.network)?))
+        };
+        let undecided: Vec<_> = choices.drain().filter_map(undecided).collect();
+        if undecided.is_empty() {
+            return false;
+        }
+        let immediates = &mut self.immediates[level as usize];
+        for state in states.iter().filter(|state| !immediates.stuck.contains_key(state)) {
+            immediates.fates.remove(state);
+        }
+        for (state, [one, other]) in undecided {
+            immediates.give_up(state, Stuck::Undecided(other), one);
+        }
+        true
     }
 
     /// The next firings in a state, unless it stays.
     fn firings(&mut self, level: u32, state: u32) -> Option<Mixture> {
         let events = std::mem::take(&mut self.immediates[level as usize].events);
         let (mut mixture, mut outcomes) = (Mixture::default(), Vec::new());
-        let mut faulty = None;
+        let (mut faulty, mut choices) = (None, Vec::new());
         self.enter(level, state);
         let needs = |event: &Immediate| match event.faulty {
             true => Needs::new(),
@@ -113,7 +137,7 @@ impl Explorer<'_> {
         let candidates = self.actions.algebra.candidates(index);
         for rivals in candidates.chunk_by(|&a, &b| events[a].priority == events[b].priority) {
             for rival in rivals.iter().map(|&position| &events[position]) {
-                let before = self.actions.faults;
+                let (before, mut own) = (self.actions.faults, Mixture::default());
                 for (summands, value, slope) in
                     [(&rival.summands, 1.0, 0.0), (&rival.slopes, 0.0, 1.0)]
                 {
@@ -123,8 +147,12 @@ impl Explorer<'_> {
                         let share =
                             Share { value: value * outcome.weight, slope: slope * outcome.weight };
                         mixture.add(share, target, [(rival.event, 1.0)]);
+                        if rival.priority == Event::OPEN_CHOICE {
+                            own.add(share, target, [(rival.event, 1.0)]);
+                        }
                     }
                 }
+                choices.extend(own.leads_anywhere().then_some((rival.event, own)));
                 if (rival.faulty || self.actions.faults > before)
                     && self.diagnose(level, state, rival.event).is_some()
                 {
@@ -137,6 +165,7 @@ impl Explorer<'_> {
         }
         let immediates = &mut self.immediates[level as usize];
         immediates.events = events;
+        immediates.choices.extend((choices.len() > 1).then_some((state, choices)));
         match faulty {
             Some(event) => immediates.give_up(state, Stuck::Faulty, event),
             None if !mixture.leads_anywhere() => drop(immediates.fates.insert(state, None)),
@@ -253,6 +282,7 @@ impl Explorer<'_> {
                     "time never passes from the state {place} on: the immediate transition {name} \
                      is part of a loop without exit"
                 ),
+                Stuck::Undecided(other) => choices::refusal(self.network, &place, [index, other]),
                 Stuck::Endless => format!(
                     "from the state {place}, immediate transitions such as {name} lead through \
                      more than {MOST_VANISHING} markings before time passes"

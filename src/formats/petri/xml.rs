@@ -9,14 +9,14 @@ use rustc_hash::FxHashSet;
 use super::net::warn_unread;
 use crate::formats::ReadOptions;
 use crate::formats::error::{Fault, Parsed, bail, listing};
-use crate::formats::limits::{NESTING, XML_NODES};
+use crate::formats::limits::{NESTING, NODES};
 use crate::formats::syntax::{Dialect, Node, Span};
 
 /// Parses a document, and hands its root to a reader.
 pub(super) fn parse<T>(text: &str, read: impl FnOnce(Element<'_>) -> Parsed<T>) -> Parsed<T> {
     check_markup(text)?;
     let text = without_late_declaration(text);
-    let limits = ParsingOptions { allow_dtd: true, nodes_limit: XML_NODES, ..Default::default() };
+    let limits = ParsingOptions { allow_dtd: true, nodes_limit: NODES, ..Default::default() };
     let document = Document::parse_with_options(&text, limits).map_err(|e| malformed(&text, &e))?;
     read(Element { node: document.root_element(), read: &RefCell::default() })
 }
@@ -82,9 +82,7 @@ fn malformed(text: &str, error: &roxmltree::Error) -> Fault {
         UnclosedRootNode | UnexpectedEndOfStream => {
             Fault::new(text.len(), "the file is cut off: an XML element is never closed")
         }
-        NodesLimitReached => {
-            Fault::unplaced(format!("more than the limit of {XML_NODES} XML nodes"))
-        }
+        NodesLimitReached => Fault::unplaced(format!("more than the limit of {NODES} XML nodes")),
         _ => {
             let position = error.pos();
             let lines = text.split_inclusive('\n').take((position.row as usize).saturating_sub(1));

@@ -76,6 +76,7 @@ impl<'a> Symmetry<'a> {
         let mut commands = network.events().iter().flat_map(Event::commands);
         if colours::count(&colours::declared(network)) == network.variables().len()
             || network.initial_condition().is_some()
+            || network.has_open_choices()
             || commands.any(|command| !command.matrices.is_empty())
         {
             return None;
