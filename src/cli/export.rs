@@ -15,6 +15,7 @@ Without --output, the model goes to standard output.
 
 Examples:
   tuckov export kanban.sm -c t=2 --output kanban.apnn
+  tuckov export nodes.apnn --output nodes.jani
   tuckov export nodes.apnn --format descriptor > nodes.json
   tuckov export small.pnml --output generator.mtx";
 
@@ -48,6 +49,11 @@ pub(super) enum Format {
     Descriptor,
     /// A Petri net (.apnn)
     Apnn,
+    /// A JANI model, for Storm and the Modest Toolset (.jani)
+    Jani,
+    /// A model in the PRISM language (.prism, .sm)
+    #[value(alias = "sm")]
+    Prism,
     /// The generator on the reachable states, as one sparse matrix (.mtx)
     #[value(alias = "mtx")]
     MatrixMarket,
@@ -76,12 +82,18 @@ impl Target {
         };
         let format = self.format.or_else(by_extension).unwrap_or(Format::Descriptor);
         // A net is compiled too, as it would hide faults: it blocks where a variable leaves its range.
-        let compiled = analysis.compiled()?;
+        let is_literal = matches!(format, Format::Jani | Format::Prism);
+        let compiled = (!is_literal).then(|| analysis.compiled()).transpose()?;
+        let network = analysis.model.network();
         let write = |mut out: &mut dyn Write| {
-            let warnings = match format {
-                Format::Apnn => formats::write_apnn(analysis.model.network(), &mut out),
-                Format::Descriptor => formats::write_descriptor(&compiled, &mut out),
-                Format::MatrixMarket => formats::write_matrix_market(&compiled, &mut out),
+            let warnings = match (format, &compiled) {
+                (Format::Apnn, _) => formats::write_apnn(network, &mut out),
+                (Format::Descriptor, Some(chain)) => formats::write_descriptor(chain, &mut out),
+                (Format::MatrixMarket, Some(chain)) => {
+                    formats::write_matrix_market(chain, &mut out)
+                }
+                (Format::Prism, _) => formats::write_prism(network, &mut out),
+                _ => formats::write_jani(network, &mut out),
             };
             let warnings = warnings.map_err(|error| match error {
                 ExportError::Io(error) => error,

@@ -38,7 +38,9 @@ pub(crate) use self::decode::load_from;
 pub use self::decode::{decode, load};
 use self::detect::Format;
 pub use self::error::ReadError;
-pub use self::export::{ExportError, write_apnn, write_descriptor, write_matrix_market};
+pub use self::export::{
+    ExportError, write_apnn, write_descriptor, write_jani, write_matrix_market, write_prism,
+};
 pub(crate) use self::measure::{Measures, items};
 pub use self::measure::{parse_condition, parse_measure};
 pub use self::options::ReadOptions;
