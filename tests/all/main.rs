@@ -18,4 +18,5 @@ mod released;
 mod saved;
 mod shell;
 mod simulation;
+mod storm;
 mod trust;

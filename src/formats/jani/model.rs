@@ -80,24 +80,21 @@ impl<'a> Model<'a> {
             self.symbols.transients.iter().zip(rewards)
         {
             let in_states = located.as_ref().unwrap_or(initial);
-            match reward {
-                Some(reward) if initial.ty() == Type::Bool => {
-                    if located.is_some() || reward.events.is_empty() {
-                        self.network.add_label(name, in_states);
-                    }
+            if initial.ty() == Type::Bool {
+                // One that only edges set passes a value, and says nothing of states.
+                if located.is_some() || reward.is_some_and(|reward| reward.events.is_empty()) {
+                    self.network.add_label(name, in_states);
                 }
-                Some(reward) if in_states.value() == Some(0.0) => {
-                    self.network.add_reward(name, reward)
-                }
-                Some(reward) => self.network.add_reward(name, reward.in_states(in_states)),
-                None if located.is_some() && initial.ty() == Type::Bool => {
-                    self.network.add_label(name, in_states)
-                }
-                None => {}
+            } else if let Some(mut reward) = reward {
+                reward.states.extend((in_states.value() != Some(0.0)).then(|| in_states.clone()));
+                self.network.add_reward(name, reward);
             }
         }
     }
+}
 
+#[expect(dead_code)]
+impl<'a> Model<'a> {
     /// Whether some of its edges take no time.
     pub fn has_immediates(&self) -> bool {
         self.steps.iter().any(|steps| !steps.is_timed)

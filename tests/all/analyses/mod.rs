@@ -2,6 +2,7 @@
 
 mod check;
 mod commands;
+mod distributions;
 mod references;
 mod studies;
 

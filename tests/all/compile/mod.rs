@@ -2,6 +2,7 @@
 
 mod components;
 mod derivatives;
+mod exported;
 mod faults;
 mod index;
 mod interpreter;

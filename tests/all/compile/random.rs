@@ -13,7 +13,7 @@ use super::{monitor, try_compile};
 const TOP: i64 = 3;
 
 /// Draws expressions over some variables.
-struct Dice {
+pub struct Dice {
     rng: Rng,
     vars: Vec<Var>,
 }
@@ -67,7 +67,7 @@ impl Dice {
         }
     }
 
-    fn rate(&mut self, depth: usize) -> Expr {
+    pub fn rate(&mut self, depth: usize) -> Expr {
         let below = depth.saturating_sub(1);
         match self.rng.usize(..if depth == 0 { 2 } else { 8 }) {
             0 => (0.25 + self.rng.f64()).into(),
@@ -115,7 +115,7 @@ impl Dice {
     }
 }
 
-fn modules(seed: u64) -> (Network, Dice) {
+pub fn modules(seed: u64) -> (Network, Dice) {
     let mut network = Network::new("modules");
     let mut dice = Dice::new(seed, &mut network, |variable| variable.range(0, TOP));
     let vars = dice.vars.clone();
@@ -128,7 +128,7 @@ fn modules(seed: u64) -> (Network, Dice) {
     (network, dice)
 }
 
-fn net(seed: u64) -> (Network, Dice) {
+pub fn net(seed: u64) -> (Network, Dice) {
     let mut network = Network::new("net");
     let mut dice = Dice::new(seed, &mut network, |variable| variable);
     for index in 0..7 {

@@ -1,6 +1,6 @@
 //! What is written reads back as the same chain.
 
-use tuckov::formats::{ExportError, write_apnn, write_descriptor, write_matrix_market};
+use tuckov::formats::{ExportError, write_apnn, write_descriptor, write_jani, write_prism, write_matrix_market};
 use tuckov::network::{Command, Network, Variable};
 
 use super::support::*;
@@ -127,4 +127,75 @@ fn losses_are_reported() {
     let warnings = write_matrix_market(&compiled(&network), &mut Vec::new()).unwrap();
     assert!(warnings[0].contains("one of 6 states"), "{warnings:?}");
     assert!(write_apnn(&read(MIXED), &mut Vec::new()).unwrap()[0].contains("labels or rewards"));
+}
+
+/// Each model as JANI and, unless it has immediate events, in the PRISM language.
+fn in_both_languages() -> Vec<(Solved, &'static str, String)> {
+    let several_starts = format!("{MIXED} init x = y endinit");
+    let workshop = tuckov::Example::named("workshop").unwrap().text();
+    let mut all = Vec::new();
+    for text in models().chain([&*several_starts.leak(), &*workshop.leak()]) {
+        let network = read(text);
+        all.push((Solved::new(&network), "jani", written(|out| write_jani(&network, out))));
+        if network.events().iter().all(|event| event.priority.is_none()) {
+            all.push((Solved::new(&network), "prism", written(|out| write_prism(&network, out))));
+        }
+    }
+    all
+}
+
+#[test]
+fn jani_and_prism_keep_parameters_labels_rewards_and_initial_states() {
+    for (original, _, text) in in_both_languages() {
+        let copy = Solved::text(&text);
+        let [ours, theirs] = [&original, &copy].map(|it| it.model.network());
+        assert_eq!(copy.states.len(), original.states.len());
+        assert_eq!(copy.model.initial_states().count(), original.model.initial_states().count());
+        assert_eq!(theirs.parameters().len(), ours.parameters().len(), "{text}");
+        assert_eq!(measures(theirs).len(), measures(ours).len(), "{text}");
+        for (ours, theirs) in measures(ours).iter().zip(measures(theirs)) {
+            assert_close(copy.mean(&theirs), original.mean(ours));
+        }
+        let sum = |network: &Network| {
+            Vec::from_iter(network.variables().iter().map(|it| format!("`{}`", it.name))).join("+")
+        };
+        assert_close(copy.mean(&sum(theirs)), original.mean(&sum(ours)));
+    }
+}
+
+/// The labels, and then the rewards.
+fn measures(network: &Network) -> Vec<String> {
+    let labels = network.labels().iter().map(|(name, _)| format!("\"{name}\""));
+    labels.chain(network.rewards().iter().map(|(name, _)| format!("reward(\"{name}\")"))).collect()
+}
+
+#[test]
+#[cfg_attr(not(has_storm), ignore = "needs Python with stormpy")]
+fn storm_gets_our_values_from_jani_and_prism() {
+    let folder = tempfile::tempdir().unwrap();
+    for (original, extension, text) in in_both_languages() {
+        let path = folder.path().join("model").with_extension(extension);
+        std::fs::write(&path, &text).unwrap();
+        let (copy, mut properties, mut ours) = (read(&text), Vec::new(), Vec::new());
+        properties.extend(copy.labels().iter().map(|(name, _)| format!("LRAmin=? [\"{name}\"]")));
+        properties.extend(copy.rewards().iter().map(|(name, _)| format!("R{{\"{name}\"}}min=? [LRA]")));
+        ours.extend(measures(original.model.network()).iter().map(|it| original.mean(it)));
+        let mut variables = copy.variables().iter().zip(original.model.network().variables());
+        if let Some((theirs, own)) = variables.find(|it| it.0.name.starts_with(&it.1.name[..1]) && !it.0.boolean) {
+            properties.push(format!("LRAmin=? [{} = 1]", theirs.name));
+            ours.push(original.mean(&format!("`{}` = 1", own.name)));
+        }
+        let found = crate::storm::values(&properties.join(";"), &[path]).remove(0);
+        assert!(found.len() == ours.len() && !ours.is_empty(), "{text}");
+        found.into_iter().zip(ours).for_each(|(storm, ours)| crate::storm::assert_agrees(storm, ours, &text));
+    }
+}
+
+#[test]
+fn names_and_operators_that_the_languages_lack_are_reported() {
+    let network = read(&QUEUES[2].1.replace("state", "player"));
+    assert!(write_prism(&network, &mut Vec::new()).unwrap()[0].contains("`player` to `player_`"));
+    let network = read(&edit(QUEUES[2].1, "-> 2", "-> 2 + sin(state)"));
+    let mut out = Vec::new();
+    assert!(write_jani(&network, &mut out).unwrap_err().to_string().contains("`sin`") && out.is_empty());
 }

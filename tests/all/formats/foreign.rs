@@ -11,7 +11,6 @@ fn a_known_format_is_named_by_its_content() {
         (b"|0|\n|\nf 0 2 0 2 0 0 0", "GreatSPN"),
         (b"|256\n%\n|", "GreatSPN"),
         (b"f = 0.1;\nUp = (fail, f).Down;\nDown = (repair, 2).Up;\nUp", "PEPA"),
-        (br#"{"jani-version": 1, "type": "ctmc"}"#, "JANI"),
         (b"const int N = 2;\nprocess P() { rate(2) {= x = 1 =}; P() }", "Modest"),
         (b"<?xml version='1.0'?><sbml level='3'/>", "SBML"),
         (b"<net id='0' netclass='eDSPN'/>", "TimeNET"),

@@ -6,6 +6,7 @@ mod encodings;
 mod export;
 mod foreign;
 mod fuzz;
+mod jani;
 mod limits;
 mod matrices;
 mod measures;

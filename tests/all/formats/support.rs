@@ -8,7 +8,7 @@ use tuckov::network::Network;
 use tuckov_solvers::{Limits, Monitor};
 
 /// One queue with room for 3, arrivals at rate 0.5 and service at rate 2, in every format.
-pub const QUEUES: [(&str, &str); 9] = [
+pub const QUEUES: [(&str, &str); 10] = [
     ("queue.apnn", include_str!("samples/queue.apnn")),
     ("snoopy.apnn", include_str!("samples/snoopy.apnn")),
     ("queue.sm", include_str!("samples/queue.sm")),
@@ -18,6 +18,7 @@ pub const QUEUES: [(&str, &str); 9] = [
     ("queue.pnpro", include_str!("samples/queue.pnpro")),
     ("queue-v1.json", include_str!("samples/queue-v1.json")),
     ("queue.mtx", include_str!("samples/queue.mtx")),
+    ("queue.jani", include_str!("samples/queue.jani")),
 ];
 
 /// The mean length of that queue.
