@@ -23,7 +23,8 @@ fn main() {
         println!("cargo::rustc-env=TUCKOV_PYTHON={}", python.display());
     }
     println!("cargo::rerun-if-env-changed=TUCKOV_STORM");
-    let mut pythons = env::var_os("TUCKOV_STORM").map(PathBuf::from).into_iter().chain(on_path("python3"));
+    let mut pythons =
+        env::var_os("TUCKOV_STORM").map(PathBuf::from).into_iter().chain(on_path("python3"));
     if let Some(python) = pythons.find(|python| has(python, "stormpy")) {
         println!("cargo::rustc-cfg=has_storm");
         println!("cargo::rustc-env=TUCKOV_STORM_PYTHON={}", python.display());

@@ -21,9 +21,12 @@ fn values(report: &Report) -> Vec<f64> {
 fn a_joint_marginal_has_each_combination() {
     let folder = Folder::with_model(PAIR);
     let json = folder.run("steady model --marginal x,b --json").json(0);
-    let expected = [("x=0,b=false", 0.2), ("x=0,b=true", 0.6), ("x=1,b=false", 0.05), ("x=1,b=true", 0.15)];
+    let expected =
+        [("x=0,b=false", 0.2), ("x=0,b=true", 0.6), ("x=1,b=false", 0.05), ("x=1,b=true", 0.15)];
     assert!(json["measures"].as_object().unwrap().keys().eq(expected.map(|it| it.0)));
-    expected.iter().for_each(|(name, value)| assert_close(&json["measures"][name]["value"], *value));
+    expected
+        .iter()
+        .for_each(|(name, value)| assert_close(&json["measures"][name]["value"], *value));
     let simulated = "steady model --marginal b,x --method simulation --tol 0.02 --json";
     folder.run(simulated).gives("b=true,x=0", 0.6, 0.04);
     folder.run("steady model --marginal x,x").refuses(&["twice"]);
@@ -33,7 +36,9 @@ fn a_joint_marginal_has_each_combination() {
 fn a_joint_marginal_tells_like_units_apart() {
     let copies = (2..=6).map(|k| format!("module m{k} = m1 [x1=x{k}, x{k}=x1] endmodule\n"));
     let text = "ctmc module m1 x1 : [0..1]; [] x1=0 -> 1 : (x1'=1);
-        [] x1=1 -> 3 / (x1+x2+x3+x4+x5+x6) : (x1'=0); endmodule\n".to_owned() + &String::from_iter(copies);
+        [] x1=1 -> 3 / (x1+x2+x3+x4+x5+x6) : (x1'=0); endmodule\n"
+        .to_owned()
+        + &String::from_iter(copies);
     // With k units down, a given one is down and another up in k (6 - k) of 30 cases.
     let weights = [1.0, 2.0, 10.0 / 3.0, 40.0 / 9.0, 40.0 / 9.0, 80.0 / 27.0, 80.0 / 81.0];
     let cases = weights.iter().zip(0..).map(|(weight, k)| weight * f64::from(k * (6 - k)) / 30.0);
@@ -47,7 +52,8 @@ fn a_joint_marginal_tells_like_units_apart() {
 #[test]
 fn the_most_likely_states_are_the_first_of_all() {
     for (name, size) in [("exclusion", 9), ("overflow", 2), ("kanban", 1), ("availability", 3)] {
-        let model = Model::parse(&Example::named(name).unwrap().size(size).unwrap().text()).unwrap();
+        let model =
+            Model::parse(&Example::named(name).unwrap().size(size).unwrap().text()).unwrap();
         let folder = Folder::with_model("");
         let all = model.analyse().tol(1e-9).write_distribution(folder.path("all.csv"));
         let report = all.most_likely(12).steady().unwrap();
@@ -129,7 +135,9 @@ fn every_analysis_can_start_in_another_state() {
     folder.run("mttf model --failure x=0 --from x=2 -c N=2 --json").gives("mttf", 1.125, 1e-6);
     std::fs::write(folder.path("up.csl"), r#""up": P=? [F<=1 x=0]"#).unwrap();
     folder.run("check model up.csl --from x=1 --json").gives("up", -(-2.0_f64).exp_m1(), 1e-6);
-    for (values, cause) in [("x=2", "greatest"), ("y=1", "unknown"), ("x", "="), ("x=0,x=1", "twice")] {
+    for (values, cause) in
+        [("x=2", "greatest"), ("y=1", "unknown"), ("x", "="), ("x=0,x=1", "twice")]
+    {
         folder.run(&format!("steady model --from {values}")).refuses(&[cause]);
     }
     // Of an initial condition, what speaks of the other variables stays.

@@ -27,7 +27,10 @@ fn exported(seeds: u64) -> Vec<(Network, &'static str, String)> {
         let is_timed = network.events().iter().all(|event| event.priority.is_none());
         assert_eq!(write_prism(&network, &mut prism).is_ok(), is_timed);
         for (extension, text) in [("jani", jani), ("prism", prism)] {
-            all.extend((!text.is_empty()).then(|| (network.clone(), extension, String::from_utf8(text).unwrap())));
+            all.extend(
+                (!text.is_empty())
+                    .then(|| (network.clone(), extension, String::from_utf8(text).unwrap())),
+            );
         }
     }
     assert!(all.len() as u64 > seeds);
@@ -39,7 +42,8 @@ fn earned(network: &Network) -> [f64; 2] {
     let (model, reward) = (Model::from(network.clone()), &network.rewards()[0].1);
     let analysis = model.analyse().measure_expr("all", reward.rate());
     let analysis = analysis.measure_expr("states", reward.state_part()).threads(1);
-    let report = analysis.settings(|it| it.vectors(tuckov::Vectors::Full)).transient([1.0]).unwrap();
+    let report =
+        analysis.settings(|it| it.vectors(tuckov::Vectors::Full)).transient([1.0]).unwrap();
     [report.measures()[0].accumulated[0].value, report.value("states").unwrap().value]
 }
 
@@ -61,7 +65,9 @@ fn random_models_read_back_as_the_same_chain() {
         for (state, flow) in &ours {
             let theirs = &theirs[&moved(state)].to;
             assert_eq!(flow.to.len(), theirs.len(), "{text}");
-            flow.to.iter().for_each(|(next, rate)| assert_relative_eq!(*rate, theirs[&moved(next)], max_relative = 1e-9));
+            flow.to.iter().for_each(|(next, rate)| {
+                assert_relative_eq!(*rate, theirs[&moved(next)], max_relative = 1e-9)
+            });
         }
         for (ours, theirs) in earned(&original).into_iter().zip(earned(&copy)) {
             assert_relative_eq!(ours, theirs, max_relative = 3e-6, epsilon = 1e-11);
@@ -84,6 +90,9 @@ fn storm_gets_our_values_from_random_models() {
     let paths = Vec::from_iter(all.iter().enumerate().map(write));
     let found = storm::values(r#"R{"earned"}=? [C<=1]; R{"earned"}=? [I=1]"#, &paths);
     for ((network, _, text), values) in all.iter().zip(found) {
-        values.into_iter().zip(earned(network)).for_each(|(storm, ours)| storm::assert_agrees(storm, ours, text));
+        values
+            .into_iter()
+            .zip(earned(network))
+            .for_each(|(storm, ours)| storm::assert_agrees(storm, ours, text));
     }
 }

@@ -11,6 +11,7 @@ pub type State = Vec<i64>;
 pub type Row = BTreeMap<State, f64>;
 
 /// A reachable state has a faulty event, or time stops passing.
+#[derive(Debug)]
 pub struct Fault;
 
 /// Tangible states with their probabilities or rates, and the firings on the way by name.

@@ -1,6 +1,8 @@
 //! What is written reads back as the same chain.
 
-use tuckov::formats::{ExportError, write_apnn, write_descriptor, write_jani, write_prism, write_matrix_market};
+use tuckov::formats::{
+    ExportError, write_apnn, write_descriptor, write_jani, write_matrix_market, write_prism,
+};
 use tuckov::network::{Command, Network, Variable};
 
 use super::support::*;
@@ -178,16 +180,22 @@ fn storm_gets_our_values_from_jani_and_prism() {
         std::fs::write(&path, &text).unwrap();
         let (copy, mut properties, mut ours) = (read(&text), Vec::new(), Vec::new());
         properties.extend(copy.labels().iter().map(|(name, _)| format!("LRAmin=? [\"{name}\"]")));
-        properties.extend(copy.rewards().iter().map(|(name, _)| format!("R{{\"{name}\"}}min=? [LRA]")));
+        properties
+            .extend(copy.rewards().iter().map(|(name, _)| format!("R{{\"{name}\"}}min=? [LRA]")));
         ours.extend(measures(original.model.network()).iter().map(|it| original.mean(it)));
         let mut variables = copy.variables().iter().zip(original.model.network().variables());
-        if let Some((theirs, own)) = variables.find(|it| it.0.name.starts_with(&it.1.name[..1]) && !it.0.boolean) {
+        if let Some((theirs, own)) =
+            variables.find(|it| it.0.name.starts_with(&it.1.name[..1]) && !it.0.boolean)
+        {
             properties.push(format!("LRAmin=? [{} = 1]", theirs.name));
             ours.push(original.mean(&format!("`{}` = 1", own.name)));
         }
         let found = crate::storm::values(&properties.join(";"), &[path]).remove(0);
         assert!(found.len() == ours.len() && !ours.is_empty(), "{text}");
-        found.into_iter().zip(ours).for_each(|(storm, ours)| crate::storm::assert_agrees(storm, ours, &text));
+        found
+            .into_iter()
+            .zip(ours)
+            .for_each(|(storm, ours)| crate::storm::assert_agrees(storm, ours, &text));
     }
 }
 
@@ -197,5 +205,7 @@ fn names_and_operators_that_the_languages_lack_are_reported() {
     assert!(write_prism(&network, &mut Vec::new()).unwrap()[0].contains("`player` to `player_`"));
     let network = read(&edit(QUEUES[2].1, "-> 2", "-> 2 + sin(state)"));
     let mut out = Vec::new();
-    assert!(write_jani(&network, &mut out).unwrap_err().to_string().contains("`sin`") && out.is_empty());
+    assert!(
+        write_jani(&network, &mut out).unwrap_err().to_string().contains("`sin`") && out.is_empty()
+    );
 }

@@ -6,9 +6,7 @@ const NOW: Value = Value::Null;
 
 /// A failure leads to `x=1` or `x=2` by a coin that takes no time. Then come repairs.
 pub fn coin(more: &[Value]) -> Value {
-    let to = |x: i32, share: f64| {
-        json!({"location": "l", "probability": {"exp": share}, "assignments": [set("x", x), set("paid", x)]})
-    };
+    let to = |x: i32, share: f64| json!({"location": "l", "probability": {"exp": share}, "assignments": [set("x", x), set("paid", x)]});
     let edges = [
         edge(op("=", "x", 0), 1, &[set("x", 3)]),
         with(edge(op("=", "x", 3), NOW, &[]), "destinations", json!([to(1, 0.25), to(2, 0.75)])),
@@ -28,7 +26,10 @@ fn edges_without_a_rate_come_first_and_take_no_time() {
 fn a_choice_that_matters_is_refused_and_shown() {
     let message = fault(&coin(&[edge(op("=", "x", 3), NOW, &[set("x", 1)])]));
     assert!(message.contains("nondeterministic") && message.contains("(x=3)"), "{message}");
-    assert!(message.contains("`τ[2]` at line") && message.contains("the edge at line"), "{message}");
+    assert!(
+        message.contains("`τ[2]` at line") && message.contains("the edge at line"),
+        "{message}"
+    );
     // The same choice does no harm in a state that is never reached.
     let unreached = [1, 2].map(|x| edge(op("=", "x", 4), NOW, &[set("x", x)]));
     assert_eq!(solved(&coin(&unreached)).states.len(), 3);
@@ -58,8 +59,12 @@ fn an_order_that_makes_no_difference_is_no_choice() {
 #[test]
 fn edges_without_a_rate_synchronize() {
     let go = |edge| with(edge, "action", "go");
-    let first = [edge(op("=", "x", 0), 1, &[set("x", 1)]), go(edge(op("=", "x", 1), NOW, &[set("x", 0)]))];
-    let second = [go(edge(op("<", "y", 1), NOW, &[set("y", 1)])), edge(not(op("=", "y", 0)), 2, &[set("y", 0)])];
+    let first =
+        [edge(op("=", "x", 0), 1, &[set("x", 1)]), go(edge(op("=", "x", 1), NOW, &[set("x", 0)]))];
+    let second = [
+        go(edge(op("<", "y", 1), NOW, &[set("y", 1)])),
+        edge(not(op("=", "y", 0)), 2, &[set("y", 0)]),
+    ];
     let line = solved(&model("ma", &[counter("x", 1), counter("y", 1)], &[&first, &second]));
     // It is a queue with room for two.
     assert_close(line.mean("x + y"), birth_death(&[0.5; 2]));

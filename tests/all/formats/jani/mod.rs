@@ -34,7 +34,8 @@ fn set(target: impl Into<Value>, value: impl Into<Value>) -> Value {
 /// An edge of an automaton of one location. With a null rate, it takes no time.
 fn edge(guard: impl Into<Value>, rate: impl Into<Value>, assignments: &[Value]) -> Value {
     let destinations = json!([{"location": "l", "assignments": assignments}]);
-    let edge = json!({"location": "l", "guard": {"exp": guard.into()}, "destinations": destinations});
+    let edge =
+        json!({"location": "l", "guard": {"exp": guard.into()}, "destinations": destinations});
     match rate.into() {
         Value::Null => edge,
         rate => with(edge, "rate", json!({"exp": rate})),
@@ -49,9 +50,7 @@ fn with(mut object: Value, key: &str, value: impl Into<Value>) -> Value {
 /// A model with an automaton for each list of edges, all of which synchronize on `go`.
 fn model(kind: &str, variables: &[Value], automata: &[&[Value]]) -> Value {
     let names = Vec::from_iter((1..=automata.len()).map(|number| format!("A{number}")));
-    let automaton = |(name, edges)| {
-        json!({"name": name, "locations": [{"name": "l"}], "initial-locations": ["l"], "edges": edges})
-    };
+    let automaton = |(name, edges)| json!({"name": name, "locations": [{"name": "l"}], "initial-locations": ["l"], "edges": edges});
     json!({
         "jani-version": 1, "name": "test", "type": kind, "actions": [{"name": "go"}],
         "features": ["derived-operators", "arrays", "functions"], "variables": variables,

@@ -47,7 +47,10 @@ fn operators_have_their_meanings() {
     assert_close(value_of(op("%", -1, 3)), 2.0);
     assert_close(value_of(op("/", 1, 2)), 0.5);
     assert_close(value_of(op("-", op("-", 9, 4), op("-", 3, 1))), 3.0);
-    assert_close(value_of(op("log", json!({"constant": "π"}), json!({"constant": "e"}))), std::f64::consts::PI.ln());
+    assert_close(
+        value_of(op("log", json!({"constant": "π"}), json!({"constant": "e"}))),
+        std::f64::consts::PI.ln(),
+    );
 }
 
 /// A ring buffer of three bits, and a recursive function that counts them.
@@ -94,7 +97,8 @@ pub fn passing() -> Value {
         edge(op("<", "x", 2), 1, &[set("x", op("+", "x", 1))]),
     ];
     let receiver = [with(edge(true, op("+", "y", 1), &[later, set("paid", "y")]), "action", "go")];
-    let variables = [counter("x", 2), counter("y", 2), transient("wire", "int"), transient("paid", "real")];
+    let variables =
+        [counter("x", 2), counter("y", 2), transient("wire", "int"), transient("paid", "real")];
     model("ctmc", &variables, &[&sender, &receiver])
 }
 
@@ -111,9 +115,7 @@ fn assignments_follow_their_indices_across_automata() {
 
 /// Two copies of a unit with locations. The first one's repair also mends the second, if need be.
 pub fn units() -> Value {
-    let to = |place: &str, share: f64, cost: i32| {
-        json!({"location": place, "probability": {"exp": share}, "assignments": [set("cost", cost)]})
-    };
+    let to = |place: &str, share: f64, cost: i32| json!({"location": place, "probability": {"exp": share}, "assignments": [set("cost", cost)]});
     let unit = json!({
         "name": "Unit", "initial-locations": ["up"], "locations": [{"name": "up"}, {"name": "down"}],
         "edges": [
@@ -146,7 +148,8 @@ fn open_variables_and_several_locations_give_several_initial_states() {
     let open = |name| with(counter(name, 3), "initial-value", Value::Null);
     let starts = |variables: &[Value], condition: Value| {
         let model = with(units(), "restrict-initial", json!({"exp": condition}));
-        let mut model = with(model, "variables", [variables, &[transient("cost", "real")]].concat());
+        let mut model =
+            with(model, "variables", [variables, &[transient("cost", "real")]].concat());
         model["automata"][0]["initial-locations"] = json!(["up", "down"]);
         compiled(&read(&model.to_string())).initial_states().count()
     };
@@ -175,7 +178,12 @@ fn faults_name_their_line_and_cause() {
         ("[\"arrive\"]", "[\"arrive\", null]", 22, "one entry for each"),
         ("\"name\": \"queue\",", "\"name\": \"queue\", \"name\": \"q\",", 2, "twice"),
         ("0.5}", "0,5}", 4, "expected a field"),
-        ("\"right\": \"state\"", r#""right": {"op": "call", "function": "room", "args": []}"#, 6, "nested"),
+        (
+            "\"right\": \"state\"",
+            r#""right": {"op": "call", "function": "room", "args": []}"#,
+            6,
+            "nested",
+        ),
     ] {
         refused(&edit(QUEUE, old, new), line, cause);
     }
@@ -189,12 +197,24 @@ fn faults_name_their_line_and_cause() {
 #[test]
 fn slips_get_warnings() {
     for (old, new, warning) in [
-        ("\"guard\"", "\"gaurd\"", "line 16, column 8: the unknown field `gaurd` of an edge is ignored; did you mean `guard`"),
+        (
+            "\"guard\"",
+            "\"gaurd\"",
+            "line 16, column 8: the unknown field `gaurd` of an edge is ignored; did you mean `guard`",
+        ),
         ("\"functions\"]", "\"x-timers\"]", "`x-timers` is unknown"),
-        (r#", {"synchronise": ["serve"], "result": "serve"}"#, "", "`serve` for `queue`, so it never occurs"),
+        (
+            r#", {"synchronise": ["serve"], "result": "serve"}"#,
+            "",
+            "`serve` for `queue`, so it never occurs",
+        ),
     ] {
         let network = read(&edit(QUEUE, old, new));
-        assert!(matches!(network.warnings(), [only] if only.contains(warning)), "{:?}", network.warnings());
+        assert!(
+            matches!(network.warnings(), [only] if only.contains(warning)),
+            "{:?}",
+            network.warnings()
+        );
     }
     let remarks = r#""comment": "a \"queue\"", "x-colour": [], "guard""#;
     assert!(read(&edit(QUEUE, "\"guard\"", remarks)).warnings().is_empty());
