@@ -96,13 +96,13 @@ pub struct Event {
     pub parts: Vec<Vec<Command>>,
     /// The priority of an immediate event, where the highest wins; `None` for a timed one.
     pub priority: Option<u32>,
+    /// In a Markov automaton, weights choose only among the immediate events of one alternative.
+    /// Nothing chooses among alternatives, so the model is a chain only if that does not matter.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) alternative: Option<usize>,
 }
 
 impl Event {
-    /// The priority of the immediate events of a Markov automaton. No weights choose among those
-    /// that are enabled together, so the model is a chain only if the choice makes no difference.
-    pub(crate) const OPEN_CHOICE: u32 = u32::MAX;
-
     /// An event that occurs after an exponential delay.
     pub fn timed(name: impl Into<String>, command: Command) -> Self {
         Self::synchronized(name, vec![vec![command]])
@@ -116,7 +116,7 @@ impl Event {
 
     /// A timed event of several participants. Their combinations are never listed.
     pub fn synchronized(name: impl Into<String>, parts: Vec<Vec<Command>>) -> Self {
-        Self { name: name.into(), parts, priority: None }
+        Self { name: name.into(), parts, priority: None, alternative: None }
     }
 
     /// The commands of all its parts.

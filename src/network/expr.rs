@@ -281,6 +281,23 @@ impl Expr {
         })
     }
 
+    /// The variables to which one of its conjuncts gives a value, and those values.
+    pub(crate) fn equations(&self) -> impl Iterator<Item = (Var, i64)> {
+        self.conjuncts().filter_map(|condition| {
+            let (variable, value) = match condition.view() {
+                View::Apply(Op::Not, [variable]) => (variable, 0.0),
+                View::Apply(Op::Eq, [value, variable]) if value.value().is_some() => {
+                    (variable, value.value()?)
+                }
+                View::Apply(Op::Eq, [variable, value]) => (variable, value.value()?),
+                _ if condition.ty() == Type::Bool => (condition, 1.0),
+                _ => return None,
+            };
+            let View::Variable(var) = variable.view() else { return None };
+            Some((var, value as i64))
+        })
+    }
+
     /// The variables that it reads, each once.
     pub fn variables(&self) -> Vec<Var> {
         let mut found = Vec::new();

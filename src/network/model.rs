@@ -280,7 +280,8 @@ impl Network {
 
     /// Whether it may leave a choice between immediate events open, as a Markov automaton does.
     pub(crate) fn has_open_choices(&self) -> bool {
-        self.events.iter().filter(|event| event.priority == Some(Event::OPEN_CHOICE)).count() > 1
+        let mut alternatives = self.events.iter().filter_map(|event| event.alternative);
+        alternatives.next().is_some_and(|first| alternatives.any(|other| other != first))
     }
 
     /// The named expressions.

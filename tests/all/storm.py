@@ -1,6 +1,6 @@
 """Prints the values that Storm finds, as a JSON list with a list for each model.
 
-Usage: storm.py PROPERTIES MODEL... With empty PROPERTIES, those of each JANI model are checked.
+Usage: storm.py MODEL PROPERTIES ... With empty PROPERTIES, a JANI model's own are checked.
 """
 
 import json
@@ -23,4 +23,4 @@ def values(path: str, text: str) -> list[float]:
 
 
 if __name__ == "__main__":
-    print(json.dumps([values(path, sys.argv[1]) for path in sys.argv[2:]]))
+    print(json.dumps(list(map(values, sys.argv[1::2], sys.argv[2::2]))))

@@ -16,7 +16,7 @@ use crate::network::Network;
 /// Probabilities and mean counts that differ by a smaller share are equal but for rounding.
 const ROUNDING: f64 = 1e-11;
 
-/// An enabled event, and the next states if it is chosen.
+/// An event of an enabled alternative, and the next states if that is chosen.
 pub type Choice = (usize, Mixture);
 
 /// A tangible state, or the name of an event.

@@ -6,7 +6,7 @@ use tuckov_solvers::sets::forest::{EMPTY, END, Forest, Node};
 use super::Explorer;
 use crate::compile::CompileError;
 use crate::compile::algebra::{Algebra, Domain, Formula, ONE, ZERO};
-use crate::network::Expr;
+use crate::network::{Expr, Var};
 
 /// The most values that are tried against an initial condition, which takes about a second.
 const MOST_TRIALS: usize = 20_000_000;
@@ -20,6 +20,8 @@ struct Search<'a> {
     algebra: Algebra,
     forest: &'a mut Forest,
     known: FxHashMap<(usize, Formula), Node>,
+    /// The variables that can have only one value.
+    fixed: FxHashMap<Var, i64>,
     trials: usize,
 }
 
@@ -56,9 +58,11 @@ impl Explorer<'_> {
         for (level, var) in (0..).zip(self.layout.iter().flat_map(|group| &group.variables)) {
             domains[var.index()].level = level;
         }
+        // A variable without bounds could not be searched.
+        let fixed = condition.equations().collect();
         let mut algebra = Algebra::new(domains);
         let condition = algebra.lower_condition(condition, None);
-        let mut search = Search { algebra, forest, known: FxHashMap::default(), trials: 0 };
+        let mut search = Search { algebra, forest, known: FxHashMap::default(), fixed, trials: 0 };
         match self.solutions(&mut search, 0, condition)? {
             EMPTY => Err(CompileError::new("no state meets the initial condition")),
             root => Ok(root),
@@ -83,8 +87,11 @@ impl Explorer<'_> {
         let mut partial = vec![(Vec::new(), condition)];
         for &var in &self.layout[level].variables {
             let Domain { level, range, start } = search.algebra.domain(var);
+            let (low, high) = (range.low as i64, range.high as i64);
+            let values =
+                search.fixed.get(&var).map_or(low..=high, |&only| only.max(low)..=only.min(high));
             for (changes, condition) in std::mem::take(&mut partial) {
-                for value in range.low as i64..=range.high as i64 {
+                for value in values.clone() {
                     search.trials += 1;
                     if search.trials > MOST_TRIALS || partial.len() > MOST_TRIALS / 8 {
                         return Err(CompileError::new(format!(

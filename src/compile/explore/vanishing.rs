@@ -16,7 +16,6 @@ use super::mixture::{Fate, Mixture, Share};
 use crate::compile::algebra::{Index, Needs, either};
 use crate::compile::error::{location, title};
 use crate::compile::{CompileError, faults};
-use crate::network::Event;
 
 /// The most vanishing states that one timed event may lead through. More are likely to be endless.
 const MOST_VANISHING: usize = 500_000;
@@ -123,7 +122,7 @@ impl Explorer<'_> {
     fn firings(&mut self, level: u32, state: u32) -> Option<Mixture> {
         let events = std::mem::take(&mut self.immediates[level as usize].events);
         let (mut mixture, mut outcomes) = (Mixture::default(), Vec::new());
-        let (mut faulty, mut choices) = (None, Vec::new());
+        let (mut faulty, mut choices) = (None, BTreeMap::new());
         self.enter(level, state);
         let needs = |event: &Immediate| match event.faulty {
             true => Needs::new(),
@@ -137,7 +136,8 @@ impl Explorer<'_> {
         let candidates = self.actions.algebra.candidates(index);
         for rivals in candidates.chunk_by(|&a, &b| events[a].priority == events[b].priority) {
             for rival in rivals.iter().map(|&position| &events[position]) {
-                let (before, mut own) = (self.actions.faults, Mixture::default());
+                let before = self.actions.faults;
+                let alternative = self.network.events()[rival.event].alternative;
                 for (summands, value, slope) in
                     [(&rival.summands, 1.0, 0.0), (&rival.slopes, 0.0, 1.0)]
                 {
@@ -147,12 +147,15 @@ impl Explorer<'_> {
                         let share =
                             Share { value: value * outcome.weight, slope: slope * outcome.weight };
                         mixture.add(share, target, [(rival.event, 1.0)]);
-                        if rival.priority == Event::OPEN_CHOICE {
+                        if let Some(alternative) = alternative.filter(|_| share.value > 0.0) {
+                            let (_, own) = choices
+                                .entry(alternative)
+                                .or_insert((rival.event, Mixture::default()));
                             own.add(share, target, [(rival.event, 1.0)]);
                         }
                     }
                 }
-                choices.extend(own.leads_anywhere().then_some((rival.event, own)));
+
                 if (rival.faulty || self.actions.faults > before)
                     && self.diagnose(level, state, rival.event).is_some()
                 {
@@ -165,7 +168,9 @@ impl Explorer<'_> {
         }
         let immediates = &mut self.immediates[level as usize];
         immediates.events = events;
-        immediates.choices.extend((choices.len() > 1).then_some((state, choices)));
+        immediates
+            .choices
+            .extend((choices.len() > 1).then(|| (state, choices.into_values().collect())));
         match faulty {
             Some(event) => immediates.give_up(state, Stuck::Faulty, event),
             None if !mixture.leads_anywhere() => drop(immediates.fates.insert(state, None)),

@@ -12,7 +12,7 @@ use super::strict::{Strict, unsupported};
 use crate::compile::Groups;
 use crate::formats::jani::symbol;
 use crate::formats::limits::NESTING;
-use crate::network::{Command, Event, Expr, Network, Op, Type, Variable, View};
+use crate::network::{Command, Expr, Network, Op, Type, Variable, View};
 
 /// Shared parts are written out each time, which could take exponential space.
 const MOST_TERMS: usize = 1 << 20;
@@ -178,9 +178,12 @@ impl<'a> Writer<'a> {
             Vec::from_iter(self.network.events().iter().filter(|it| it.priority.is_some()));
         let variables = self.network.variables().len();
         let mut groups = Groups::new(events.len() + variables);
-        for (position, event) in
-            events.iter().enumerate().filter(|it| it.1.priority != Some(Event::OPEN_CHOICE))
-        {
+        let mut firsts = FxHashMap::default();
+        for (position, event) in events.iter().enumerate() {
+            if let Some(alternative) = event.alternative {
+                groups.join([position, *firsts.entry(alternative).or_insert(position)]);
+                continue;
+            }
             for command in event.commands() {
                 let updates =
                     command.updates.iter().flat_map(|(var, value)| [var.into(), value.clone()]);

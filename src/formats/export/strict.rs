@@ -173,10 +173,15 @@ impl Strict {
     fn as_type(&self, expr: &Expr, ty: Type) -> Result<Expr, ExportError> {
         let strict = expr.fold(|part, operands: &[Result<Expr, String>]| {
             let operands = operands.iter().cloned().collect::<Result<Vec<_>, _>>();
+            let is_literal = matches!(part.view(), View::Apply(..))
+                && operands.iter().flatten().all(|it| matches!(it.view(), View::Constant(_)));
             match (operands.and_then(|operands| self.part(part, operands)), part.value()) {
                 // Only an error in the model can reach what is undefined.
-                (_, Some(value)) if value.is_nan() => Ok(convert(0.into(), part.ty())),
-                (Err(_), Some(value)) if value.is_finite() => Ok(convert(value.into(), part.ty())),
+                (_, Some(value)) if value.is_nan() => Ok(literal(0.0, part.ty())),
+                (Ok(_), Some(value)) if is_literal && value.is_finite() => {
+                    Ok(literal(value, part.ty()))
+                }
+                (Err(_), Some(value)) if value.is_finite() => Ok(literal(value, part.ty())),
                 (strict, _) => strict,
             }
         });
@@ -188,8 +193,7 @@ impl Strict {
             View::Constant(value) if value.is_infinite() => {
                 return Err("a number is infinite".into());
             }
-            // PRISM's integers have 32 bits.
-            View::Constant(value) if value.abs() > i32::MAX.into() => return Ok(value.into()),
+            View::Constant(value) => return Ok(literal(value, part.ty())),
             View::Parameter(name, _) => {
                 return Ok(self.parameters.get(name).unwrap_or(&operands[0]).clone());
             }
@@ -242,6 +246,15 @@ impl Strict {
 
 pub(super) fn unsupported(cause: impl Into<String>) -> ExportError {
     ExportError::Unsupported(cause.into())
+}
+
+fn literal(value: f64, ty: Type) -> Expr {
+    match ty {
+        Type::Bool => (value != 0.0).into(),
+        // PRISM's integers have 32 bits.
+        Type::Int if value == f64::from(value as i32) => (value as i32).into(),
+        _ => value.into(),
+    }
 }
 
 /// An expression where one of a type belongs. An integer may stand for a real number.

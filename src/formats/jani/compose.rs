@@ -19,8 +19,7 @@ pub(super) type Transients = Vec<(usize, Expr)>;
 pub(super) struct Steps {
     pub name: String,
     pub is_timed: bool,
-    /// Probabilities, and what is assigned. Timed events have just one outcome.
-    pub outcomes: Vec<(Expr, Transients)>,
+    pub transients: Transients,
 }
 
 type Branch<'e, 's, 'a> = (&'e Edge<'s, 'a>, &'e Destination<'s, 'a>);
@@ -28,7 +27,7 @@ type Branch<'e, 's, 'a> = (&'e Edge<'s, 'a>, &'e Destination<'s, 'a>);
 struct Composer<'c, 'a> {
     symbols: &'c Symbols<'a>,
     lines: &'c Lines<'c>,
-    events: Vec<(Event, Vec<(Expr, Transients)>)>,
+    events: Vec<(Event, Transients)>,
 }
 
 /// Adds the events of the system to the network.
@@ -152,12 +151,10 @@ impl<'a> Composer<'_, 'a> {
         }
         for edges in combinations(&Vec::from_iter(parts.iter().map(|part| part.to_vec())), at)? {
             let branches: Vec<_> = edges.iter().map(|edge| branches(&[edge])).collect();
-            let (commands, assigned): (Vec<_>, Vec<_>) =
-                self.commands(combinations(&branches, at)?)?.into_iter().unzip();
-            let outcomes =
-                commands.iter().map(|command| command.rate.clone()).zip(assigned).collect();
-            let event = Event::synchronized(action, vec![commands]);
-            self.push(Event { priority: Some(Event::OPEN_CHOICE), ..event }, outcomes, at)?;
+            let alternative = Some(self.events.len());
+            let event =
+                Event { priority: Some(1), alternative, ..Event::synchronized(action, Vec::new()) };
+            self.push(&event, vec![self.commands(combinations(&branches, at)?)?], at)?;
         }
         Ok(())
     }
@@ -181,6 +178,16 @@ impl<'a> Composer<'_, 'a> {
         if parts.len() > 1 && (overlap || indices.len() > 1) {
             parts = vec![self.commands(combinations(&branches, at)?)?];
         }
+        self.push(&Event::synchronized(action, Vec::new()), parts, at)
+    }
+
+    /// Adds an event `like` this one for each set of transient values that the parts can assign.
+    fn push(
+        &mut self,
+        like: &Event,
+        parts: Vec<Vec<(Command, Transients)>>,
+        at: usize,
+    ) -> Parsed<()> {
         let grouped = parts.into_iter().map(|commands| {
             let mut groups: BTreeMap<String, (Vec<Command>, Transients)> = BTreeMap::new();
             for (command, transients) in commands {
@@ -191,29 +198,13 @@ impl<'a> Composer<'_, 'a> {
         let grouped = Vec::from_iter(grouped);
         for way in combinations(&Vec::from_iter(grouped.iter().map(Vec::from_iter)), at)? {
             let (parts, transients): (_, Vec<_>) = way.into_iter().cloned().unzip();
-            self.push(
-                Event::synchronized(action, parts),
-                vec![(1.into(), transients.concat())],
-                at,
-            )?;
+            let event = Event { parts, ..like.clone() };
+            self.symbols.spend(event.commands().count(), at)?;
+            self.events.push((event, transients.concat()));
         }
-        Ok(())
-    }
-
-    fn push(
-        &mut self,
-        event: Event,
-        mut outcomes: Vec<(Expr, Transients)>,
-        at: usize,
-    ) -> Parsed<()> {
-        self.symbols.spend(event.commands().count(), at)?;
-        if self.events.len() >= UNFOLDED {
+        if self.events.len() > UNFOLDED {
             bail!(at, "the model has more than the limit of {UNFOLDED} events");
         }
-        if outcomes.iter().all(|outcome| outcome.1.is_empty()) {
-            outcomes = vec![(1.into(), Vec::new())];
-        }
-        self.events.push((event, outcomes));
         Ok(())
     }
 
@@ -248,19 +239,18 @@ fn branches<'e, 's, 'a>(edges: &[&'e Edge<'s, 'a>]) -> Vec<Branch<'e, 's, 'a>> {
 
 /// Adds the events. Those of one action that differ in their transient values are numbered, as in
 /// `serve[2]`; the action's throughput is still that of all.
-fn named(events: Vec<(Event, Vec<(Expr, Transients)>)>, network: &mut Network) -> Vec<Steps> {
+fn named(events: Vec<(Event, Transients)>, network: &mut Network) -> Vec<Steps> {
     let mut kinds: FxHashMap<String, FxHashMap<String, usize>> = FxHashMap::default();
-    let mut number = |(event, outcomes): &(Event, Vec<_>)| {
+    let mut number = |(event, transients): &(Event, Vec<_>)| {
         let known = kinds.entry(event.name.clone()).or_default();
         let next = known.len() + 1;
-        *known.entry(key(&(event.priority, outcomes))).or_insert(next)
+        *known.entry(key(&(event.priority, transients))).or_insert(next)
     };
     let numbers: Vec<_> = events.iter().map(&mut number).collect();
     let (mut steps, mut seen) = (Vec::new(), FxHashSet::default());
-    for ((mut event, outcomes), number) in events.into_iter().zip(numbers) {
-        let assigns = outcomes.iter().any(|outcome| !outcome.1.is_empty());
+    for ((mut event, transients), number) in events.into_iter().zip(numbers) {
         match &*event.name {
-            "" if assigns => event.name = format!("τ[{number}]"),
+            "" if !transients.is_empty() => event.name = format!("τ[{number}]"),
             "" => {}
             action if kinds[action].len() > 1 => event.name = format!("{action}[{number}]"),
             _ => {}
@@ -269,7 +259,7 @@ fn named(events: Vec<(Event, Vec<(Expr, Transients)>)>, network: &mut Network) -
             steps.push(Steps {
                 name: event.name.clone(),
                 is_timed: event.priority.is_none(),
-                outcomes,
+                transients,
             });
         }
         network.add_event(event);

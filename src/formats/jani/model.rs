@@ -65,18 +65,15 @@ impl<'a> Model<'a> {
     /// Transient truth values become labels, and transient numbers rewards.
     fn add_measures(&mut self) {
         let mut rewards = vec![Some(Reward::new()); self.symbols.transients.len()];
-        for Steps { name, is_timed, outcomes } in &self.steps {
-            for (probability, transients) in outcomes {
-                for (index, value) in transients {
-                    let value = if *is_timed { value.clone() } else { probability * value };
-                    // The state that an immediate event leaves is gone from the chain.
-                    let reward =
-                        rewards[*index].take().filter(|_| *is_timed || value.value().is_some());
-                    rewards[*index] = reward.map(|reward| reward.on_event(name, value));
-                }
+        for Steps { name, is_timed, transients } in &self.steps {
+            for (index, value) in transients {
+                // The state that an immediate event leaves is gone from the chain.
+                let reward =
+                    rewards[*index].take().filter(|_| *is_timed || value.value().is_some());
+                rewards[*index] = reward.map(|reward| reward.on_event(name, value));
             }
         }
-        for (Transient { name, initial, located }, reward) in
+        for (Transient { name, at, initial, located }, reward) in
             self.symbols.transients.iter().zip(rewards)
         {
             let in_states = located.as_ref().unwrap_or(initial);
@@ -88,6 +85,9 @@ impl<'a> Model<'a> {
             } else if let Some(mut reward) = reward {
                 reward.states.extend((in_states.value() != Some(0.0)).then(|| in_states.clone()));
                 self.network.add_reward(name, reward);
+            } else if initial.ty() == Type::Real {
+                let cause = "an edge without a rate gives it a value that depends on the state";
+                warn(*at, format!("`{name}` is not offered as a reward: {cause}"));
             }
         }
     }
@@ -109,31 +109,29 @@ impl<'a> Model<'a> {
     /// assignments; and whether any transition that takes no time earns something.
     pub fn step_reward(&self, value: Json<'a>) -> Parsed<(Expr, bool)> {
         let (mut summands, mut at_once) = (Vec::new(), false);
-        for Steps { name, is_timed, outcomes } in &self.steps {
-            for (probability, transients) in outcomes {
-                let assigned =
-                    transients.iter().map(|(index, it)| (Slot::Transient(*index), it.clone()));
-                let step = Step { assigned: assigned.collect(), ..Step::default() };
-                let earned = self.symbols.scope(None).during(&step).number(value)?;
-                if earned.value() == Some(0.0) {
-                    continue;
-                }
-                at_once |= !is_timed;
-                let earned = if *is_timed { earned } else { probability * earned };
-                if !is_timed && (name.is_empty() || earned.value().is_none()) {
-                    bail!(
-                        value.at(),
-                        "an edge without a rate can earn only a constant that it assigns to a \
+        for Steps { name, is_timed, transients } in &self.steps {
+            let assigned =
+                transients.iter().map(|(index, it)| (Slot::Transient(*index), it.clone()));
+            let step = Step { assigned: assigned.collect(), ..Step::default() };
+            let earned = self.symbols.scope(None).during(&step).number(value)?;
+            if earned.value() == Some(0.0) {
+                continue;
+            }
+            at_once |= !is_timed;
+
+            if !is_timed && (name.is_empty() || earned.value().is_none()) {
+                bail!(
+                    value.at(),
+                    "an edge without a rate can earn only a constant that it assigns to a \
                          transient variable"
-                    );
-                }
-                // Silent events that take no time would count in the throughput.
-                let is_mixed = name.is_empty() && self.has_immediates();
-                if *is_timed && (step.has_read_state.get() || is_mixed) {
-                    summands.extend(self.flows(name, &step, value)?);
-                } else {
-                    summands.push(earned * Expr::throughput(name));
-                }
+                );
+            }
+            // Silent events that take no time would count in the throughput.
+            let is_mixed = name.is_empty() && self.has_immediates();
+            if *is_timed && (step.has_read_state.get() || is_mixed) {
+                summands.extend(self.flows(name, &step, value)?);
+            } else {
+                summands.push(earned * Expr::throughput(name));
             }
         }
         Ok((Expr::sum(summands), at_once))

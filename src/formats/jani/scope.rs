@@ -32,6 +32,7 @@ pub(super) enum Value {
 /// A variable that is no part of the state.
 pub(super) struct Transient {
     pub name: String,
+    pub at: usize,
     pub initial: Expr,
     /// Its value in a state, if a location gives it one.
     pub located: Option<Expr>,

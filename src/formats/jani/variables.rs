@@ -1,13 +1,11 @@
 //! Variables and their types. An array becomes one variable for each element.
 
-use rustc_hash::FxHashMap;
-
 use super::json::Json;
 use super::scope::{Scope, Slot, Symbols, Table, Transient, Value};
 use crate::formats::definitions::literal;
 use crate::formats::error::{Fault, Lines, Parsed, bail};
 use crate::formats::limits::{NESTING, UNFOLDED};
-use crate::network::{Expr, Network, Op, Type, Var, Variable, View};
+use crate::network::{Expr, Network, Type, Variable};
 
 /// A type: that of the elements, their bounds, and the levels of arrays around them.
 #[derive(Clone, Copy)]
@@ -110,7 +108,7 @@ pub(super) fn declare<'a>(
             value.and_then(|value| domain.within(value)).map_err(fault)
         };
         if is_transient {
-            transients.push(Transient { initial: initial()?, name, located: None });
+            transients.push(Transient { initial: initial()?, name, at, located: None });
             return Ok(Value::Slot(Slot::Transient(
                 symbols.transients.len() + transients.len() - 1,
             )));
@@ -139,8 +137,7 @@ pub(super) fn declare<'a>(
 /// values. Only a model that leaves a variable open gets an initial condition.
 pub(super) fn set_start(restrictions: &[(Expr, usize)], network: &mut Network) -> Parsed<()> {
     let all = Expr::all(restrictions.iter().map(|it| &it.0));
-    let fixed: FxHashMap<Var, i64> = all.conjuncts().filter_map(equation).collect();
-    for (&var, &value) in &fixed {
+    for (var, value) in all.equations() {
         network.variable_mut(var).initial.get_or_insert(value);
     }
     let values: Vec<_> = network.variables().iter().map(|variable| variable.initial).collect();
@@ -170,18 +167,4 @@ pub(super) fn set_start(restrictions: &[(Expr, usize)], network: &mut Network) -
     }
     network.set_initial_condition(Expr::all(conditions));
     Ok(())
-}
-
-/// The variable that a condition gives one value, and that value.
-fn equation(condition: &Expr) -> Option<(Var, i64)> {
-    let (variable, value) = match condition.view() {
-        View::Apply(Op::Not, [variable]) => (variable, 0.0),
-        View::Apply(Op::Eq, [value, variable]) if value.value().is_some() => {
-            (variable, value.value()?)
-        }
-        View::Apply(Op::Eq, [variable, value]) => (variable, value.value()?),
-        _ => (condition, 1.0),
-    };
-    let View::Variable(var) = variable.view() else { return None };
-    Some((var, value as i64))
 }

@@ -64,7 +64,7 @@ impl Counting {
         for Move { origin, parts } in moves {
             let Event { name, priority, .. } = &source.events()[*origin];
             let parts = parts.iter().map(|part| part.iter().map(&mut command).collect()).collect();
-            network.add_event(Event { name: name.clone(), parts, priority: *priority });
+            network.add_event(Event { priority: *priority, ..Event::synchronized(name, parts) });
         }
         // An event that never occurs may still be asked about.
         let mut lost: FxHashSet<&String> = kept.iter().collect();

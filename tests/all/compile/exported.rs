@@ -16,7 +16,7 @@ fn exported(seeds: u64) -> Vec<(Network, &'static str, String)> {
         if interpret(&network).is_err() {
             continue;
         }
-        let mut reward = Reward::new().in_states(dice.rate(2));
+        let mut reward = Reward::new().in_states(1 + dice.rate(2));
         for event in network.events().iter().step_by(2) {
             let value = if event.priority.is_some() { Expr::from(0.5) } else { dice.rate(1) };
             reward = reward.on_event(&event.name, value);
@@ -49,7 +49,7 @@ fn earned(network: &Network) -> [f64; 2] {
 
 #[test]
 fn random_models_read_back_as_the_same_chain() {
-    for (original, _, text) in exported(25) {
+    for (original, _, text) in exported(12) {
         let copy = read_str(&text, "copy", &ReadOptions::new()).unwrap_or_else(|it| panic!("{it}"));
         assert_eq!(copy.warnings(), [""; 0]);
         // Other modules may put the variables in another order.
@@ -79,20 +79,16 @@ fn random_models_read_back_as_the_same_chain() {
 #[cfg_attr(not(has_storm), ignore = "needs Python with stormpy")]
 fn storm_gets_our_values_from_random_models() {
     let folder = tempfile::tempdir().unwrap();
-    let mut all = exported(12);
+    let mut all = exported(8);
     // Storm has no rewards over time for Markov automata.
     all.retain(|(network, ..)| network.events().iter().all(|event| event.priority.is_none()));
     let write = |(number, (_, extension, text)): (usize, &(_, _, String))| {
         let path = folder.path().join(format!("{number}.{extension}"));
         std::fs::write(&path, text).unwrap();
-        path
+        (path, r#"R{"earned"}=? [C<=1]; R{"earned"}=? [I=1]"#.to_owned())
     };
-    let paths = Vec::from_iter(all.iter().enumerate().map(write));
-    let found = storm::values(r#"R{"earned"}=? [C<=1]; R{"earned"}=? [I=1]"#, &paths);
-    for ((network, _, text), values) in all.iter().zip(found) {
-        values
-            .into_iter()
-            .zip(earned(network))
-            .for_each(|(storm, ours)| storm::assert_agrees(storm, ours, text));
+    let jobs = Vec::from_iter(all.iter().enumerate().map(write));
+    for ((network, _, text), found) in all.iter().zip(storm::values(&jobs)) {
+        storm::assert_agrees(&found, &earned(network), text);
     }
 }

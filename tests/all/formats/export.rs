@@ -175,8 +175,9 @@ fn measures(network: &Network) -> Vec<String> {
 #[cfg_attr(not(has_storm), ignore = "needs Python with stormpy")]
 fn storm_gets_our_values_from_jani_and_prism() {
     let folder = tempfile::tempdir().unwrap();
+    let (mut jobs, mut expected) = (Vec::new(), Vec::new());
     for (original, extension, text) in in_both_languages() {
-        let path = folder.path().join("model").with_extension(extension);
+        let path = folder.path().join(format!("{}.{extension}", jobs.len()));
         std::fs::write(&path, &text).unwrap();
         let (copy, mut properties, mut ours) = (read(&text), Vec::new(), Vec::new());
         properties.extend(copy.labels().iter().map(|(name, _)| format!("LRAmin=? [\"{name}\"]")));
@@ -190,12 +191,12 @@ fn storm_gets_our_values_from_jani_and_prism() {
             properties.push(format!("LRAmin=? [{} = 1]", theirs.name));
             ours.push(original.mean(&format!("`{}` = 1", own.name)));
         }
-        let found = crate::storm::values(&properties.join(";"), &[path]).remove(0);
-        assert!(found.len() == ours.len() && !ours.is_empty(), "{text}");
-        found
-            .into_iter()
-            .zip(ours)
-            .for_each(|(storm, ours)| crate::storm::assert_agrees(storm, ours, &text));
+        assert!(!ours.is_empty(), "{text}");
+        jobs.push((path, properties.join(";")));
+        expected.push((ours, text));
+    }
+    for (found, (ours, text)) in crate::storm::values(&jobs).into_iter().zip(expected) {
+        crate::storm::assert_agrees(&found, &ours, text);
     }
 }
 

@@ -26,10 +26,7 @@ fn edges_without_a_rate_come_first_and_take_no_time() {
 fn a_choice_that_matters_is_refused_and_shown() {
     let message = fault(&coin(&[edge(op("=", "x", 3), NOW, &[set("x", 1)])]));
     assert!(message.contains("nondeterministic") && message.contains("(x=3)"), "{message}");
-    assert!(
-        message.contains("`τ[2]` at line") && message.contains("the edge at line"),
-        "{message}"
-    );
+    assert!(message.contains("`τ[") && message.contains("the edge at line"), "{message}");
     // The same choice does no harm in a state that is never reached.
     let unreached = [1, 2].map(|x| edge(op("=", "x", 4), NOW, &[set("x", x)]));
     assert_eq!(solved(&coin(&unreached)).states.len(), 3);

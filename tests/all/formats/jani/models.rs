@@ -231,7 +231,8 @@ fn long_sums_are_read_and_endless_unfolding_is_refused() {
     assert_close(Solved::text(&left).mean("state"), queue_mean());
     refused(&nested(r#"{"op": "floor", "exp": "#, "}"), 18, "200 levels");
     refused(&nested("[", "]"), 18, "expected an expression");
-    let array = |body: Value| json!({"op": "ac", "var": "k", "length": 100_000, "exp": body});
-    let huge = item(item(array(array(json!(1))), 0), 0).to_string();
-    refused(&edit(QUEUE, "\"lambda\"}", &format!("{huge}}}")), 15, "limit");
+    let mut huge = ring();
+    huge["variables"][0]["name"] = "a".repeat(10_000).into();
+    huge["variables"][0]["initial-value"]["length"] = 10_000.into();
+    refused(&huge.to_string(), 1, "limit of 20000000 terms");
 }
