@@ -75,8 +75,16 @@ impl Strict {
             let parameter = strict.network.add_typed_parameter(new, parameter.ty(), value);
             strict.parameters.insert(name.clone(), parameter);
         }
+        let counts_events = source.rewards().iter().any(|(_, reward)| !reward.events.is_empty());
         for event in source.events() {
-            strict.network.add_event(strict.event(event)?);
+            let mut event = strict.event(event)?;
+            // Storm weighs such rewards by the exit rate, and gets 0/0 if all enabled rates are 0.
+            for command in event.parts.iter_mut().flatten().filter(|_| counts_events) {
+                if command.rate.value().is_none_or(|rate| rate == 0.0) {
+                    *command = command.clone().when(command.rate.differs(0));
+                }
+            }
+            strict.network.add_event(event);
         }
         if let Some(condition) = source.initial_condition() {
             strict.network.set_initial_condition(strict.as_type(condition, Type::Bool)?);

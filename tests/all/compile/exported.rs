@@ -3,7 +3,7 @@
 use approx::assert_relative_eq;
 use tuckov::Model;
 use tuckov::formats::{ReadOptions, read_str, write_jani, write_prism};
-use tuckov::network::{Expr, Network, Reward};
+use tuckov::network::{Command, Expr, Network, Reward};
 
 use super::interpreter::interpret;
 use super::random::{modules, net};
@@ -16,6 +16,8 @@ fn exported(seeds: u64) -> Vec<(Network, &'static str, String)> {
         if interpret(&network).is_err() {
             continue;
         }
+        // Storm gives no reward to a state without transitions.
+        network.add_timed("idle", Command::new(1));
         let mut reward = Reward::new().in_states(1 + dice.rate(2));
         for event in network.events().iter().step_by(2) {
             let value = if event.priority.is_some() { Expr::from(0.5) } else { dice.rate(1) };
