@@ -87,10 +87,11 @@ fn storm_gets_our_values_from_random_models() {
     let write = |(number, (_, extension, text)): (usize, &(_, _, String))| {
         let path = folder.path().join(format!("{number}.{extension}"));
         std::fs::write(&path, text).unwrap();
-        (path, r#"R{"earned"}=? [C<=1]; R{"earned"}=? [I=1]"#.to_owned())
+        (path, r#"R{"earned"}=? [C<=1]"#.to_owned())
     };
     let jobs = Vec::from_iter(all.iter().enumerate().map(write));
     for ((network, _, text), found) in all.iter().zip(storm::values(&jobs)) {
-        storm::assert_agrees(&found, &earned(network), text);
+        // The rewards at an instant are left out: those of Storm 2.0 change with self-loops.
+        storm::assert_agrees(&found, &earned(network)[..1], text);
     }
 }
