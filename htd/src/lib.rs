@@ -95,6 +95,8 @@ mod kronecker;
 mod legs;
 mod operator;
 mod scaled;
+#[doc(hidden)]
+pub mod shape;
 mod sparse;
 mod spectrum;
 mod tree;

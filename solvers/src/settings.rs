@@ -138,6 +138,9 @@ settings! {
     tree: Option<Arc<DimensionTree>> = None,
     /// A distribution to start from, of either kind.
     resume: Option<Arc<Distribution>> = None,
+    /// Whether the distribution may be rougher than the measures, since nobody will query it.
+    #[doc(hidden)]
+    measures_only: bool = false,
 }
 
 impl Settings {

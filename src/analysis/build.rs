@@ -28,7 +28,7 @@ impl Analysis<'_> {
         let wanted = measures::resolve(&self.requests, own, network)?;
         names.extend(wanted.iter().map(|measure| measure.name().to_owned()));
 
-        let mut settings = self.settings.clone();
+        let mut settings = self.settings.clone().measures_only(self.save.is_none());
         let resumed = saved.map(|saved| self.resumed(saved, &wanted, &mut settings, &monitor));
         let (compiled, mut lumping) = match resumed.transpose()?.flatten() {
             Some(built) => built,

@@ -55,6 +55,8 @@ pub struct Analysis<'m> {
     observer: Option<Observer>,
     /// Takes a simulation's answer at once, in case the solver beside it is slow to stop.
     pub(crate) standby: Option<fn(Report)>,
+    /// Whether a simulation's digits would be of no use.
+    pub(crate) is_reference: bool,
     tree: Option<String>,
     partition: Vec<Vec<String>>,
     save: Option<PathBuf>,
@@ -80,6 +82,7 @@ impl<'m> Analysis<'m> {
             threads: None,
             observer: None,
             standby: None,
+            is_reference: false,
             tree: None,
             partition: Vec::new(),
             save: None,

@@ -19,6 +19,7 @@ impl Analysis<'_> {
         (settings.method, settings.vectors, settings.stop)
             == (Method::Auto, Vectors::Auto, Stop::Error)
             && !settings.certify
+            && !self.is_reference
             && self.save.is_none()
             && !self.wants_states()
             && self.resume.is_none()

@@ -133,6 +133,30 @@ pub fn norm_of_sum<E>(
     Ok(factor * norm(&sum))
 }
 
+/// About the multiplications of [`norm_of_sum`], which grow with the cube of the operator's rank.
+pub fn norm_flops(layout: &Layout, terms: &[Term]) -> f64 {
+    let (mut bases, mut flops): (Vec<Vec<f64>>, f64) = (Vec::new(), 0.0);
+    for (index, node) in layout.nodes.iter().enumerate() {
+        let (mut rows, mut widths) = (vec![0.0; node.sectors[UP]], vec![0.0; node.sectors[UP]]);
+        for Term { operator, tensor, .. } in terms {
+            for channel in &operator.nodes[index].wiring.channels[UP] {
+                rows[channel.to] += tensor.cores[index].extents[UP][channel.from] as f64;
+            }
+        }
+        for sectors in &node.blocks {
+            let extent = |leg: usize| match node.neighbours[leg] {
+                Some((child, _)) => bases[child][sectors[leg]],
+                None => terms[0].tensor.cores[index].extents[leg][sectors[leg]] as f64,
+            };
+            widths[sectors[UP]] += extent(0) * extent(1);
+        }
+        let sizes = rows.iter().zip(&widths);
+        flops += sizes.clone().map(|(&rows, &width)| rows * width * rows.min(width)).sum::<f64>();
+        bases.push(sizes.map(|(&rows, &width)| rows.min(width)).collect());
+    }
+    flops
+}
+
 /// Replaces the rows of some matrices by their coordinates in one orthonormal basis, as columns.
 /// Returns the size of that basis.
 fn to_coordinates(matrices: &mut [Matrix], members: &[usize], precision: Precision) -> usize {

@@ -26,7 +26,7 @@ pub use contraction::{LocalOperator, Scratch};
 pub use entries::Entries;
 pub use environment::Environments;
 pub use factor::Factor;
-pub use global::{Precision, Term, bilinear, marginals, norm_of_sum};
+pub use global::{Precision, Term, bilinear, marginals, norm_flops, norm_of_sum};
 pub use layout::{Layout, MERGED_STATES, Node, UP};
 pub use operator::{NodeOperator, Operator};
 pub use order::{Move, passes};

@@ -26,7 +26,7 @@ impl Role {
 }
 
 /// A number for each state of a node's site, by sector, and for each of its blocks.
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub struct NodeWeights {
     pub site: Vec<Vec<f64>>,
     pub blocks: Vec<f64>,
@@ -109,7 +109,7 @@ impl NodeWeights {
 ///
 /// As weights they are probabilities given the sector above, so their product is a distribution
 /// on the set of states. Marginals have the same shape.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, PartialEq)]
 pub struct Weights {
     pub nodes: Vec<NodeWeights>,
 }

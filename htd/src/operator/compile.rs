@@ -20,6 +20,11 @@ use crate::{DimensionTree, Error, KroneckerTerm, NodeKind, Sparse};
 /// A term's part below a node: a factor of a leaf, or a matrix of each child.
 type Inside = (usize, usize);
 
+type Bundles = FxHashMap<Inside, Vec<(Inside, f64)>>;
+
+/// Ratios of coefficients are equal if they round to the same multiple of so many last places.
+const LAST_BITS: u64 = 16;
+
 struct Term {
     coefficient: f64,
     /// The sum of the fingerprints of the parts that the term consists of by now.
@@ -203,6 +208,32 @@ impl Compiler {
         active.into_iter().filter_map(|term| Some((term, insides[term].take()?))).collect()
     }
 
+    /// Lets one inside part stand for all whose terms are in proportion to its own, as they are
+    /// where every component meets every other. Gives the terms that remain, and for each of their
+    /// inside parts the weighted sum that it now stands for.
+    fn bundle(&mut self, active: &[(usize, Inside)]) -> (Vec<(usize, Inside)>, Bundles) {
+        let mut sorted = active.to_vec();
+        sorted.sort_by_key(|&(term, inside)| (inside, self.terms[term].fingerprint));
+        let (mut leaders, mut bundles) = (FxHashMap::default(), Bundles::default());
+        for row in sorted.chunk_by(|a, b| a.1 == b.1) {
+            let (first, inside) = (self.terms[row[0].0].coefficient, row[0].1);
+            let entry = |&(term, _): &(usize, Inside)| {
+                let Term { coefficient, fingerprint, .. } = self.terms[term];
+                (fingerprint, ((coefficient / first).to_bits() + LAST_BITS / 2) / LAST_BITS)
+            };
+            let shape: Vec<_> = row.iter().map(entry).collect();
+            let (leader, unit) = *leaders.entry(shape).or_insert((inside, first));
+            if leader != inside && row.len() > 1 && (first / unit).is_normal() {
+                bundles.entry(leader).or_default().push((inside, first / unit));
+                row.iter().for_each(|&(term, _)| self.terms[term].merged = true);
+                self.unmerged -= row.len();
+            } else {
+                bundles.insert(inside, vec![(inside, 1.0)]);
+            }
+        }
+        (active.iter().copied().filter(|&(term, _)| !self.terms[term].merged).collect(), bundles)
+    }
+
     /// Chooses the matrices of a node, each a weighted sum of inside parts.
     fn cover(
         &mut self,
@@ -210,6 +241,7 @@ impl Compiler {
         active: &[(usize, Inside)],
         has_identity: bool,
     ) -> (Vec<Vec<(Inside, f64)>>, Compiled) {
+        let (active, bundles) = self.bundle(active);
         let (inside_ends, insides) = numbered(active.iter().map(|&(_, inside)| inside));
         let (outside_ends, outsides) =
             numbered(active.iter().map(|&(term, _)| self.terms[term].fingerprint));
@@ -227,10 +259,11 @@ impl Compiler {
             let matrix = *matrix_of[vertex].get_or_insert(sums.len());
             let term = &mut self.terms[index];
             let weight = if is_kept { 1.0 } else { std::mem::replace(&mut term.coefficient, 1.0) };
+            let parts = bundles[&inside].iter().map(|&(part, factor)| (part, weight * factor));
             if is_new {
-                sums.push(vec![(inside, weight)]);
+                sums.push(parts.collect());
             } else if !is_kept {
-                sums[matrix].push((inside, weight));
+                sums[matrix].extend(parts);
                 term.merged = true;
                 self.unmerged -= 1;
                 continue;

@@ -1,4 +1,5 @@
 //! The methods that run on full and on compact vectors alike.
 
+pub(crate) mod anderson;
 pub(crate) mod gmres;
 pub(crate) mod transient;

@@ -129,6 +129,7 @@ impl Args {
                 let tighter = (tol * REFERENCE_SHARE).max(REFERENCE_FLOOR).min(tol);
                 analysis =
                     analysis.tol(tighter).settings(|it| it.stop(Stop::Error).start(Start::Auto));
+                analysis.is_reference = true;
             }
             return self.run.deliver(self.run.watched(analysis).steady());
         }

@@ -6,6 +6,11 @@
 
 use std::collections::BinaryHeap;
 
+use tuckov_htd::shape::Couplings;
+
+/// The local states of a component, which are not known before it is explored.
+const USUAL_SIZE: usize = 10;
+
 /// Spans count a little less than linearly, so that a ring is cut once and not folded.
 const SPAN_EXPONENT: f64 = 0.9;
 
@@ -116,7 +121,9 @@ fn shortest(components: usize, couplings: Vec<Coupling>) -> Vec<usize> {
         best = nudged;
     }
     let [best, given] = [best, given].map(|order| graph.hubs_first(order));
-    if graph.cost(&best) < (1.0 - WORTHWHILE) * graph.cost(&given) { best } else { given }
+    let best =
+        if graph.cost(&best) < (1.0 - WORTHWHILE) * graph.cost(&given) { best } else { given };
+    graph.by_branches(&best).unwrap_or(best)
 }
 
 fn positions(order: &[usize]) -> Vec<usize> {
@@ -126,6 +133,22 @@ fn positions(order: &[usize]) -> Vec<usize> {
 }
 
 impl Graph {
+    /// An order that keeps each branch of the model together, if a dimension tree over it is far
+    /// better than a chain in the order `rival`.
+    fn by_branches(&self, rival: &[usize]) -> Option<Vec<usize>> {
+        let couplings = |order: &[usize]| {
+            let at = &positions(order);
+            let pairs = self.couplings.iter().flat_map(|coupling| {
+                let written = coupling.written.iter();
+                written.flat_map(move |&own| coupling.members().map(move |it| (at[own], at[it])))
+            });
+            Couplings::new(&vec![USUAL_SIZE; order.len()], pairs)
+        };
+        let chain = couplings(rival)?;
+        let depth_first = self.grow(rival, Growth::Newest);
+        couplings(&depth_first)?.tree_that_beats(&chain).map(|_| depth_first)
+    }
+
     fn cost(&self, order: &[usize]) -> f64 {
         let positions = positions(order);
         self.couplings.iter().map(|coupling| self.coupling_cost(coupling, &positions)).sum()

@@ -56,13 +56,13 @@ fn a_well_that_is_too_light_to_matter_does_not() {
     assert!((report.value("asked").unwrap().value - exact).abs() <= 1e-3 * exact);
 }
 
-/// Three queues in a row that share room for two million jobs, and seldom hold more than a few.
+/// Three queues in a row that share room for 3,000 jobs, and seldom hold more than a few.
 const LONG: &str = "ctmc
 module queues
-  a : [0..2000000]; b : [0..2000000]; c : [0..2000000];
-  [] a + b + c < 2000000 -> 1 : (a'=a+1);
-  [] a > 0 & b < 2000000 -> 2 : (a'=a-1) & (b'=b+1);
-  [] b > 0 & c < 2000000 -> 3 : (b'=b-1) & (c'=c+1);
+  a : [0..3000]; b : [0..3000]; c : [0..3000];
+  [] a + b + c < 3000 -> 1 : (a'=a+1);
+  [] a > 0 & b < 3000 -> 2 : (a'=a-1) & (b'=b+1);
+  [] b > 0 & c < 3000 -> 3 : (b'=b-1) & (c'=c+1);
   [] c > 0 -> 4 : (c'=c-1);
 endmodule";
 

@@ -19,6 +19,15 @@ impl StateFunction {
         self
     }
 
+    /// A bound on the function's magnitude, unless it has no negative weight and is its own.
+    pub(crate) fn magnitude(&self) -> Option<Self> {
+        let mut bound = self.clone();
+        for edge in bound.layers.iter_mut().flatten() {
+            edge.weights = edge.weights.iter().map(|weight| weight.abs()).collect();
+        }
+        (bound != *self).then_some(bound)
+    }
+
     /// The sum of functions on a space with these numbers of local states.
     pub fn sum(sizes: &[usize], terms: &[Self]) -> Self {
         let Some(first) = terms.iter().map(|term| term.first).min() else {

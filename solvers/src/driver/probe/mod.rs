@@ -193,7 +193,21 @@ impl Path<'_> {
                 return None;
             }
         }
+        // Time is spent in the states that are left slowly, and a count of events may skip them all.
+        let is_fleeting = |walker: &Walker| walker.exit_rate() * time > 2.0 * events as f64;
+        for _ in 0..events {
+            if !is_fleeting(&self.walker) {
+                break;
+            }
+            self.step()?;
+        }
         Some(time)
+    }
+
+    /// Takes one event, unless the path ends by it.
+    fn step(&mut self) -> Option<()> {
+        self.walker.step();
+        self.within.is_none_or(|states| states.contains(self.walker.state())).then_some(())
     }
 
     /// Tries a move that is too slow to happen by itself, and keeps it by Metropolis' rule. So

@@ -17,6 +17,8 @@ const MOST_BETWEEN_POSITIONS: f64 = 4.0;
 const MOST_FOR_A_VARIABLE: f64 = 6.0;
 /// What a warm-up earns is put down to its start beyond so many standard deviations.
 const NOISE: f64 = 5.0;
+/// A measure varies along a run if its mean distance from its mean is this share of it.
+const VARYING: f64 = 1e-11;
 
 pub(super) struct Batches<'a> {
     runs: &'a [Run],
@@ -104,6 +106,15 @@ impl<'a> Batches<'a> {
     /// What they tell of a measure, after so many events in all.
     pub fn finding(&self, measure: usize, events: f64) -> Finding {
         let [plain, controlled] = [0, 1].map(|k| self.mean(|block| block.measures[measure][k]));
+        let variance = plain.moments.variance();
+        let distance =
+            self.batches.iter().map(|it| it.measures[measure][2]).sum::<f64>() / self.time;
+        let is_rounding = variance.sqrt() < 100.0 * f64::EPSILON * plain.value.abs();
+        if is_rounding && distance > VARYING * plain.value.abs() {
+            // The runs go round one cycle of states, and only the holding times are random.
+            let error = UNSEEN * distance / events + self.traps(measure, &plain, events);
+            return Finding { value: plain.value, error: Ok(error), gain: 1.0 };
+        }
         let Some(error) = plain.error else {
             let own = self.runs.iter().zip(self.batches.chunks(BATCHES));
             let own = Vec::from_iter(own.filter(|it| it.0.start.is_none()).flat_map(|it| it.1));
@@ -111,10 +122,6 @@ impl<'a> Batches<'a> {
             let value = integral / own.iter().map(|batch| batch.time).sum::<f64>();
             return Finding { value, error: Err(Doubt::Unmixed), gain: 1.0 };
         };
-        let variance = plain.moments.variance();
-        let distance =
-            self.batches.iter().map(|it| it.measures[measure][2]).sum::<f64>() / self.time;
-        let is_rounding = variance.sqrt() < 100.0 * f64::EPSILON * plain.value.abs();
         if !plain.moments.is_rich() || is_rounding || distance == 0.0 {
             return Finding { value: plain.value, error: Err(Doubt::Seldom), gain: 1.0 };
         }

@@ -4,8 +4,9 @@ use tuckov_htd::Htd;
 use tuckov_htd::blocks::Term;
 
 use super::amen::{Amen, Pass};
-use super::estimate::{Estimator, Measure, Quantities, Subject, evaluate};
+use super::estimate::{Estimator, Measure, Quantities, Subject, Urgency, evaluate};
 use super::forecast::Forecast;
+use super::guess::Guess;
 use super::result::Iterate;
 use super::schedule::Schedule;
 use super::setup::Setup;
@@ -20,8 +21,9 @@ const SETTLED: f64 = 0.1;
 /// The share of a residual that may stem from a mode as slow as the least rate.
 const SLOW_SHARE: f64 = 1e-3;
 
-/// The work after which a solve makes adjoints for a simulation, and their share of it.
-const GUIDING: (f64, f64) = (1e10, 0.2);
+/// The work after which a solve begins its adjoints before they are needed, and their share of it.
+/// They may correct the values, give errors at a limit, and guide a simulation.
+const EARLY: (f64, f64) = (2e9, 0.3);
 
 /// What the attempts of one solve share.
 pub(super) struct Run<'a> {
@@ -65,9 +67,10 @@ pub(super) struct Attempt<'a, 'r> {
 pub(super) fn attempt(
     run: &mut Run,
     setup: &Setup,
+    guess: &Guess,
     weighting: Weighting,
 ) -> (Result<(), Halt>, Option<Iterate>) {
-    let mut attempt = match Attempt::new(run, setup, weighting) {
+    let mut attempt = match Attempt::new(run, setup, guess, weighting) {
         Ok(attempt) => attempt,
         Err(halt) => return (Err(halt), None),
     };
@@ -82,15 +85,20 @@ pub(super) fn attempt(
 }
 
 impl<'a, 'r> Attempt<'a, 'r> {
-    fn new(run: &'r mut Run<'a>, setup: &'r Setup, weighting: Weighting) -> Result<Self, Halt> {
+    fn new(
+        run: &'r mut Run<'a>,
+        setup: &'r Setup,
+        guess: &Guess,
+        weighting: Weighting,
+    ) -> Result<Self, Halt> {
         let patience = if run.monitor.limits().time.is_none() { ENDLESS } else { f64::INFINITY };
         let forecast =
             Forecast::new(run.budget - run.flops, patience, run.settings.tolerance.relative);
         let resume = run.resume.filter(|_| weighting == Weighting::Product);
-        let Start { system, iterate, metastable } =
-            Start::new(setup, weighting, run.source, resume, run.monitor)?;
+        let Start { system, iterate } =
+            Start::new(setup, &guess.model, weighting, run.source, resume);
         let amen = Amen::new(setup, system, iterate, run.monitor)?;
-        let estimator = Estimator::new(run.measures, run.quantities);
+        let estimator = Estimator::new(run.measures, run.quantities, run.settings.measures_only);
         let schedule = Schedule::new(run.max_rank(), resume.is_some());
         Ok(Self {
             run,
@@ -99,7 +107,7 @@ impl<'a, 'r> Attempt<'a, 'r> {
             estimator,
             schedule,
             forecast,
-            metastable,
+            metastable: guess.metastable,
             may_sharpen: weighting == Weighting::Product,
             last_pass: Pass::default(),
             best: None,
@@ -130,7 +138,6 @@ impl<'a, 'r> Attempt<'a, 'r> {
                 self.best = Some(latest);
                 return Ok(());
             }
-            self.guide_simulation(&latest)?;
             if self.estimator.hopeless && (self.may_sharpen || self.forecast.budget.is_finite()) {
                 self.salvage();
                 return Err(Halt::Rounding);
@@ -145,16 +152,10 @@ impl<'a, 'r> Attempt<'a, 'r> {
         }
     }
 
-    /// Keeps the work on adjoints at a share of all, if a simulation can use them.
-    fn guide_simulation(&mut self, latest: &Iterate) -> Result<(), Halt> {
-        let (due, spent) = (GUIDING.1 * self.amen.flops, self.estimator.flops());
-        let is_wanted = self.run.monitor.collector().is_some() && self.run.source.is_none();
-        if !is_wanted || self.amen.flops < GUIDING.0 || 2.0 * spent > due {
-            return Ok(());
-        }
-        self.amen.release();
-        let subject = Subject { budget: due - spent, ..self.subject(&[], latest) };
-        self.estimator.sketch(&subject)
+    /// The work that the adjoints may take without need.
+    fn spare(&self) -> f64 {
+        let is_due = self.amen.flops > EARLY.0;
+        if is_due { EARLY.1 * self.amen.flops - self.estimator.flops() } else { 0.0 }
     }
 
     /// The iterate within the rank limit, with values whose errors are still unknown.
@@ -180,8 +181,8 @@ impl<'a, 'r> Attempt<'a, 'r> {
             restart,
             pass: self.last_pass,
             history: self.estimator.history.clone(),
-
             estimates,
+            is_balanced: false,
         })
     }
 
@@ -192,33 +193,34 @@ impl<'a, 'r> Attempt<'a, 'r> {
             let done = latest.plain_residual(self.setup, self.reserved(), monitor)?
                 <= settings.tolerance.relative;
             if done {
-                self.check(latest, true)?;
+                self.check(latest, Urgency::Last)?;
             }
             return Ok(done);
         }
         let settled = self.last_pass.step
             < if self.run.measures.is_empty() { settings.tolerance.relative } else { SETTLED };
-        Ok(settled && self.estimator.is_near() && self.check(latest, false)?)
+        let due = self.estimator.due(self.spare()).filter(|_| settled);
+        due.map_or(Ok(false), |urgency| self.check(latest, urgency))
     }
 
     /// Gives the best iterate sharp estimates, or none, and halts unless they suffice.
     fn conclude(&mut self, halt: Halt) -> Result<(), Halt> {
         let Some(mut best) = self.best.take() else { return Err(halt) };
         let outcome =
-            if best.pass.step < SETTLED { self.check(&mut best, true) } else { Ok(false) };
+            if best.pass.step < SETTLED { self.check(&mut best, Urgency::Last) } else { Ok(false) };
 
         self.best = Some(best);
         let by_error = self.run.settings.stop != Stop::Residual2 && !self.run.measures.is_empty();
         if outcome? && by_error { Ok(()) } else { Err(halt) }
     }
 
-    fn check(&mut self, iterate: &mut Iterate, last: bool) -> Result<bool, Halt> {
+    fn check(&mut self, iterate: &mut Iterate, urgency: Urgency) -> Result<bool, Halt> {
         self.amen.release();
         self.estimator.history.clone_from(&iterate.history);
         let operator = self.setup.plain.weighted(&iterate.weights);
         let residual = iterate.residual(&operator, &self.setup.identity);
         let subject = self.subject(&residual, iterate);
-        let Some(estimates) = self.estimator.check(&subject, self.amen.flops, last)? else {
+        let Some(estimates) = self.estimator.check(&subject, self.amen.flops, urgency)? else {
             return Ok(false);
         };
         iterate.estimates = estimates;
@@ -233,8 +235,8 @@ impl<'a, 'r> Attempt<'a, 'r> {
         self.estimator.history.clone_from(&best.history);
         let (subject, mut estimates) = (self.subject(&residual, &best), best.estimates.clone());
         for (measure, estimate) in estimates.iter_mut().enumerate() {
-            if estimate.error.is_infinite() {
-                estimate.error = self.estimator.at_once(&subject, measure);
+            if estimate.error.is_infinite() && best.pass.step < SETTLED {
+                *estimate = self.estimator.at_once(&subject, measure).unwrap_or(*estimate);
             }
         }
         best.estimates = estimates;
@@ -256,6 +258,7 @@ impl<'a, 'r> Attempt<'a, 'r> {
             distance: if self.metastable { norm } else { norm.min(slow_share.max(step * norm)) },
             reserved: self.reserved() - self.estimator.doubles().0 + self.amen.doubles(),
             budget: self.forecast.budget - self.amen.flops,
+            spare: self.spare(),
             monitor: self.run.monitor,
         }
     }

@@ -31,10 +31,16 @@ pub(super) struct Guess {
 pub(super) fn guess(setup: &Setup, source: Option<&Htd>, monitor: &Monitor) -> Result<Guess, Halt> {
     let (layout, source) = (&setup.layout, source.map(|vector| plain_marginals(setup, vector)));
     let search = |odds| MeanField::new(setup, leaning(layout, odds), source.as_ref());
-    let mut searches = Vec::from(LEANINGS.map(search));
+    let sites = layout.nodes.iter().flat_map(|node| &node.site);
+    let can_lean = sites.flat_map(|site| &site.sectors).any(|states| states.len() > 1);
+    let mut searches = match (can_lean, &source) {
+        (true, _) => Vec::from(LEANINGS.map(search)),
+        (false, Some(_)) => vec![search(0.0)],
+        (false, None) => vec![search(0.0).accelerated()],
+    };
     let nodes = layout.nodes.len();
     for round in 0..(ROUNDS + nodes / 2).min(MOST_UPDATES / nodes).max(HEAD_START) {
-        let running = if round < HEAD_START { 1 } else { LEANINGS.len() };
+        let running = if round < HEAD_START { 1 } else { searches.len() };
         searches[..running].iter_mut().try_for_each(|search| search.round(monitor))?;
         if searches.iter().any(MeanField::is_settled) {
             break;

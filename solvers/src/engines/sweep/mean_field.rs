@@ -7,6 +7,7 @@ use tuckov_htd::blocks::{Channel, Factor, Node, NodeOperator, NodeWeights, UP, W
 
 use super::aggregate::SmallChain;
 use super::setup::Setup;
+use crate::numerics::anderson::Anderson;
 use crate::{Halt, Monitor};
 
 /// A search is settled when no node's probabilities move by more than this in total in a round.
@@ -14,6 +15,11 @@ use crate::{Halt, Monitor};
 const SETTLED: f64 = 2e-3;
 /// The share of the old masses in a geometric mean with the new ones, which ends a swing.
 const DAMPING: f64 = 0.3;
+
+/// Rounds are slow once one moves by more than this share of the one before.
+const SLOW: f64 = 0.3;
+/// The most that extrapolation may make of the logarithm of a probability, before it is normalized.
+const LARGEST_LOG: f64 = 100.0;
 
 /// For each channel of each leg, the flow through it per unit of mass in the sector it leaves.
 type Flows = [Vec<f64>; 3];
@@ -32,6 +38,14 @@ pub(super) struct MeanField<'a> {
     pub moved: f64,
     /// The rate at which mass leaves the set, the shift included.
     loss: f64,
+    /// The acceleration, the logarithms with which the round began, and whether it is needed.
+    anderson: Option<Anderson>,
+    began: Vec<f64>,
+    is_slow: bool,
+}
+
+fn flat(weights: &Weights, function: impl Fn(f64) -> f64) -> Vec<f64> {
+    weights.nodes.iter().flat_map(NodeWeights::values).map(|&value| function(value)).collect()
 }
 
 impl<'a> MeanField<'a> {
@@ -39,26 +53,57 @@ impl<'a> MeanField<'a> {
         let nodes = setup.layout.nodes.len();
         let (flows, masses) =
             (vec![[vec![1.0], vec![1.0], vec![1.0]]; nodes], vec![vec![1.0]; nodes]);
-        Self { setup, source, flows, masses, rounds: 0, model, moved: f64::INFINITY, loss: 0.0 }
+        let (rounds, loss, anderson, began, is_slow) = Default::default();
+        let moved = f64::INFINITY;
+        Self { setup, source, flows, masses, rounds, model, moved, loss, anderson, began, is_slow }
     }
 
     pub fn is_settled(&self) -> bool {
         self.rounds > 1 && self.moved < SETTLED / (self.flows.len() as f64 / 50.0).max(1.0)
     }
 
+    /// From now on, extrapolates from round to round.
+    pub fn accelerated(self) -> Self {
+        Self { anderson: Some(Anderson::default()), ..self }
+    }
+
     /// Updates every node on the way up the tree, and again on the way down.
     pub fn round(&mut self, monitor: &Monitor) -> Result<(), Halt> {
-        let nodes = self.setup.layout.nodes.len();
-        self.moved = 0.0;
-        for step in 0..2 * nodes {
-            monitor.check()?;
-            self.visit(step.min(2 * nodes - 1 - step), step < nodes);
+        let (layout, earlier) = (&self.setup.layout, self.moved);
+        if self.is_slow
+            && let Some(anderson) = &mut self.anderson
+        {
+            let marginals = self.setup.marginals(&self.model, &self.model.unit(layout));
+            let scales = flat(&marginals, |mass| mass.abs().sqrt());
+            let next = anderson.next(&self.began, flat(&self.model, f64::ln), &scales);
+            let values = self.model.nodes.iter_mut().flat_map(NodeWeights::values_mut);
+            values.zip(next).for_each(|(value, next)| *value = next.min(LARGEST_LOG).exp());
+            self.model.normalize(layout);
+            self.walk(false, monitor)?;
         }
+        if self.anderson.is_some() {
+            self.began = flat(&self.model, f64::ln);
+        }
+        self.moved = 0.0;
+        self.walk(true, monitor)?;
         self.rounds += 1;
+        self.is_slow |= self.rounds > 2 && self.moved > SLOW * earlier;
         Ok(())
     }
 
-    fn visit(&mut self, index: usize, upwards: bool) {
+    /// Brings the flows up to date, and with `updates` also the model.
+    fn walk(&mut self, updates: bool, monitor: &Monitor) -> Result<(), Halt> {
+        let nodes = self.setup.layout.nodes.len();
+        for step in 0..2 * nodes {
+            monitor.check()?;
+            // Before the first way down, nothing is known of the flows from above.
+            let updates = updates && (self.rounds > 0 || step >= nodes);
+            self.visit(step.min(2 * nodes - 1 - step), step < nodes, updates);
+        }
+        Ok(())
+    }
+
+    fn visit(&mut self, index: usize, upwards: bool, updates: bool) {
         let (Setup { layout, plain, rates, .. }, flows) = (self.setup, &mut self.flows);
         let node = &layout.nodes[index];
         let mut local = Local {
@@ -67,10 +112,9 @@ impl<'a> MeanField<'a> {
             model: &mut self.model.nodes[index],
             restart: self.source.map(|marginals| (self.loss, &marginals.nodes[index])),
             // A change crosses a long chain only in many rounds; what goes on after that swings.
-            damped: self.rounds > 8 + layout.nodes.len() / 4,
+            damped: self.anderson.is_none() && self.rounds > 8 + layout.nodes.len() / 4,
         };
-        // Before the first way down, nothing is known of the flows from above.
-        if self.rounds > 0 || !upwards {
+        if updates {
             self.moved = self.moved.max(local.update(&mut flows[index], &self.masses[index]));
         } else if node.site.is_some() {
             flows[index][0] = local.site_flows();

@@ -1,7 +1,7 @@
 //! An iterate with its estimates, and what is reported of it.
 
 use tuckov_htd::Truncation;
-use tuckov_htd::blocks::{BlockTensor, Operator, Precision, Role, Term, Weights};
+use tuckov_htd::blocks::{BlockTensor, Operator, Precision, Role, Term, Weights, norm_flops};
 
 use super::amen::Pass;
 use super::estimate::History;
@@ -11,6 +11,8 @@ use crate::{Distribution, Estimate, Halt, Limits, Monitor};
 
 /// Up to this many doubles, the finishing touches take no time worth a limit.
 const SMALL: usize = 200_000;
+/// A residual that takes more multiplications than this is left unknown.
+const WORTH_A_RESIDUAL: f64 = 3e10;
 /// A result of at most this rank is rounded, in case the rank is all enrichment.
 const LOW_RANK: usize = 8;
 
@@ -25,6 +27,8 @@ pub(super) struct Iterate {
     pub history: History,
     /// An error is infinite unless an adjoint vouches for it.
     pub estimates: Vec<Estimate>,
+    /// Whether the residual of its pass is the whole residual.
+    pub is_balanced: bool,
 }
 
 impl Iterate {
@@ -83,6 +87,12 @@ impl Iterate {
         let limits = if reserved <= SMALL { &unlimited } else { monitor };
         let operator = setup.plain.weighted(&self.weights);
         let (terms, precision) = (self.residual(&operator, &setup.identity), self.precision(setup));
+        if self.is_balanced {
+            (answer.residual_1, answer.residual_2) = (self.pass.residual, self.pass.residual);
+            return;
+        } else if norm_flops(&setup.layout, &terms) > WORTH_A_RESIDUAL {
+            return;
+        }
         let (plain, weighted) = rayon::join(
             || self.plain_residual(setup, reserved, limits),
             || setup.norm(&terms, precision, reserved, limits),

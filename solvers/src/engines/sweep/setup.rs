@@ -5,7 +5,7 @@ use tuckov_htd::blocks::{
 };
 use tuckov_htd::{DimensionTree, KroneckerTerm, Sparse, TreeOperator};
 
-use super::sectors::{Collective, local_passages};
+use super::sectors::{Memory, local_passages};
 use crate::{Generator, Halt, Monitor};
 
 /// Beyond this many blocks, their bookkeeping outweighs any compression.
@@ -47,10 +47,10 @@ impl Setup {
     pub fn new(
         generator: &Generator,
         tree: &DimensionTree,
-        collective: Option<&Collective>,
+        memory: Option<&Memory>,
         monitor: &Monitor,
     ) -> Result<Self, Halt> {
-        let passages = |level| local_passages(generator.states(), collective, level);
+        let passages = |level| local_passages(generator.states(), memory, level);
         let layout = Layout::new(tree.clone(), generator.sizes(), passages, |blocks| {
             monitor.check()?;
             if blocks > MOST_BLOCKS { Err(Halt::TooManyBlocks(MOST_BLOCKS)) } else { Ok(()) }

@@ -4,15 +4,8 @@ use tuckov_htd::Htd;
 use tuckov_htd::blocks::{BlockTensor, Layout, Role, Weights};
 
 use super::amen::{Kind, System};
-use super::guess::{Guess, component_marginals, guess, plain_marginals};
-use super::sectors::Collective;
+use super::guess::plain_marginals;
 use super::setup::Setup;
-use crate::{Halt, Monitor};
-
-/// A state counts as unusual if the likeliest one is this many times as likely.
-const UNUSUAL: f64 = 3.0;
-/// The count stops here, since each value is a sector, and the blocks grow with their square.
-const HIGHEST_COUNT: usize = 48;
 
 /// A way to weight the states. Each is tried in turn until one is stable.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,6 +14,8 @@ pub(super) enum Weighting {
     Product,
     /// The mean field, flattened much: for tails that it misses by far.
     Flat,
+    /// Weights that depend on the states of neighbours: for long chains of correlated components.
+    Neighbours,
     /// Weights that depend on how many components are in an unusual state: for tails in which
     /// many are far out together, as behind one overloaded server.
     Collective,
@@ -34,7 +29,7 @@ impl Weighting {
         match nodes {
             0..4 => &[Self::Product, Self::Flat],
             4..16 => &[Self::Product, Self::Flat, Self::Collective],
-            _ => &[Self::Product, Self::Collective, Self::Flat],
+            _ => &[Self::Product, Self::Neighbours, Self::Collective, Self::Flat],
         }
     }
 
@@ -42,6 +37,7 @@ impl Weighting {
         match self {
             Self::Product => "weights of product form",
             Self::Flat => "flatter weights",
+            Self::Neighbours => "weights that follow the states of neighbours",
             Self::Collective => "weights that count the components in unusual states",
             Self::Sharp => "weights that keep the digits of rare events",
         }
@@ -50,7 +46,7 @@ impl Weighting {
     /// The power of the mean field to try first, and the largest squared norm of the start.
     fn flattening(self) -> (f64, f64) {
         match self {
-            Self::Product => (0.6, 30.0),
+            Self::Product | Self::Neighbours => (0.6, 30.0),
             Self::Flat => (0.25, 1e4),
             Self::Collective => (0.65, 1e5),
             Self::Sharp => (0.95, 30.0),
@@ -67,21 +63,18 @@ impl Weighting {
 pub(super) struct Start {
     pub system: System,
     pub iterate: BlockTensor,
-    /// The mean field has several fixed points, so the chain may cross very rarely between them.
-    pub metastable: bool,
 }
 
 impl Start {
     /// For the stationary distribution. With a `source`, of mass one, lost mass restarts there.
     pub fn new(
         setup: &Setup,
+        model: &Weights,
         weighting: Weighting,
         source: Option<&Htd>,
         resume: Option<&Htd>,
-        monitor: &Monitor,
-    ) -> Result<Self, Halt> {
+    ) -> Self {
         let layout = &setup.layout;
-        let Guess { model, metastable } = guess(setup, source, monitor)?;
         let mut cover = model.clone();
         if let Some(vector) = resume {
             let saved = plain_marginals(setup, vector).conditioned(layout);
@@ -89,31 +82,18 @@ impl Start {
         }
         let weights = flattened(layout, &cover, weighting);
         let weighted = |vector| BlockTensor::from_htd(layout, &weights, Role::Distribution, vector);
-        let iterate = resume.map(weighted).unwrap_or_else(|| {
-            let mut iterate = model.tensor(layout);
-            weights.multiply(layout, -0.5, &mut iterate);
-            iterate
-        });
+        let iterate = resume.map_or_else(|| weighted_model(layout, model, &weights), weighted);
         let (kind, role, restart) = (Kind::Stationary, Role::Distribution, source.map(weighted));
         let system = System { kind, role, weights, right_side: None, restart };
-        Ok(Self { system, iterate, metastable })
+        Self { system, iterate }
     }
 }
 
-/// Counts the components that are in an unusual state, if some can be.
-pub(super) fn collective(
-    setup: &Setup,
-    source: Option<&Htd>,
-    monitor: &Monitor,
-) -> Result<Option<Collective>, Halt> {
-    let model = guess(setup, source, monitor)?.model;
-    let score = |marginal: &Vec<f64>| -> Vec<u32> {
-        let top = marginal.iter().copied().fold(0.0, f64::max);
-        marginal.iter().map(|&mass| u32::from(UNUSUAL * mass < top)).collect()
-    };
-    let scores: Vec<_> = component_marginals(setup, &model).iter().map(score).collect();
-    let cap = scores.iter().filter(|scores| scores.contains(&1)).count().min(HIGHEST_COUNT);
-    Ok((cap > 1).then_some(Collective { scores, cap: cap as u32 }))
+/// A distribution of product form as a weighted vector.
+pub(super) fn weighted_model(layout: &Layout, model: &Weights, weights: &Weights) -> BlockTensor {
+    let mut tensor = model.tensor(layout);
+    weights.multiply(layout, -0.5, &mut tensor);
+    tensor
 }
 
 /// A power of the model. The norm of the weighted model grows exponentially with the number of

@@ -1,5 +1,6 @@
 //! The stationary distribution: attempts under one weighting after another.
 
+use std::cell::LazyCell;
 use std::rc::Rc;
 
 use tuckov_htd::{DimensionTree, Htd};
@@ -7,13 +8,16 @@ use tuckov_htd::{DimensionTree, Htd};
 use super::attempt::{Run, attempt};
 use super::estimate::{Measure, Quantities};
 use super::forecast::is_hopeless;
+use super::guess::{Guess, component_marginals, guess};
 use super::result::Iterate;
+use super::sectors::Memory;
 use super::setup::Setup;
-use super::start::{self, Weighting};
+use super::start::Weighting;
 use super::tree::tree_for;
+use super::{memories, product_form};
 use crate::question::{Answer, Question};
 use crate::settings::Saver;
-use crate::{Distribution, Halt, Method, Vectors};
+use crate::{Distribution, Halt, Method, Stop, Vectors};
 
 /// A sector needs room for the unit vector, the iterate and a new direction.
 const LEAST_SECTOR_RANK: usize = 3;
@@ -77,7 +81,7 @@ pub(super) fn solve(
 /// Tries the weightings in turn, and keeps the best iterate of all.
 fn climb(
     run: &mut Run,
-    Question { generator, monitor, .. }: &Question,
+    Question { generator, settings, monitor, .. }: &Question,
     tree: &DimensionTree,
     best: &mut Option<Found>,
     notes: &mut Vec<String>,
@@ -86,27 +90,47 @@ fn climb(
     if is_hopeless(&plain, run.budget) {
         return Err(Halt::Outrun);
     }
+    let Some(first) = first_guess(run, &plain, best)? else { return Ok(()) };
+    let (source, max_rank) = (run.source, run.max_rank());
+    let refined = |memory: Option<Memory>, tree: &DimensionTree| {
+        let setup = Setup::new(generator, tree, Some(&memory?), monitor).ok()?;
+        (LEAST_SECTOR_RANK * setup.layout.most_sectors() <= max_rank).then(|| Rc::new(setup))
+    };
+    // A site of several components would hide from the weights which of them a neighbour meets.
+    let with_neighbours = LazyCell::new(|| {
+        let is_free = settings.tree.is_none() && settings.resume.is_none() && source.is_none();
+        let tree = DimensionTree::linear(generator.sizes().len());
+        refined(is_free.then(|| memories::neighbours(generator))?, &tree)
+    });
+    // Components that only read each other often form a Markov random field.
+    if generator.moves().iter().all(|term| memories::changed(term).count() == 1)
+        && let Some(setup) = &*with_neighbours
+        && first_guess(run, setup, best)?.is_none()
+    {
+        return Ok(());
+    }
     let mut end = Err(Halt::Stalled);
     let mut ladder = Weighting::ladder(plain.layout.nodes.len()).iter();
     while let Some(&weighting) = ladder.next() {
-        let mut setup = Rc::clone(&plain);
-        if weighting == Weighting::Collective {
-            let collective = start::collective(&plain, run.source, monitor).ok().flatten();
-            let counted = collective.and_then(|collective| {
-                Setup::new(generator, tree, Some(&collective), monitor).ok()
-            });
-            match counted
-                .filter(|setup| LEAST_SECTOR_RANK * setup.layout.most_sectors() <= run.max_rank())
-            {
-                Some(counted) => setup = Rc::new(counted),
-                None => continue,
+        let setup = match weighting {
+            Weighting::Neighbours => with_neighbours.clone(),
+            Weighting::Collective => {
+                let marginals = component_marginals(&plain, &first.model);
+                refined(memories::collective(&marginals), tree)
             }
+            _ => Some(Rc::clone(&plain)),
+        };
+        let Some(setup) = setup else { continue };
+        let mut own = None;
+        if !Rc::ptr_eq(&setup, &plain) {
+            let Some(guess) = first_guess(run, &setup, best)? else { return Ok(()) };
+            own = Some(guess);
         }
         if weighting != Weighting::Product {
             notes.push(format!("the sweep began again with {}", weighting.describe()));
         }
         let found;
-        (end, found) = attempt(run, &setup, weighting);
+        (end, found) = attempt(run, &setup, own.as_ref().unwrap_or(&first), weighting);
         let is_unstable = matches!(end, Err(Halt::Stalled | Halt::Breakdown));
         // Where neither has errors, the smaller last step decides.
         let excess = |it: &Iterate| (run.quantities.excess(&it.estimates), it.pass.step);
@@ -125,4 +149,28 @@ fn climb(
         }
     }
     end
+}
+
+/// The mean field to start from, unless that is the solution already and has become the `best`.
+fn first_guess(
+    run: &mut Run,
+    setup: &Rc<Setup>,
+    best: &mut Option<Found>,
+) -> Result<Option<Guess>, Halt> {
+    let mut guess = guess(setup, run.source, run.monitor)?;
+    let may_end = run.settings.stop == Stop::Error && run.monitor.limits().iterations != Some(0);
+    if may_end
+        && run.source.is_none()
+        && let Some(found) =
+            product_form::solve(setup, &mut guess.model, run.measures, run.monitor)?
+    {
+        let is_done = run.quantities.excess(&found.estimates) <= 1.0;
+        run.peak_doubles = run.peak_doubles.max(3 * setup.doubles());
+        run.iterations += 1;
+        *best = Some((Rc::clone(setup), found));
+        if is_done {
+            return Ok(None);
+        }
+    }
+    Ok(Some(guess))
 }

@@ -6,7 +6,7 @@ use tuckov_htd::dense::{Lu, Matrix, View, dot, max_abs, norm, product};
 use tuckov_htd::{DimensionTree, Htd, KroneckerTerm, Sparse, Truncation};
 
 use super::aggregate::SmallChain;
-use super::estimate::{Estimator, Measure, Quantities, Subject, evaluate};
+use super::estimate::{Estimator, Measure, Quantities, Subject, Urgency, evaluate};
 use super::guess::guess;
 use super::setup::Setup;
 use crate::{Generator, Limits, Monitor, StateFunction, StateSet, Tolerance};
@@ -182,7 +182,7 @@ fn the_adjoint_finds_the_error_of_a_spoilt_distribution() {
         let functions = [level(0), StateFunction::sum(&setup.layout.sizes, &[level(1), level(2)])];
         let measures = functions.clone().map(Measure::new);
         let tolerance = Tolerance { relative: 1e-6, absolute: 0.0 };
-        let mut estimator = Estimator::new(&measures, Quantities::Means(tolerance));
+        let mut estimator = Estimator::new(&measures, Quantities::Means(tolerance), false);
         estimator.record(evaluate(setup, &measures, weights, &tensor).unwrap().0);
         let operator = &setup.plain.weighted(weights);
         let size = norm(&tensor.cores[setup.layout.root()].values);
@@ -195,9 +195,10 @@ fn the_adjoint_finds_the_error_of_a_spoilt_distribution() {
             distance: 1e-3 * size,
             reserved: 0,
             budget: f64::INFINITY,
+            spare: 0.0,
             monitor,
         };
-        let estimates = estimator.check(&subject, 0.0, true).unwrap().unwrap();
+        let estimates = estimator.check(&subject, 0.0, Urgency::Last).unwrap().unwrap();
         for (estimate, function) in estimates.iter().zip(&functions) {
             let values: Vec<_> = states.iter().map(|state| function.evaluate(state)).collect();
             assert_close(&[estimate.value], &[dot(&values, &x)], 1e-12);

@@ -3,18 +3,31 @@
 use std::sync::Arc;
 
 use tuckov_htd::blocks::MERGED_STATES;
+use tuckov_htd::shape::Couplings;
 use tuckov_htd::{DimensionTree, NodeKind};
 
-use crate::Distribution;
+use super::memories::changed;
 use crate::question::Question;
+use crate::{Distribution, Generator};
 
 /// The tree that a solve runs on.
 pub(super) fn tree_for(Question { generator, settings, .. }: &Question) -> Arc<DimensionTree> {
     match (&settings.tree, settings.resume.as_deref()) {
         (Some(tree), _) => Arc::clone(tree),
         (None, Some(Distribution::Htd(saved))) => Arc::clone(saved.tree()),
-        _ => Arc::new(chain_of_groups(generator.sizes())),
+        _ => Arc::new(branching(generator).unwrap_or_else(|| chain_of_groups(generator.sizes()))),
     }
+}
+
+/// A tree that follows the branches of the model, where that beats a chain by far. The sectors of
+/// a constrained set would multiply at each branch.
+fn branching(generator: &Generator) -> Option<DimensionTree> {
+    let moves = if generator.states().is_product() { generator.moves() } else { return None };
+    let pairs = moves.iter().flat_map(|term| {
+        changed(term).flat_map(|own| term.factors().iter().map(move |(other, _)| (own, *other)))
+    });
+    let couplings = Couplings::new(generator.sizes(), pairs)?;
+    couplings.tree_that_beats(&couplings)
 }
 
 /// A chain of small groups of components.

@@ -92,6 +92,7 @@ impl Amen<'_> {
         pass.norm = norm(&core.values);
         pass.step = pass.step.max(norm(&step) / pass.norm.max(f64::MIN_POSITIVE));
         pass.residual = pass.residual.max(size);
+        pass.squares += size * size;
         let links = self.operator().nodes[node].coefficients.len();
         let product =
             core.values.len() * 8 * (core.widest_sector() + ENTRY_OVERHEAD) + LINK_FLOPS * links;

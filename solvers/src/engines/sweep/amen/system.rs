@@ -54,6 +54,8 @@ pub(crate) struct Pass {
     pub step: f64,
     /// The largest local residual before its solve.
     pub residual: f64,
+    /// The sum of the squares of the local residuals, each of which is what its node can mend.
+    pub squares: f64,
     /// The norm of the iterate.
     pub norm: f64,
     /// Whether the rank limit cut more than the tolerance allows.

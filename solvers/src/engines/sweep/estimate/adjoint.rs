@@ -5,23 +5,22 @@
 //! This is the dual-weighted residual of Becker and Rannacher, "An optimal control approach to a
 //! posteriori error estimation in finite element methods", 2001.
 
-use tuckov_htd::blocks::{BlockTensor, Entries, Precision, Role, Term, Weights, bilinear};
+use tuckov_htd::blocks::{
+    BlockTensor, Entries, Layout, Precision, Role, Term, Weights, bilinear, norm_flops,
+};
 
 use super::measures::{Measure, spread};
+use super::reading::{Demand, ROUGHEST, Reading};
 use crate::engines::sweep::amen::{Amen, Effort, Kind, LocalEffort, System};
 use crate::engines::sweep::setup::Setup;
 use crate::{Halt, Monitor};
 
-/// Until its residual is this share of the measure, `g` proves nothing.
-const ROUGHEST: f64 = 0.15;
 /// A rough `g` takes a few passes; one that takes this many will not come.
 const MOST_PASSES: usize = 40;
 /// Passes without a gain in the residual after which refinement ends.
 const PATIENCE: usize = 6;
-/// Passes that only sharpen an estimate that is already within the tolerance.
-const POLISHING: usize = 2;
-/// The margin on the inner product, which covers the error of a `g` as rough as may be.
-const MARGIN: f64 = 1.25;
+/// The norm of a residual is exact if that takes no more work than this, or than its pass.
+const CHEAP_NORM: f64 = 1e8;
 /// The truncation of the first pass, about a third of the roughest `g`, and its factor per pass.
 const TRUNCATION: (f64, f64) = (0.05, 0.3);
 
@@ -37,45 +36,10 @@ pub(crate) struct Subject<'a> {
     pub distance: f64,
     /// The doubles held elsewhere.
     pub reserved: usize,
-    /// The work that an adjoint may still take.
+    /// The work that an adjoint may still take, and the work that it may take without need.
     pub budget: f64,
+    pub spare: f64,
     pub monitor: &'a Monitor,
-}
-
-/// What is asked of an estimate.
-#[derive(Clone, Copy)]
-pub(super) struct Demand {
-    pub allowed: f64,
-    /// How far the measure has lately moved.
-    pub change: f64,
-    /// Whether the estimate must be sharp even if it is far above the tolerance.
-    pub last: bool,
-}
-
-/// An estimate in parts.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Reading {
-    /// The magnitude of the inner product.
-    pub signal: f64,
-    /// How far that may be off, as `g` is rough.
-    doubt: f64,
-    pub rounding: f64,
-    /// The most that the residual of `g` and the error of the iterate can add together. They come
-    /// near to it only in a slow mode that both have missed.
-    hidden: f64,
-    accuracy: f64,
-}
-
-impl Reading {
-    pub fn error(&self, allowed: f64) -> f64 {
-        if self.accuracy > ROUGHEST {
-            return f64::INFINITY;
-        }
-        MARGIN * self.signal
-            + self.doubt
-            + self.rounding
-            + if self.hidden > 0.5 * allowed { self.hidden } else { 0.0 }
-    }
 }
 
 /// The solutions of the last two passes.
@@ -92,8 +56,9 @@ pub(super) struct Adjoint {
     /// The norm of the residual, relative to `varying`.
     accuracy: f64,
     tolerance: f64,
-    /// Whether a sketch has come to the roughest accuracy that counts.
-    is_sketched: bool,
+    /// Whether the weights have changed since that was measured.
+    is_stale: bool,
+    last_pass_flops: f64,
     pub flops: f64,
     pub peak_doubles: usize,
 }
@@ -114,9 +79,13 @@ impl Adjoint {
         for solution in &mut self.solutions {
             self.weights.transfer(layout, subject.weights, Role::Function, solution);
         }
+        self.is_stale |= self.weights != *subject.weights;
         self.weights = subject.weights.clone();
-        let products: Vec<_> =
-            self.solutions.iter().map(|solution| product(subject, solution)).collect();
+        let products: Vec<_> = self
+            .solutions
+            .iter()
+            .map(|solution| product(layout, subject.residual, solution))
+            .collect();
         self.reading(subject, &products, change)
     }
 
@@ -128,7 +97,8 @@ impl Adjoint {
         demand: Demand,
     ) -> Result<Reading, Halt> {
         let mut reading = self.read(subject, demand.change);
-        if suffices(&reading, demand, 0) {
+        let goal = self.flops + subject.spare;
+        if !self.goes_on(&reading, demand, 0, goal) {
             return Ok(reading);
         }
         let (Subject { setup, monitor, .. }, layout) = (*subject, &subject.setup.layout);
@@ -149,8 +119,12 @@ impl Adjoint {
         };
         let mut amen = Amen::new(setup, system, start, monitor)?;
         amen.most_flops = subject.budget;
-        let mut products: Vec<_> =
-            self.solutions.last().map(|solution| product(subject, solution)).into_iter().collect();
+        let mut products: Vec<_> = self
+            .solutions
+            .last()
+            .map(|solution| product(layout, subject.residual, solution))
+            .into_iter()
+            .collect();
         let (mut best, mut idle, mut polished) = (self.accuracy, 0, 0);
         let mut local = LocalEffort::USUAL;
         for _ in 0..MOST_PASSES {
@@ -160,33 +134,32 @@ impl Adjoint {
             }
             let before = amen.flops;
             let outcome = self.refine(&mut amen, local, subject);
-            self.flops += amen.flops - before;
+            self.last_pass_flops = amen.flops - before;
+            self.flops += self.last_pass_flops;
             match outcome {
                 Err(Halt::Stalled | Halt::Breakdown) => break,
                 outcome => outcome?,
             }
-            products.push(product(subject, amen.solution()));
+            products.push(product(layout, subject.residual, amen.solution()));
             reading = self.reading(subject, &products, demand.change);
             (best, idle) =
                 if self.accuracy < 0.8 * best { (self.accuracy, 0) } else { (best, idle + 1) };
-            if suffices(&reading, demand, polished) || idle >= PATIENCE {
+            if !self.goes_on(&reading, demand, polished, goal) || idle >= PATIENCE {
                 break;
             }
-            polished += usize::from(reading.error(demand.allowed) <= demand.allowed);
+            polished += usize::from(reading.meets(demand));
         }
         Ok(reading)
     }
 
-    /// Works towards a rough `g` within the budget. That vouches for no error, since the weights in
-    /// which its residual is measured still change.
-    pub fn sketch(&mut self, subject: &Subject, measure: &Measure) -> Result<(), Halt> {
-        if self.is_sketched {
-            return Ok(());
-        }
-        let outcome =
-            self.estimate(subject, measure, Demand { allowed: f64::MAX, change: 0.0, last: false });
-        self.is_sketched = std::mem::replace(&mut self.accuracy, f64::INFINITY) <= ROUGHEST;
-        outcome.err().filter(|halt| halt.is_final()).map_or(Ok(()), Err)
+    /// Whether another pass is needed, or may help and fits within the work `goal`.
+    fn goes_on(&self, reading: &Reading, demand: Demand, polished: usize, goal: f64) -> bool {
+        let may_help = demand.corrects || reading.accuracy > ROUGHEST;
+        !reading.suffices(demand, polished)
+            || match reading.meets(demand) {
+                true => self.is_stale,
+                false => may_help && self.flops + self.last_pass_flops < goal,
+            }
     }
 
     fn refine(
@@ -196,11 +169,19 @@ impl Adjoint {
         subject: &Subject,
     ) -> Result<(), Halt> {
         let (Subject { setup, monitor, .. }, tolerance) = (subject, self.tolerance);
+        let before = amen.flops;
         let pass = amen.pass(Effort { tolerance, max_rank: usize::MAX, local, reweight: false })?;
-        let precision = Precision::for_share(pass.residual / (pass.norm * setup.rates.typical));
-        let residual =
-            setup.norm(&amen.residual(), precision, amen.reserved + amen.doubles(), monitor)?;
-        (self.norm, self.accuracy) = (pass.norm, residual / self.varying);
+        let terms = amen.residual();
+        let cost = norm_flops(&setup.layout, &terms);
+        let residual = if cost <= CHEAP_NORM.max(amen.flops - before) {
+            let precision = Precision::for_share(pass.residual / (pass.norm * setup.rates.typical));
+            setup.norm(&terms, precision, amen.reserved + amen.doubles(), monitor)?
+        } else {
+            // The local residuals before the pass, unless a part of the measure was out of sight.
+            let measure = terms.last().expect("the right side is a term").tensor;
+            pass.squares.sqrt().max(product(&setup.layout, &terms, measure).abs() / self.varying)
+        };
+        (self.norm, self.accuracy, self.is_stale) = (pass.norm, residual / self.varying, false);
         // What truncation drops comes back in the residual, times the fastest rate.
         let harmless =
             0.3 * self.accuracy.min(1.0) * self.varying / (self.norm * setup.rates.typical);
@@ -220,15 +201,15 @@ impl Adjoint {
     }
 
     fn reading(&self, subject: &Subject, products: &[f64], change: f64) -> Reading {
-        let (signal, moved) = match *products {
+        let (correction, moved) = match *products {
             [] => (0.0, 0.0),
-            [only] => (only.abs(), if self.accuracy < 1e-10 { 0.0 } else { f64::INFINITY }),
-            [.., earlier, latest] => (latest.abs(), (latest - earlier).abs()),
+            [only] => (only, if self.accuracy < 1e-10 { 0.0 } else { f64::INFINITY }),
+            [.., earlier, latest] => (latest, (latest - earlier).abs()),
         };
         let Setup { layout, rates, .. } = subject.setup;
         let noise = f64::EPSILON * (layout.nodes.len() as f64).sqrt() * subject.norm;
         Reading {
-            signal,
+            correction,
             doubt: moved + self.accuracy * change,
             rounding: noise * (4.0 * self.whole + 0.25 * rates.typical * self.norm),
             hidden: self.accuracy * self.varying * subject.distance,
@@ -237,24 +218,8 @@ impl Adjoint {
     }
 }
 
-fn product(subject: &Subject, solution: &BlockTensor) -> f64 {
-    let layout = &subject.setup.layout;
-    let form = |term: &Term| bilinear(layout, solution, term.operator, term.tensor);
-    subject.residual.iter().map(|term| term.coefficient * form(term)).sum()
-}
-
-/// Whether a better `g` would change nothing that matters.
-fn suffices(reading: &Reading, demand: Demand, polished: usize) -> bool {
-    let Reading { signal, doubt, rounding, hidden, accuracy } = *reading;
-    if accuracy > ROUGHEST {
-        false
-    } else if !demand.last && signal.max(rounding) > demand.allowed && doubt < signal.max(rounding)
-    {
-        true
-    } else if hidden > (0.5 * demand.allowed).max(signal) {
-        false
-    } else {
-        doubt <= signal.max(rounding)
-            || (polished >= POLISHING && reading.error(demand.allowed) <= demand.allowed)
-    }
+/// The inner product of a function with a sum of terms.
+fn product(layout: &Layout, terms: &[Term], function: &BlockTensor) -> f64 {
+    let form = |term: &Term| bilinear(layout, function, term.operator, term.tensor);
+    terms.iter().map(|term| term.coefficient * form(term)).sum()
 }

@@ -3,13 +3,16 @@
 mod adjoint;
 mod measures;
 mod quantities;
+mod reading;
 
 use crate::engines::sweep::setup::Setup;
 use crate::{Estimate, Halt, StateFunction};
+use adjoint::Adjoint;
 pub(super) use adjoint::Subject;
-use adjoint::{Adjoint, Demand};
 pub(super) use measures::{Measure, evaluate, spread};
 pub(super) use quantities::Quantities;
+use reading::Demand;
+pub(super) use reading::Urgency;
 
 /// Up to this many measures always get an adjoint each.
 const FEW: usize = 3;
@@ -25,6 +28,8 @@ pub(super) type History = Vec<Vec<f64>>;
 pub(super) struct Estimator<'a> {
     measures: &'a [Measure],
     quantities: Quantities,
+    /// Whether a value may differ from the mean under the iterate.
+    corrects: bool,
     pub history: History,
     adjoints: Vec<Option<Adjoint>>,
     /// A random combination of the measures without an adjoint, with its coefficients.
@@ -36,10 +41,10 @@ pub(super) struct Estimator<'a> {
 }
 
 impl<'a> Estimator<'a> {
-    pub fn new(measures: &'a [Measure], quantities: Quantities) -> Self {
+    pub fn new(measures: &'a [Measure], quantities: Quantities, corrects: bool) -> Self {
         let adjoints = measures.iter().map(|_| None).collect();
         let (history, mixture, each) = (Vec::new(), None, None);
-        Self { measures, quantities, history, adjoints, mixture, each, hopeless: false }
+        Self { measures, quantities, corrects, history, adjoints, mixture, each, hopeless: false }
     }
 
     /// Notes the values after a pass.
@@ -48,11 +53,15 @@ impl<'a> Estimator<'a> {
         self.history.insert(0, values);
     }
 
-    /// Whether the measures may be within their tolerance.
-    pub fn is_near(&self) -> bool {
-        let margin = if self.each == Some(false) { 1.0 } else { NEAR };
-        (0..self.measures.len())
-            .all(|measure| self.moved(measure, 1) <= margin * self.allowed(measure))
+    /// The check that is due, if any, when so much work is spare.
+    pub fn due(&self, spare: f64) -> Option<Urgency> {
+        let (margin, count) =
+            (if self.each == Some(false) { 1.0 } else { NEAR }, self.measures.len());
+        if (0..count).all(|measure| self.moved(measure, 1) <= margin * self.allowed(measure)) {
+            return Some(Urgency::Near);
+        }
+        // Each check begins its passes anew, so it waits until it can double their work.
+        (count <= FEW && self.history.len() > 1 && spare > self.flops()).then_some(Urgency::Early)
     }
 
     /// Estimates from the movement of the values alone, which can be far too small.
@@ -62,26 +71,10 @@ impl<'a> Estimator<'a> {
             .collect()
     }
 
-    /// A measure's error from its adjoint as it is, for a run that must end now.
-    pub fn at_once(&mut self, subject: &Subject, measure: usize) -> f64 {
-        let Demand { allowed, change, .. } = self.demand(measure, true);
-        let adjoint = self.adjoints[measure].as_mut();
-        adjoint.map_or(f64::INFINITY, |adjoint| adjoint.read(subject, change).error(allowed))
-    }
-
-    /// Improves the adjoints of the most restless measures within the subject's budget, so that a
-    /// simulation has them long before the values settle.
-    pub fn sketch(&mut self, subject: &Subject) -> Result<(), Halt> {
-        // From the first check on, the adjoints are improved anyway.
-        let count = if self.each.is_none() { self.measures.len().min(FEW) } else { 0 };
-        for measure in self.by_unrest().into_iter().take(count) {
-            let subject =
-                Subject { budget: subject.budget / count as f64, ..self.with_reserve(subject) };
-            let adjoint = self.adjoints[measure]
-                .get_or_insert_with(|| Adjoint::new(Some(measure), subject.weights));
-            adjoint.sketch(&subject, &self.measures[measure])?;
-        }
-        Ok(())
+    /// A measure's estimate from its adjoint as it is, for a run that must end now.
+    pub fn at_once(&mut self, subject: &Subject, measure: usize) -> Option<Estimate> {
+        let (demand, value) = (self.demand(measure, Urgency::Last), self.history[0][measure]);
+        Some(self.adjoints[measure].as_mut()?.read(subject, demand.change).estimate(value, demand))
     }
 
     /// The measures, first those that have lately moved most for their tolerance.
@@ -92,15 +85,15 @@ impl<'a> Estimator<'a> {
         order
     }
 
-    /// Checks the latest values with adjoints. Unless this is the `last` check, it ends with
-    /// `None` at the first measure that fails. `flops` is the work of the solve so far.
+    /// Checks the latest values with adjoints. Unless this is the last check, it gives
+    /// `None` if a measure fails. `flops` is the work of the solve so far.
     pub fn check(
         &mut self,
         subject: &Subject,
         flops: f64,
-        last: bool,
+        urgency: Urgency,
     ) -> Result<Option<Vec<Estimate>>, Halt> {
-        let count = self.measures.len();
+        let (count, last) = (self.measures.len(), urgency == Urgency::Last);
         let each =
             *self.each.get_or_insert(count <= FEW || 0.5 * flops * count as f64 <= ADJOINT_FLOPS);
         let mut estimates = self.tentative();
@@ -113,23 +106,32 @@ impl<'a> Estimator<'a> {
         }
         let (checked, rest) = order.split_at(if each { count } else { FEW - 1 });
         let (mut understated, mut rounding): (f64, f64) = (1.0, 0.0);
+        let (mut has_failed, spare) = (false, subject.spare / checked.len() as f64);
         for &measure in checked {
-            let (demand, subject) = (self.demand(measure, last), self.with_reserve(subject));
+            let urgency = if has_failed { Urgency::Early } else { urgency };
+            let demand = self.demand(measure, urgency);
+            let subject = Subject { spare, ..self.with_reserve(subject) };
             let adjoint = self.adjoints[measure]
                 .get_or_insert_with(|| Adjoint::new(Some(measure), subject.weights));
             let reading = adjoint.estimate(&subject, &self.measures[measure], demand)?;
-            let error = reading.error(demand.allowed);
-            self.hopeless |= error.is_finite() && reading.rounding > 2.0 * demand.allowed;
-            if !last && error > demand.allowed {
-                return Ok(None);
+            let Estimate { value, error: movement, .. } = estimates[measure];
+            estimates[measure] = reading.estimate(value, demand);
+            self.hopeless |= urgency > Urgency::Early
+                && estimates[measure].error.is_finite()
+                && reading.rounding > 2.0 * demand.allowed;
+            has_failed |= !last && !reading.meets(demand);
+            if has_failed && spare <= 0.0 {
+                break;
             }
-            understated = understated
-                .max(2.0 * reading.signal / (estimates[measure].error + reading.rounding));
+            understated =
+                understated.max(2.0 * reading.correction.abs() / (movement + reading.rounding));
             rounding = rounding.max(reading.rounding / demand.allowed);
-            estimates[measure].error = error;
+        }
+        if has_failed {
+            return Ok(None);
         }
         if !rest.is_empty() {
-            let (missed, noise) = self.check_mixture(subject, &estimates, rest, last)?;
+            let (missed, noise) = self.check_mixture(subject, &estimates, rest, urgency)?;
             for &measure in rest {
                 let error = &mut estimates[measure].error;
                 *error =
@@ -162,7 +164,7 @@ impl<'a> Estimator<'a> {
         subject: &Subject,
         estimates: &[Estimate],
         members: &[usize],
-        last: bool,
+        urgency: Urgency,
     ) -> Result<(f64, f64), Halt> {
         if self.mixture.is_none() {
             self.mixture = Some(self.mix(subject, members));
@@ -172,8 +174,9 @@ impl<'a> Estimator<'a> {
         let squares = members.iter().map(|&m| (coefficients[m] * estimates[m].error).powi(2));
         let expected = squares.sum::<f64>().sqrt();
         let (allowed, change) = (expected.max(0.5), expected.min(f64::MAX));
-        let reading = adjoint.estimate(&subject, measure, Demand { allowed, change, last })?;
-        let unexplained = reading.error(allowed) - reading.rounding - expected;
+        let demand = Demand { allowed, change, urgency, corrects: false };
+        let reading = adjoint.estimate(&subject, measure, demand)?;
+        let unexplained = reading.estimate(0.0, demand).error - reading.rounding - expected;
         Ok((unexplained.max(0.0), reading.rounding / (members.len() as f64).sqrt()))
     }
 
@@ -199,9 +202,9 @@ impl<'a> Estimator<'a> {
         self.quantities.allowed(&self.history[0], measure)
     }
 
-    fn demand(&self, measure: usize, last: bool) -> Demand {
+    fn demand(&self, measure: usize, urgency: Urgency) -> Demand {
         let change = if self.history.len() > 1 { self.moved(measure, 1) } else { 0.0 };
-        Demand { allowed: self.allowed(measure), change, last }
+        Demand { allowed: self.allowed(measure), change, urgency, corrects: self.corrects }
     }
 
     /// The largest distance of a measure from its values up to so many passes ago.

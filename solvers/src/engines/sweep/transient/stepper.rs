@@ -8,8 +8,9 @@ use tuckov_htd::blocks::{BlockTensor, Operator, Role, Weights};
 use super::stages::{Combination, Powers, Resolvent, Work};
 use crate::control::ratio;
 use crate::engines::sweep::estimate::{Measure, evaluate};
+use crate::engines::sweep::guess::{component_marginals, guess};
 use crate::engines::sweep::start::{Start, Weighting, flattened};
-use crate::engines::sweep::{guess::component_marginals, setup::Setup, tree::tree_for};
+use crate::engines::sweep::{setup::Setup, tree::tree_for};
 use crate::numerics::transient::course::{Pass, Step, Stepper};
 use crate::numerics::transient::scheme::{Scheme, combined};
 use crate::numerics::transient::series::Series;
@@ -56,7 +57,8 @@ impl<'a> CompactStepper<'a> {
         let mut setup = Setup::new(generator, initial.tree(), None, monitor)?;
         let length = (FIRST_STEP / setup.rates.typical).min(question.times[0]);
         setup.shift(generator, scheme.shift(length), monitor)?;
-        let system = Start::new(&setup, Weighting::Product, Some(&initial), None, monitor)?.system;
+        let model = guess(&setup, Some(&initial), monitor)?.model;
+        let system = Start::new(&setup, &model, Weighting::Product, Some(&initial), None).system;
         let slopes = parameters.iter().map(|by| setup.slope(generator, &by.terms, monitor));
         let series = Series::new(&question);
         Ok(Self {
