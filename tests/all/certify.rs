@@ -5,8 +5,8 @@ use serde_json::Value;
 use crate::command::Folder;
 
 /// A unit that is down for 1e-9 of the time.
-const UNIT: &str = "ctmc module unit x : [0..1];
-    [] x=0 -> 1/1073741824 : (x'=1); [] x=1 -> 1 : (x'=0); endmodule";
+const UNIT: &str = "ctmc const double repair = 1; module unit x : [0..1];
+    [] x=0 -> 1/1073741824 : (x'=1); [] x=1 -> repair : (x'=0); endmodule";
 const FAILURE: f64 = 1.0 / 1_073_741_824.0;
 
 fn run(line: &str, code: i32) -> Value {

@@ -21,9 +21,11 @@ const SETTLED: f64 = 0.1;
 /// The share of a residual that may stem from a mode as slow as the least rate.
 const SLOW_SHARE: f64 = 1e-3;
 
-/// The work after which a solve begins its adjoints before they are needed, and their share of it.
-/// They may correct the values, give errors at a limit, and guide a simulation.
-const EARLY: (f64, f64) = (2e9, 0.3);
+/// The work after which a solve begins its adjoints before they are needed. They may correct the
+/// values, give errors at a limit, and guide a simulation.
+const EARLY: f64 = 2e9;
+/// Their share of the work: as a rule, and where the iterate is in trouble, as they seldom are.
+const ADJOINT_SHARES: [f64; 2] = [0.3, 2.0];
 
 /// What the attempts of one solve share.
 pub(super) struct Run<'a> {
@@ -100,6 +102,8 @@ impl<'a, 'r> Attempt<'a, 'r> {
         let amen = Amen::new(setup, system, iterate, run.monitor)?;
         let estimator = Estimator::new(run.measures, run.quantities, run.settings.measures_only);
         let schedule = Schedule::new(run.max_rank(), resume.is_some());
+        let schedule =
+            schedule.after_wild_ones(if weighting == Weighting::Sharp { 0.0 } else { run.flops });
         Ok(Self {
             run,
             setup,
@@ -154,8 +158,9 @@ impl<'a, 'r> Attempt<'a, 'r> {
 
     /// The work that the adjoints may take without need.
     fn spare(&self) -> f64 {
-        let is_due = self.amen.flops > EARLY.0;
-        if is_due { EARLY.1 * self.amen.flops - self.estimator.flops() } else { 0.0 }
+        let is_troubled = self.schedule.is_cautious || self.schedule.is_idle();
+        let (share, flops) = (ADJOINT_SHARES[usize::from(is_troubled)], self.amen.flops);
+        if flops > EARLY { share * flops - self.estimator.flops() } else { 0.0 }
     }
 
     /// The iterate within the rank limit, with values whose errors are still unknown.
@@ -247,7 +252,8 @@ impl<'a, 'r> Attempt<'a, 'r> {
     where
         'r: 's,
     {
-        let Pass { residual: size, norm, step, .. } = iterate.pass;
+        let Pass { residual: size, norm, step, clipped, .. } = iterate.pass;
+        let is_lost = self.metastable || clipped;
         let slow_share = SLOW_SHARE * size / self.setup.rates.least;
         Subject {
             setup: self.setup,
@@ -255,7 +261,7 @@ impl<'a, 'r> Attempt<'a, 'r> {
             weights: &iterate.weights,
             residual,
             norm,
-            distance: if self.metastable { norm } else { norm.min(slow_share.max(step * norm)) },
+            distance: if is_lost { norm } else { norm.min(slow_share.max(step * norm)) },
             reserved: self.reserved() - self.estimator.doubles().0 + self.amen.doubles(),
             budget: self.forecast.budget - self.amen.flops,
             spare: self.spare(),

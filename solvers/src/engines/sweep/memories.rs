@@ -11,8 +11,8 @@ use crate::Generator;
 
 /// A state counts as unusual if the likeliest one is this many times as likely.
 const UNUSUAL: f64 = 3.0;
-/// The count stops here, since each value is a sector, and the blocks grow with their square.
-const HIGHEST_COUNT: usize = 48;
+/// The count stops here. Higher ones make each pass dearer, and the weights no more stable.
+const HIGHEST_COUNT: usize = 6;
 /// The most combinations of the neighbours' states and a component's own, each of which is a block.
 const MOST_COMBINATIONS: usize = 1024;
 

@@ -30,6 +30,8 @@ const NEAR: f64 = 0.1;
 pub(super) struct Schedule {
     /// That of the next pass.
     pub effort: Effort,
+    /// Whether the corrections are kept short, as they are after a large model has run wild.
+    pub is_cautious: bool,
     passes: usize,
     /// The wild passes, and the latest ones in a row without a gain and at rounding level.
     wild: usize,
@@ -43,7 +45,21 @@ impl Schedule {
     pub fn new(max_rank: usize, resumed: bool) -> Self {
         let (tolerance, local) = (FIRST_TOLERANCE[usize::from(resumed)], LocalEffort::USUAL);
         let effort = Effort { tolerance, max_rank, local, reweight: true };
-        Self { effort, passes: 0, wild: 0, idle: 0, resting: 0, least: (f64::MAX, f64::MAX) }
+        let (is_cautious, passes, wild, idle, resting) = Default::default();
+        Self { effort, is_cautious, passes, wild, idle, resting, least: (f64::MAX, f64::MAX) }
+    }
+
+    /// The schedule of an attempt that follows others, which ran wild at the cost of `flops`.
+    pub fn after_wild_ones(mut self, flops: f64) -> Self {
+        if flops > CHEAP {
+            (self.is_cautious, self.effort.local) = (true, LocalEffort::CAUTIOUS);
+        }
+        self
+    }
+
+    /// Whether the last two passes have gained nothing.
+    pub fn is_idle(&self) -> bool {
+        self.idle >= 2
     }
 
     /// Whether a pass is about as good as the best so far.
@@ -55,12 +71,14 @@ impl Schedule {
     pub fn after(&mut self, pass: &Pass, flops: f64) -> Result<(), Halt> {
         self.passes += 1;
         let wild = self.passes > 2 && pass.step > WILD;
-        let troubled = wild || self.idle >= 2;
+        let troubled = wild || self.is_idle();
         let tighter = self.effort.tolerance * if troubled { TIGHTENING.1 } else { TIGHTENING.0 };
         let ceiling = if self.passes == 1 { FIRST_TOLERANCE[0] } else { tighter };
         self.effort.tolerance = (STEP_SHARE * pass.step).min(ceiling).max(1e-15);
         self.effort.reweight = pass.step > SETTLING;
-        if troubled && (flops < 0.25 * CHEAP || pass.step < NEAR) {
+        if self.is_cautious {
+            self.effort.local = LocalEffort::CAUTIOUS;
+        } else if troubled && (flops < 0.25 * CHEAP || pass.step < NEAR) {
             self.effort.local = LocalEffort::THOROUGH;
         } else if flops > CHEAP && self.idle == 0 {
             self.effort.local = LocalEffort::USUAL;

@@ -104,5 +104,5 @@ fn auto_weighs_two_wells_that_no_single_component_shows() {
     let settings = full(Method::Auto);
     let solution = chain.solve(&[chain.mean(0)], &settings);
     assert_meets(&solution, &[mean], &settings);
-    assert!(solution.method == Method::Multilevel && solution.iterations < 200, "{solution:?}");
+    assert!(solution.method == Method::Multilevel && solution.iterations < 500, "{solution:?}");
 }

@@ -80,7 +80,9 @@ impl Amen<'_> {
             if !norm(&correction.values).is_finite() {
                 return Err(Halt::Breakdown);
             }
-            axpy(1.0, &correction.values, &mut self.solution.cores[node].values);
+            let share = effort.trust * norm(&before.values) / norm(&correction.values);
+            pass.clipped |= share < 1.0;
+            axpy(share.min(1.0), &correction.values, &mut self.solution.cores[node].values);
             self.normalize(&unit, None)?;
         }
         if self.kind == Kind::Stationary && slow && !self.restarts {

@@ -60,6 +60,8 @@ pub(crate) struct Pass {
     pub norm: f64,
     /// Whether the rank limit cut more than the tolerance allows.
     pub capped: bool,
+    /// Whether a correction was cut short, so that the step tells nothing of the error.
+    pub clipped: bool,
 }
 
 /// How hard the local systems are worked at.
@@ -71,14 +73,19 @@ pub(crate) struct LocalEffort {
     pub(super) cycles: usize,
     /// Systems up to this size are factored when GMRES fails.
     pub(super) direct_at_need: usize,
+    /// The longest correction, relative to the core.
+    pub(super) trust: f64,
 }
 
 impl LocalEffort {
     /// The bases limit the accuracy anyway.
-    pub const USUAL: Self = Self { reduction: 0.02, restart: 30, cycles: 2, direct_at_need: 400 };
+    pub const USUAL: Self =
+        Self { reduction: 0.02, restart: 30, cycles: 2, direct_at_need: 400, trust: f64::INFINITY };
+    /// For weights under which a projected system has false slow modes, which a solve would blow up.
+    pub const CAUTIOUS: Self = Self { trust: 0.08, ..Self::USUAL };
     /// For slow modes, which show in the residual only when little else is left.
     pub const THOROUGH: Self =
-        Self { reduction: 1e-4, restart: 120, cycles: 2, direct_at_need: 700 };
+        Self { reduction: 1e-4, restart: 120, direct_at_need: 700, ..Self::USUAL };
 
     /// For an implicit step that lasts this many of the fastest moves. The residual of a slow mode
     /// is smaller by that factor, and must not be left.
