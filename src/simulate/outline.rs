@@ -11,6 +11,9 @@ use crate::network::{Expr, Network, Op, Type, View};
 
 /// The most collective variables. The longest are kept.
 const MOST_SUMS: usize = 24;
+/// The same for conditions. Those on fewer variables than this come to hold by chance.
+const MOST_CONDITIONS: usize = 8;
+const LONG_CONDITION: usize = 5;
 /// A variable without a bound is pushed this far beyond twice the largest threshold.
 const MARGIN: f64 = 64.0;
 
@@ -21,8 +24,10 @@ pub fn outline(network: &Network, measures: &[Expr], one_start: bool) -> Outline
     // One expression, so that a formula that many commands share is visited once.
     Expr::build(Op::Max, measures.iter().chain(dynamics).cloned().chain([0.into()]).collect())
         .fold(|part, operands| found.visit(part, operands));
-    found.sums.sort_by_key(|sum| std::cmp::Reverse(sum.len()));
-    found.sums.truncate(MOST_SUMS);
+    for (sums, most) in [(&mut found.sums, MOST_SUMS), (&mut found.conditions, MOST_CONDITIONS)] {
+        sums.sort_by_key(|sum| std::cmp::Reverse(sum.len()));
+        sums.truncate(most);
+    }
 
     let tokens: f64 = network.variables().iter().map(|it| (it.initial_value() as f64).abs()).sum();
     let far = (2.0 * found.threshold + tokens + MARGIN) as i64;
@@ -34,6 +39,7 @@ pub fn outline(network: &Network, measures: &[Expr], one_start: bool) -> Outline
     Outline {
         ranges: network.variables().iter().map(range).collect(),
         sums: found.sums,
+        conditions: found.conditions,
         measured: measured.iter().map(|var| var.index()).collect(),
         constant: measures.iter().map(|measure| measure.value().is_some()).collect(),
         one_start,
@@ -43,6 +49,7 @@ pub fn outline(network: &Network, measures: &[Expr], one_start: bool) -> Outline
 #[derive(Default)]
 struct Found {
     sums: Vec<Sum>,
+    conditions: Vec<Sum>,
     seen: FxHashSet<Vec<(usize, u32)>>,
     /// The largest constant that something is compared with.
     threshold: f64,
@@ -75,10 +82,13 @@ impl Found {
             operand.iter().for_each(|&(var, it)| *slopes.entry(var).or_insert(0.0) += weight * it);
         }
         let sum: Sum = slopes.into_iter().filter(|term| term.1.is_normal()).collect();
-        if matches!(op, Op::Add | Op::Sub) && sum.len() > 1 {
-            let shape = sum.iter().map(|&(var, it)| (var, ((it / sum[0].1) as f32).to_bits()));
-            self.sums.extend(self.seen.insert(shape.collect()).then(|| sum.clone()));
-        }
+        let list = match op {
+            Op::Add | Op::Sub if sum.len() > 1 => &mut self.sums,
+            Op::And | Op::Or if sum.len() >= LONG_CONDITION => &mut self.conditions,
+            _ => return Rc::new(sum),
+        };
+        let shape = sum.iter().map(|&(var, it)| (var, ((it / sum[0].1) as f32).to_bits()));
+        list.extend(self.seen.insert(shape.collect()).then(|| sum.clone()));
         Rc::new(sum)
     }
 }

@@ -50,6 +50,8 @@ pub struct Outline {
     pub ranges: Vec<(i64, i64)>,
     /// The collective variables: sums that a guard, a rate or a measure depends on.
     pub sums: Vec<Sum>,
+    /// Directions in which conditions on many variables come to hold.
+    pub conditions: Vec<Sum>,
     /// The variables that the measures read.
     pub measured: Vec<usize>,
     /// For each measure, whether it is certain to be the same in all states.

@@ -6,9 +6,11 @@
 //! solution has next to no probability has found such a well. Values at times depend on no well
 //! that the chain does not reach by then, so they are compared with the paths' means instead.
 
+mod frozen;
 mod typical;
 mod walker;
 
+use std::cell::LazyCell;
 use std::time::{Duration, Instant};
 
 use fastrand::Rng;
@@ -38,6 +40,10 @@ const TRAPPED: usize = 1_000_000;
 const SUSPECT: usize = 10_000;
 /// The factor by which a weighing may be too low, by chance and by the width of the well.
 const MARGIN: f64 = 1e6;
+/// A state whose exit rate is below this share of others' may be a well by itself. So many of them
+/// are weighed on each path.
+const FROZEN: f64 = 1e-4;
+const MOST_FROZEN: usize = 8;
 /// The events between two tries of a slow move.
 const KICK_EVERY: usize = 16;
 /// A local state whose surprise passes the least by this much is unusual.
@@ -68,7 +74,8 @@ fn look_for_wells(
     time: Duration,
 ) -> Result<(), Halt> {
     let typical = Typical::new(vector);
-    let directions = typical.directions(&mut Rng::with_seed(0));
+    let mut directions = typical.directions(&mut Rng::with_seed(0));
+    directions.extend(typical.towards_rare_events(question.generator.moves(), -OVERLOOKED));
     let initial = question.source.support(states);
     let initial = (!initial.is_empty()).then(|| extreme(&initial, &directions[0]));
     let starts = initial.into_iter().chain(directions.iter().map(|it| extreme(states, it)));
@@ -77,15 +84,30 @@ fn look_for_wells(
     let bearable = |(measure, mean): (&StateFunction, &Estimate)| {
         question.settings.tolerance.allowed(mean.value) / upper_bound(measure, states)
     };
-    let bearable = || question.measures.iter().zip(means).map(bearable).fold(1.0, f64::min);
+    let bearable =
+        LazyCell::new(|| question.measures.iter().zip(means).map(bearable).fold(1.0, f64::min));
     // A time to failure or a derivative may hang on states of any weight.
-    let harmless =
-        || if matches!(question.kind, Kind::LongRun) { bearable() / MARGIN } else { 0.0 };
+    let harmless = || if matches!(question.kind, Kind::LongRun) { *bearable / MARGIN } else { 0.0 };
+    let is_frozen_well = |state: &[usize], exit: f64| {
+        let lacking = || frozen::lacking(question.generator, &typical, state, exit);
+        typical.log_tail(state) < OVERLOOKED && lacking() > *bearable
+    };
     let monitor = question.monitor;
-    let mut path = Path { walker, typical: &typical, within, harmless: &harmless, monitor };
+    let mut path = Path {
+        walker,
+        typical: &typical,
+        within,
+        harmless: &harmless,
+        monitor,
+        fastest: 0.0,
+        slow: Vec::new(),
+    };
     for start in starts {
         path.walker.place(&start);
         path.follow(Instant::now() + time / directions.len() as u32)?;
+        if path.slow.drain(..).any(|(state, exit)| is_frozen_well(&state, exit)) {
+            return Err(Halt::Wells);
+        }
     }
     Ok(())
 }
@@ -98,6 +120,9 @@ struct Path<'a> {
     /// The weight of a well that cannot change the answer.
     harmless: &'a dyn Fn() -> f64,
     monitor: &'a Monitor,
+    /// The largest exit rate on all paths, and this one's first states with a far lower one.
+    fastest: f64,
+    slow: Vec<(Vec<usize>, f64)>,
 }
 
 impl Path<'_> {
@@ -181,7 +206,14 @@ impl Path<'_> {
     fn walk(&mut self, events: usize, slow: f64) -> Option<f64> {
         let mut time = 0.0;
         for event in 1..=events {
-            time += 1.0 / self.walker.exit_rate();
+            let exit = self.walker.exit_rate();
+            (time, self.fastest) = (time + 1.0 / exit, self.fastest.max(exit));
+            if exit > 0.0 && exit < FROZEN * self.fastest && self.slow.len() < MOST_FROZEN {
+                let state = (self.walker.state().to_vec(), exit);
+                if !self.slow.contains(&state) {
+                    self.slow.push(state);
+                }
+            }
             if time.is_infinite() {
                 return None;
             } else if event % KICK_EVERY == 0 {

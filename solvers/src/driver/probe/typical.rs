@@ -1,7 +1,10 @@
 //! What a solution says of the states that a chain is usually in, and of those that it never is.
 
+use std::sync::Arc;
+
 use fastrand::Rng;
-use tuckov_htd::Htd;
+use rustc_hash::FxHashMap;
+use tuckov_htd::{Htd, KroneckerTerm};
 
 use crate::StateSet;
 
@@ -12,6 +15,10 @@ const FLOOR: f64 = 1e-10;
 const TILTS: [f64; 4] = [0.9, 0.4, -1.0, -6.0];
 /// The random directions in which starts are dispersed.
 const RANDOM_STARTS: usize = 6;
+/// The unlikely events that get a start, and as many slow ones.
+const RARE_EVENTS: usize = 4;
+/// A weight that no sum of surprises makes up for.
+const BLOCKED: f64 = 1e9;
 
 /// A weight for each local state of each component. A state has the sum of its weights.
 type Direction = Vec<Vec<f64>>;
@@ -54,10 +61,25 @@ impl<'a> Typical<'a> {
         self.surprise[component].iter().copied().fold(f64::INFINITY, f64::min)
     }
 
+    /// Minus the logarithm of the product of a state's marginals.
+    pub fn surprise(&self, state: &[usize]) -> f64 {
+        self.surprise.iter().zip(state).map(|(all, &local)| all[local]).sum()
+    }
+
+    /// The part of that from the components that are in their likeliest states.
+    pub fn usual_surprise(&self, state: &[usize]) -> f64 {
+        let own = state.iter().enumerate().map(|(k, &local)| (self.surprise[k][local], k));
+        own.filter(|&(surprise, k)| surprise == self.least_surprise(k)).map(|it| it.0).sum()
+    }
+
+    pub fn mass(&self, state: &[usize]) -> f64 {
+        self.vector.entry(state).abs().value()
+    }
+
     /// The logarithm of a bound on the probability that the solution gives to all states as odd as
     /// this one. The second bound is Markov's, for the ratio of its marginals' product to itself.
     pub fn log_tail(&self, state: &[usize]) -> f64 {
-        let surprise: f64 = self.surprise.iter().zip(state).map(|(all, &local)| all[local]).sum();
+        let surprise = self.surprise(state);
         let chernoff =
             TILTS.iter().zip(self.moments).map(|(tilt, moment)| moment - tilt * surprise);
         let markov = self.vector.entry(state).abs().log2() * std::f64::consts::LN_2 + surprise;
@@ -92,6 +114,38 @@ impl<'a> Typical<'a> {
         ];
         directions.extend((0..RANDOM_STARTS).map(|_| by(&mut |_, _| rng.f64())));
         directions
+    }
+
+    /// Directions to the likeliest states in which some events can happen that the solution has
+    /// overlooked: the most unlikely ones, and the slowest. A well needs events of its own.
+    pub fn towards_rare_events(&self, terms: &[KroneckerTerm], overlooked: f64) -> Vec<Direction> {
+        let mut known = FxHashMap::default();
+        let mut rare = Vec::new();
+        for term in terms {
+            let (mut surprise, mut rate) = (0.0, term.coefficient());
+            for (k, factor) in term.factors() {
+                let (more, weight) = *known.entry((*k, Arc::as_ptr(factor))).or_insert_with(|| {
+                    let rows = self.surprise[*k].iter().copied().zip(factor.row_sums());
+                    let best = rows.filter(|row| row.1 > 0.0).min_by(|a, b| a.0.total_cmp(&b.0));
+                    best.map_or((0.0, 0.0), |(own, sum)| (own - self.least_surprise(*k), sum))
+                });
+                (surprise, rate) = (surprise + more, rate * weight);
+            }
+            rare.extend((surprise > overlooked && rate > 0.0).then_some((term, surprise, rate)));
+        }
+        rare.sort_by(|a, b| b.1.total_cmp(&a.1));
+        let unlikely = RARE_EVENTS.min(rare.len());
+        rare[unlikely..].sort_by(|a, b| a.2.total_cmp(&b.2));
+        let towards = |&(term, ..): &(&KroneckerTerm, f64, f64)| {
+            let mut direction = map(&self.surprise, |surprise| -surprise);
+            for (k, factor) in term.factors() {
+                let blocked =
+                    direction[*k].iter_mut().zip(factor.row_sums()).filter(|it| it.1 == 0.0);
+                blocked.for_each(|(weight, _)| *weight -= BLOCKED);
+            }
+            direction
+        };
+        rare.iter().take(2 * RARE_EVENTS).map(towards).collect()
     }
 }
 

@@ -16,6 +16,8 @@ const WANDERERS: usize = 16;
 const MOST_WORK: u64 = 10_000_000;
 /// The steps without a new record after which a push ends.
 const PATIENCE: usize = 40;
+/// A state is frozen if its exit rate is below this share of others'.
+const FROZEN: f64 = 1e-6;
 
 /// How a push ended.
 #[derive(Clone, Copy, Debug)]
@@ -33,6 +35,7 @@ pub(super) fn directions(outline: &Outline, rng: &mut Rng) -> Vec<Sum> {
     singles.sort_by_key(|var| outline.measured.binary_search(var).is_err());
     let mut sums = vec![Sum::from_iter((0..count).map(|var| (var, 1.0)))];
     sums.extend(outline.sums.iter().filter(|sum| **sum != sums[0]).cloned().collect::<Vec<_>>());
+    sums.extend(outline.conditions.iter().cloned());
     for _ in 0..(RANDOM_DIRECTIONS / 2).min(count - 1) {
         sums.push((0..count).map(|var| (var, rng.f64() - 0.5)).collect());
     }
@@ -58,6 +61,7 @@ pub(super) fn push(
     let (mut state, mut chosen) = (walker.state().to_vec(), Vec::new());
     let (mut height, mut record, mut idle, mut chance) = (0.0, 0.0, 0, 1.0);
     let limit = walker.work() + MOST_WORK;
+    let (mut fastest, mut frozen) = (walker.observe().0, None::<(f64, Start, Vec<i64>)>);
     while walker.work() < limit && idle < 2 * PATIENCE && walker.observe().0 > 0.0 {
         // The best move rises, or else is level; now and then one that falls leads further.
         let (level_first, mut best, mut gain) = (rng.u8(..4) > 0, -1.0, 0.0);
@@ -85,8 +89,18 @@ pub(super) fn push(
         if height > record + 1e-9 * gain.abs() {
             (record, idle, chance) = (height, 0, chance * (up / against).min(1.0));
         }
+        // A state that is hardly ever left matters more than the extreme, if time adds up there.
+        let rate = walker.observe().0;
+        fastest = fastest.max(rate);
+        let weight = chance * fastest / rate;
+        if rate < FROZEN * fastest && weight > frozen.as_ref().map_or(FROZEN, |known| known.0) {
+            frozen = Some((weight, Start { chance }, state.clone()));
+        }
     }
-    Ok(Start { chance })
+    match frozen.filter(|known| known.0.is_finite()) {
+        Some((_, start, state)) => walker.set_state(&state).map(|()| start),
+        None => Ok(Start { chance }),
+    }
 }
 
 /// Takes any moves with equal probability, and goes back to the end of the last rare one.
