@@ -36,7 +36,7 @@ fn trial(seed: usize, limit: Duration) -> (Engine, Family, Verdict) {
 
 fn main() -> ExitCode {
     let mut numbers = std::env::args().filter_map(|argument| argument.parse::<f64>().ok());
-    let runs = numbers.next().map_or(2016, |runs| runs as usize);
+    let runs = numbers.next().map_or(2040, |runs| runs as usize);
     let limit = Duration::from_secs_f64(numbers.next().unwrap_or(1.0));
     // Plain threads, since a worker of a pool would begin another run while it waits for this one.
     let (seeds, trials) = (Mutex::new(0..runs), Mutex::new(Vec::new()));

@@ -19,4 +19,5 @@ mod saved;
 mod shell;
 mod simulation;
 mod storm;
+mod sweep;
 mod trust;

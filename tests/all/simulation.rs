@@ -275,3 +275,9 @@ fn what_simulation_cannot_give_is_refused() {
     folder.run("steady model --method simulation --save saved.npz").refuses(&["no distribution"]);
     folder.run("sensitivity model --method simulation").refuses(&["no derivatives"]);
 }
+
+#[test]
+fn a_chain_that_only_goes_round_gets_an_answer() {
+    let unit = "ctmc module unit x : [0..1]; [] x=0 -> 2 : (x'=1); [] x=1 -> 1 : (x'=0); endmodule";
+    agrees(Model::parse(unit).unwrap().analyse().measure("down", "x=1"), 1e-3, Analysis::steady);
+}

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use ndarray::{ArrayD, Axis, Dimension};
 use proptest::prelude::*;
 use tuckov_htd::blocks::{
-    Basis, BlockTensor, Environments, Layout, Operator, Precision, Role, Scratch, Term, UP,
-    Weights, bilinear, marginals, norm_of_sum, passes,
+    Basis, BlockTensor, Entries, Environments, Layout, Operator, Precision, Role, Scratch, Term,
+    UP, Weights, bilinear, marginals, norm_of_sum, passes,
 };
 use tuckov_htd::dense::{Matrix, dot, product};
 use tuckov_htd::{DimensionTree, KroneckerTerm, TreeOperator};
@@ -89,6 +89,19 @@ fn assert_near(found: f64, exact: f64, scale: f64) {
 
 proptest! {
     #![proptest_config(config(60))]
+
+    #[test]
+    fn single_entries_are_those_of_the_function(seed: u64) {
+        let mut set = Capped::new(seed);
+        let ((mut tensor, exact), (weights, _)) = (set.tensor(), set.weights());
+        weights.multiply(&set.layout, Role::Function.exponent(), &mut tensor);
+        let entries = Entries::new(&set.layout, &weights, Role::Function, tensor);
+        for (at, &value) in exact.indexed_iter().take(300) {
+            let found = entries.at(at.slice());
+            assert_eq!(found.is_some(), set.mask[&at] > 0.0);
+            assert_near(found.unwrap_or(0.0), value, norm(&exact));
+        }
+    }
 
     #[test]
     fn a_weighted_tensor_is_the_vector_on_the_set(seed: u64) {

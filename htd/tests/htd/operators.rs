@@ -91,3 +91,21 @@ fn a_hub_with_thousands_of_partners_has_rank_two() {
         assert_eq!(operator.max_rank(), 2);
     }
 }
+
+#[test]
+fn every_mode_meeting_every_other_in_proportion_has_a_small_rank() {
+    let (modes, mut case) = (9, Case::new(1));
+    let pairs = (0..modes).flat_map(|a| (0..modes).filter(move |&b| b != a).map(move |b| (a, b)));
+    let term = |(a, b): (usize, usize)| {
+        let rate = (0.3 + a as f64) / (1.7 + b as f64);
+        KroneckerTerm::new(rate, [(a, raise()), (b, raise().transposed())])
+    };
+    let terms: Vec<_> = pairs.map(term).collect();
+    (case.tree, case.sizes) = (DimensionTree::linear(modes).into(), vec![2; modes]);
+    let operator = TreeOperator::new(case.tree.clone(), &case.sizes, &terms).unwrap();
+    assert_eq!(operator.max_rank(), 4);
+    let x = case.vector().orthogonalized();
+    let (exact, scale) =
+        (apply(&terms, &case.sizes, &entries(&x)), operator.norm_bound() * x.norm());
+    check(&mut case, &exact, scale.value(), |cut| operator.apply(&x, cut).unwrap());
+}

@@ -13,7 +13,11 @@ pub enum Family {
     Overload,
     /// Two groups that suppress each other.
     Toggle,
+    /// Units that all but stop in one unlikely pattern of failures.
+    Frozen,
     ClosedNetwork,
+    /// Particles that block each other on an open line, which has no product form.
+    Exclusion,
     /// Units with three slow phases, each beside a fast variable that it drives.
     Stiff,
     /// At least three of many units are down at a time.
@@ -22,9 +26,20 @@ pub enum Family {
     Failure,
 }
 
-pub const FAMILIES: [Family; 8] = {
+pub const FAMILIES: [Family; 10] = {
     use Family::*;
-    [Coupled, Thrashing, Overload, Toggle, ClosedNetwork, Stiff, Transient, Failure]
+    [
+        Coupled,
+        Thrashing,
+        Overload,
+        Toggle,
+        Frozen,
+        ClosedNetwork,
+        Exclusion,
+        Stiff,
+        Transient,
+        Failure,
+    ]
 };
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -132,6 +147,8 @@ impl Case {
                 toggle(&rates(size(6, 14), 3.0), &rates(size(6, 14), 3.0), 0.25 * level.min(1.5))
             }
             Family::ClosedNetwork => closed_network(&rates(size(6, 14), 1.0), size(12, 20)),
+            Family::Frozen => frozen(&rates(size(10, 34), 0.05), level),
+            Family::Exclusion => exclusion(size(12, 36), rates(1, 0.7)[0], 0.5 * level),
             Family::Stiff => stiff(&rates(size(5, 20), 1e-5 * level)),
             Family::Transient | Family::Failure => {
                 let fails = rates(size(13, 30), 0.05 * level);
@@ -187,6 +204,38 @@ fn toggle(first: &[f64], second: &[f64], damping: f64) -> (String, String, f64) 
         "a".into(),
         mean(pairs.map(|(i, j)| (i as f64, a[i] * b[j] * damping.powi((i * j) as i32)))),
     )
+}
+
+/// While exactly the even units are down, all rates are so slow that this state has these odds.
+fn frozen(fails: &[f64], odds: f64) -> (String, String, f64) {
+    let chance = |(k, fail): (usize, &f64)| if k % 2 == 0 { *fail } else { 1.0 } / (1.0 + fail);
+    let chance: f64 = fails.iter().enumerate().map(chance).product();
+    let pattern = Vec::from_iter((0..fails.len()).map(|k| format!("x{k}={}", 1 - k % 2)));
+    let mut text = format!("formula pace = {} ? {:e} : 1;\n", pattern.join("&"), chance / odds);
+    for (k, fail) in fails.iter().enumerate() {
+        let moves = format!("[] x{k}=0 -> {fail}*pace : (x{k}'=1); [] x{k}=1 -> pace : (x{k}'=0);");
+        text += &format!("module m{k} x{k} : [0..1]; {moves} endmodule\n");
+    }
+    (text, "x0".into(), (fails[0] / (1.0 + fails[0]) - chance + odds) / (1.0 - chance + odds))
+}
+
+/// The current, by Derrida, Evans, Hakim and Pasquier, "Exact solution of a 1D asymmetric exclusion
+/// model using a matrix formulation", 1993.
+fn exclusion(sites: usize, entry: f64, exit: f64) -> (String, String, f64) {
+    let (last, mut text) = (sites - 1, String::from("module line\n"));
+    (0..sites).for_each(|k| text += &format!("x{k} : [0..1];\n"));
+    for (from, to) in (0..last).zip(1..) {
+        text += &format!("[] x{from}=1 & x{to}=0 -> 1 : (x{from}'=0) & (x{to}'=1);\n");
+    }
+    text += &format!("[] x0=0 -> {entry} : (x0'=1); [] x{last}=1 -> {exit} : (x{last}'=0);");
+    let factorial = |n: usize| (1..=n).map(|k| k as f64).product::<f64>();
+    let norm = |n: usize| -> f64 {
+        let paths =
+            |p: usize| p as f64 * factorial(2 * n - 1 - p) / factorial(n) / factorial(n - p);
+        let ends = |p: usize| product(&powers(1.0 / entry, p), &powers(1.0 / exit, p))[p];
+        (1..=n).map(|p| paths(p) * ends(p)).sum()
+    };
+    (text + " endmodule", format!("{exit}*x{last}"), norm(last) / norm(sites))
 }
 
 /// A ring of queues, which has the product form of Gordon and Newell.

@@ -9,7 +9,10 @@ use tuckov::{ErrorKind, Method, Model, Report, Status, Vectors};
 #[test]
 fn no_engine_is_wrong_and_none_gives_a_false_error() {
     for (seed, family) in (0..).zip(FAMILIES) {
-        let has_wells = matches!(family, Family::Thrashing | Family::Overload | Family::Toggle);
+        let has_wells = matches!(
+            family,
+            Family::Thrashing | Family::Overload | Family::Toggle | Family::Frozen
+        );
         for engine in ENGINES {
             // Large wells are slow to compile, and the next tests have them.
             let case = Case::new(family, seed, engine == Engine::Full || has_wells);
@@ -48,6 +51,16 @@ fn a_well_that_the_sweep_lacks_voids_its_answer() {
     assert!((found.value - exact).abs() > 0.5 * exact, "the model no longer fools the sweep");
     assert_eq!((report.status(), found.error), (Status::Stagnated, f64::INFINITY));
     assert!(report.reason().unwrap().contains("has wells"), "{report:#?}");
+}
+
+#[test]
+fn a_single_frozen_state_among_billions_fools_no_engine() {
+    let case = Case::new(Family::Frozen, 1, false);
+    for (engine, most) in [(Engine::Sweep, 20), (Engine::Simulation, 40)] {
+        let report = case.run(case.analysis(engine, 1e-1).max_iterations(most));
+        let verdict = case.verdict(&report, 1e-1);
+        assert!(!matches!(verdict, Verdict::Wrong | Verdict::FalseError), "{report:#?}");
+    }
 }
 
 #[test]
