@@ -10,6 +10,7 @@ mod error;
 mod examples;
 mod files;
 pub mod formats;
+mod logic;
 mod lumping;
 mod memory;
 mod model;

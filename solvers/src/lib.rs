@@ -42,6 +42,13 @@ pub use settings::{Settings, SolveError};
 pub use {chain::dynamics, driver::race, engines::simulation};
 
 #[doc(hidden)]
+pub mod properties {
+    pub use crate::analyses::each_state::{Quantity, each_state};
+    pub use crate::analyses::path::probabilities;
+    pub use crate::chain::Listing;
+}
+
+#[doc(hidden)]
 pub mod compact {
     pub use crate::chain::Expectations;
 }

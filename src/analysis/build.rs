@@ -44,12 +44,12 @@ impl Analysis<'_> {
     }
 
     /// What `auto` means for this request.
-    fn lump_mode(&self, declared: &Declared) -> Lump {
+    fn lump_mode(&self) -> Lump {
         // These two reproduce published iteration counts, which belong to the chain as it is.
         let as_published =
             self.settings.stop == Stop::Residual2 || self.settings.start == Start::Uniform;
         match self.lump {
-            _ if declared.self_loops || self.wants_states() => Lump::Off,
+            _ if self.wants_states() => Lump::Off,
             Lump::Auto if as_published => Lump::Off,
             Lump::Auto if self.save.is_some() => Lump::Exact,
             given => given,
@@ -63,7 +63,7 @@ impl Analysis<'_> {
         settings: &mut Settings,
         monitor: &Monitor,
     ) -> Result<(Compiled, Lumping), Error> {
-        let (network, mode) = (self.model.network(), self.lump_mode(declared));
+        let (network, mode) = (self.model.network(), self.lump_mode());
         let fault = |cause| model_error(&self.model.file, cause);
         let arranged = self.tree.is_some() || !self.partition.is_empty();
         let may_flatten = self.lump != Lump::Auto
@@ -73,7 +73,7 @@ impl Analysis<'_> {
         // A saved file holds every variable of every local state, and compact vectors need modes.
         let apart = declared.components || self.save.is_some() || settings.vectors == Vectors::Htd;
         let options = self.structure(settings)?.listing(!apart && settings.method != Method::Sweep);
-        if mode != Lump::Off && !arranged {
+        if mode != Lump::Off && !arranged && !declared.states {
             let averaged = wanted.iter().map(Wanted::expr).chain(declared.rewards.iter().cloned());
             let wishes = Wishes {
                 fixed: &declared.conditions,

@@ -17,8 +17,8 @@ pub(crate) struct Declared {
     pub rewards: Vec<Expr>,
     /// The constants and transitions to differentiate by.
     pub rates: Vec<String>,
-    /// Whether events that change nothing matter, as they do for the next step.
-    pub self_loops: bool,
+    /// Whether single states or steps matter, so that like units cannot be counted.
+    pub states: bool,
     /// Whether the components matter, as they do for an export.
     pub components: bool,
     /// The names of the answers that are probabilities. By default, the measures that are conditions.

@@ -18,6 +18,8 @@ pub(crate) struct Needs {
     pub measures: Vec<StateFunction>,
     pub sets: Vec<StateSet>,
     pub parameters: Vec<Parameter>,
+    /// A start in place of the model's.
+    pub initial: Option<StateFunction>,
 }
 
 /// A chain that answers those needs, and the needs in the same order on its states.
@@ -56,12 +58,12 @@ impl Chain {
     /// The chain to solve, and how it came about.
     pub fn reduced(
         &self,
-        Needs { measures, sets, parameters }: Needs,
+        Needs { measures, sets, parameters, initial }: Needs,
         horizon: Horizon,
         report: &mut Report,
     ) -> Result<(Problem, Reduction), Error> {
-        let (generator, initial) =
-            (self.compiled.generator().clone(), self.compiled.initial().clone());
+        let generator = self.compiled.generator().clone();
+        let initial = initial.unwrap_or_else(|| self.compiled.initial().clone());
         let settings = self.settings.clone();
         let mut problem = Problem { generator, initial, measures, sets, parameters, settings };
         // Lumping joins states whose rates agree to rounding, which no proof may do.

@@ -41,7 +41,7 @@ impl Analysis<'_> {
         let ended = |rival: &Simulations, status| {
             if let Some(offer) = self.standby.filter(|_| rival.progress().error.is_finite()) {
                 standby.adopt(rival.report(status));
-                offer(standby);
+                offer(if let Ask::Check(_, combine) = ask { combine(standby) } else { standby });
             }
         };
         let (solved, rival) =
@@ -72,7 +72,11 @@ impl Analysis<'_> {
         if is_better || end == Status::Converged || !has_values(report) && has_values(&simulated) {
             let is_own_end =
                 !was_ended && !matches!(status, Status::TimeLimit | Status::Interrupted);
+            let own = std::mem::take(&mut report.measures);
             report.adopt(simulated);
+            if matches!(ask, Ask::Check(..)) {
+                keep_better(own, &mut report.measures);
+            }
             if is_own_end {
                 report.note(format!("the numerical methods gave up: {reason}"));
                 report.status = Some(if end == Status::Stagnated { status } else { end });
@@ -83,6 +87,15 @@ impl Analysis<'_> {
             (report.status, report.reason) = (Some(Status::Stagnated), Some(reason));
         }
         solved
+    }
+}
+
+/// Properties stand alone, so one that was solved stays so when a simulation answers the others.
+fn keep_better(solved: Vec<Measure>, simulated: &mut [Measure]) {
+    for (own, other) in solved.into_iter().zip(simulated) {
+        if own.ending.is_none() && own.values[0].error < other.values[0].error {
+            *other = own;
+        }
     }
 }
 

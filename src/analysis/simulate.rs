@@ -7,12 +7,13 @@ use tuckov_solvers::simulation::{Doubt, Question, Simulation};
 use tuckov_solvers::{ErrorKind, Estimate, Method, Monitor, Progress, Status};
 
 use super::Analysis;
+use super::check::simulated::{Aims, Posed, pose};
 use super::guide::Guides;
 use super::measures::{self, MOST_VALUES, Wanted};
-use crate::formats::{Interval, Property, Query};
+use crate::logic::Batch;
 use crate::network::{Expr, Type, Var};
 use crate::report::Measure;
-use crate::{Error, Report, simulate};
+use crate::{Error, Model, Report, simulate};
 
 /// The most estimates of a transient simulation, each of which has its own statistics.
 const MOST_ESTIMATES: usize = 1_000_000;
@@ -25,8 +26,8 @@ pub(super) enum Ask<'a> {
     Transient(&'a [f64]),
     /// The measures are the constant 1, so many failure modes, and the rewards.
     Mttf(&'a Expr, usize),
-    /// The measures have the names of the properties.
-    Check(&'a [&'a Property]),
+    /// The measures are the leaves of some properties. The function gives the properties from them.
+    Check(&'a Batch, &'a (dyn Fn(Report) -> Report + Sync)),
 }
 
 /// The simulations that answer one analysis.
@@ -39,6 +40,8 @@ pub(super) struct Simulations {
     parts: Vec<(Simulation, Vec<usize>)>,
     /// The measures that are infinite unless a goal is reached, each with the number of its part.
     rewards_until: Vec<(usize, usize)>,
+    /// The properties whose leaves the measures are.
+    aims: Option<Aims>,
     guides: Guides,
     tolerance: f64,
     slices: usize,
@@ -80,14 +83,16 @@ impl Analysis<'_> {
             rewards_until: Vec::new(),
             tolerance: self.settings.tolerance.relative,
             slices: 0,
+            aims: None,
             guides: Guides::default(),
             fault: None,
         };
-        let part = |question, read: &[(String, Expr)], owners: Vec<usize>| {
-            let (dynamics, settings) = (simulate::dynamics(self.model, read)?, &self.settings);
+        let part_of = |model: &Model, question, read: &[(String, Expr)], owners: Vec<usize>| {
+            let (dynamics, settings) = (simulate::dynamics(model, read)?, &self.settings);
             let simulation = Simulation::new(dynamics, question, settings.tolerance, settings.seed);
             Ok::<_, Error>((simulation.map_err(simulate::error)?, owners))
         };
+        let part = |question, read: &[_], owners| part_of(self.model, question, read, owners);
         let everyone = Vec::from_iter(0..measures.len());
         match ask {
             Ask::Steady(guides) => {
@@ -112,28 +117,25 @@ impl Analysis<'_> {
                 read.extend(owners.iter().map(|&owner| measures[owner].clone()));
                 all.parts.push(part(Question::UntilFailure { modes }, &read, owners)?);
             }
-            Ask::Check(properties) => {
-                let mut steady = Vec::new();
-                for (owner, Property { name, query, .. }) in properties.iter().enumerate() {
-                    let (question, read) = posed(query);
+            Ask::Check(batch, _) => {
+                for Posed { model, question, read, owners } in pose(self.model, batch)? {
                     match question {
-                        Question::LongRun => steady.push(owner),
+                        Question::LongRun => {}
                         Question::UntilFailure { .. } => {
-                            all.rewards_until.push((owner, all.parts.len()));
-                            all.measures[owner].1 = false;
+                            all.rewards_until.push((owners[0], all.parts.len()));
+                            all.measures[owners[0]].1 = false;
                         }
-                        Question::AtTimes { integrals, .. } => all.measures[owner].1 &= !integrals,
-                        _ => all.measures[owner].1 = true,
+                        Question::AtTimes { integrals, .. } => {
+                            all.measures[owners[0]].1 &= !integrals
+                        }
+                        _ => all.measures[owners[0]].1 = true,
                     }
-                    if steady.last() != Some(&owner) {
-                        let read: Vec<_> = read.into_iter().map(|it| (name.clone(), it)).collect();
-                        all.parts.push(part(question, &read, vec![owner])?);
-                    }
+                    let names = owners.iter().cycle().map(|&owner| measures[owner].0.clone());
+                    let read: Vec<_> = names.zip(read).collect();
+                    all.parts.push(part_of(&model, question, &read, owners)?);
                 }
-                if !steady.is_empty() {
-                    let read: Vec<_> = steady.iter().map(|&it| measures[it].clone()).collect();
-                    all.parts.push(part(Question::LongRun, &read, steady)?);
-                }
+                all.aims = Some(Aims::new(batch));
+                all.direct();
             }
         }
         Ok(all)
@@ -157,23 +159,6 @@ impl Analysis<'_> {
     }
 }
 
-/// A property as a question, with the expressions that this reads.
-fn posed(query: &Query) -> (Question, Vec<Expr>) {
-    let span = |time: Interval| time.lower..=time.upper;
-    let at = |time, values| Question::AtTimes { times: vec![time], values, integrals: !values };
-    match query.clone() {
-        Query::Steady(measure) => (Question::LongRun, vec![measure]),
-        Query::Next { goal, time } => (Question::Next(span(time)), vec![goal]),
-        Query::Until { hold, goal, time } => (Question::Until(span(time)), vec![hold, goal]),
-        Query::Globally { hold, time } => (Question::Always(span(time)), vec![hold]),
-        Query::Instant(measure, time) => (at(time, true), vec![measure]),
-        Query::Cumulative(measure, time) => (at(time, false), vec![measure]),
-        Query::RewardUntil { reward, goal } => {
-            (Question::UntilFailure { modes: 0 }, vec![goal, reward])
-        }
-    }
-}
-
 impl Rival for Simulations {
     /// Gives a slice of work to the simulation that has had the least, of those that need more.
     fn advance(&mut self) {
@@ -182,6 +167,7 @@ impl Rival for Simulations {
         let open = self.parts.iter_mut().map(|part| &mut part.0).filter(|it| !it.is_over());
         let advanced = open.min_by_key(|it| it.spent()).map(Simulation::advance);
         self.fault = advanced.and_then(Result::err).map(simulate::error);
+        self.direct();
     }
 
     fn outcome(&self) -> Option<bool> {
@@ -190,7 +176,8 @@ impl Rival for Simulations {
     }
 
     fn forecast(&self) -> f64 {
-        self.open().map(Simulation::forecast).sum()
+        let is_endless = self.aims.as_ref().is_some_and(Aims::is_endless);
+        if is_endless { f64::INFINITY } else { self.open().map(Simulation::forecast).sum() }
     }
 
     /// The state of the run, with the estimate whose relative error is the largest.
@@ -208,6 +195,14 @@ impl Rival for Simulations {
 }
 
 impl Simulations {
+    /// Gives the simulations of properties the tolerances that those need by now.
+    fn direct(&mut self) {
+        let found = self.aims.is_some().then(|| self.report(Status::Converged).measures);
+        if let (Some(aims), Some(found)) = (&mut self.aims, found) {
+            aims.direct(&mut self.parts, &found.iter().map(|it| it.values[0]).collect::<Vec<_>>());
+        }
+    }
+
     fn open(&self) -> impl Iterator<Item = &Simulation> {
         self.parts.iter().map(|part| &part.0).filter(|it| !it.is_converged())
     }
@@ -239,6 +234,9 @@ impl Simulations {
                     measure.accumulated.push(bounded(2 * place + 1, time));
                 }
             }
+        }
+        if let Some(aims) = &self.aims {
+            aims.complete(&mut report);
         }
         // As PRISM defines it, any reward is infinite if the goal may be missed.
         for &(owner, _) in self.rewards_until.iter().filter(|it| self.parts[it.1].0.answer().sticks)

@@ -103,6 +103,18 @@ impl Study {
         self.axes.iter().fold(1, |count, axis| count.saturating_mul(axis.1.len()))
     }
 
+    /// The study over some of its constants.
+    pub(crate) fn only(mut self, keeps: impl Fn(&str) -> bool) -> Self {
+        self.axes.retain(|axis| keeps(&axis.0));
+        self
+    }
+
+    /// Some options with the values of each point, in order.
+    pub(crate) fn varied(&self, options: &ReadOptions) -> impl Iterator<Item = ReadOptions> {
+        let study = self.clone().options(options.clone());
+        (0..self.points()).map(move |number| study.point(number, &Warm::default(), 1).options)
+    }
+
     /// Calls `ask` for each point, and `deliver` with the outcomes, in order and as they come.
     ///
     /// Points run side by side while their chains are too small to keep the threads busy. A point

@@ -1,6 +1,7 @@
 //! The command line: parse, call the library, print.
 
 mod abandon;
+mod check;
 mod compare;
 mod example;
 mod export;

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::sync::Mutex;
 
-use super::system::NO_ANSWER;
+use super::system::{BAD_INPUT, NO_ANSWER};
 use super::watch::{self, Stage};
 use super::{abandon, progress};
 use crate::report::Form;
@@ -85,8 +85,23 @@ impl OutputArgs {
 /// The exit status of a report, whose reason is told if it has no trustworthy answer.
 pub(super) fn verdict(report: &Report) -> ExitCode {
     let Some(reason) = report.reason() else { return ExitCode::SUCCESS };
-    remark("no trustworthy answer", reason);
-    ExitCode::from(NO_ANSWER)
+    complaints(report, reason).for_each(|(kind, cause)| remark(kind, cause));
+    ExitCode::from(if report.is_refusal() { BAD_INPUT } else { NO_ANSWER })
+}
+
+/// The kind and the cause of each failure in a report: those of its properties, or else its own.
+pub(super) fn complaints(
+    report: &Report,
+    reason: &str,
+) -> impl Iterator<Item = (&'static str, String)> {
+    const UNTRUSTED: &str = "no trustworthy answer";
+    let own = report.measures().iter().filter_map(|property| {
+        let kind = if property.is_refused() { "error" } else { UNTRUSTED };
+        Some((kind, format!("{}: {}", property.name, property.reason()?)))
+    });
+    let all: Vec<_> = own.collect();
+    let whole = all.is_empty().then(|| (UNTRUSTED, reason.to_owned()));
+    all.into_iter().chain(whole)
 }
 
 /// Ends the watch over time and memory: the outcome is known, and only has to be told.

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use super::options::{Configure, ModelArgs, SaveArgs, StateArgs, configured};
 use super::output::Exit;
 use super::solve::SolveArgs;
-use super::{lump, range, values};
-use crate::formats::{Measures, PropertyFile};
+use super::{check, lump, range, values};
+use crate::formats::Measures;
 use crate::{Analysis, Error, Model};
 
 const STEADY: &str = "\
@@ -37,12 +37,14 @@ Examples:
   tuckov sensitivity database.prism -c C=0.99 --wrt C --time 100,1000";
 
 const CHECK: &str = "\
-It checks S=?, P=? with F, G, X and U, and R=? with S, I=t, C<=t and F, in the initial state.
---const also gives the constants of the property file.
+It checks PRISM's logic: P, S and R with thresholds or =?, nested and in arithmetic, filters, E, A
+and LTL. Each property is answered or refused by itself. --const also gives the constants of the
+properties.
 
 Examples:
   tuckov check cluster.sm qos.csl -c N=16,T=100
-  tuckov check cluster.sm qos.csl -c N=16,T=0:10:100 --csv";
+  tuckov check cluster.sm -c N=16 -p 'P<0.001 [ F<=100 !\"minimum\" ]'
+  tuckov check cluster.sm qos.csl --select qos1 -c N=16,T=0:10:100 --csv";
 
 const INFO: &str = "\
 It takes the options of `steady`, and tells what that would do with them.
@@ -123,17 +125,9 @@ pub(super) enum Question {
         #[command(flatten)]
         solve: SolveArgs,
     },
-    /// Compute the properties of a PRISM property file
+    /// Check properties in PRISM's language
     #[command(after_help = CHECK, mut_args = without(&["measure", "marginal", "state", "stop"]))]
-    Check {
-        #[command(flatten)]
-        model: ModelArgs,
-        /// The file of properties
-        #[arg(value_name = "PROPERTY_FILE")]
-        properties: PathBuf,
-        #[command(flatten)]
-        solve: SolveArgs,
-    },
+    Check(check::Args),
     /// Show the sizes, components and tree of a model, and the method that would be used
     #[command(after_help = INFO)]
     Info {
@@ -210,13 +204,7 @@ impl Question {
                     }
                 })
             }
-            Self::Check { model, properties, solve } => {
-                solve.run.begin([&model.path, &properties])?;
-                let file = PropertyFile::open(&properties)?;
-                solve.ask(&model, Some(&file), &|analysis, options| {
-                    analysis.check(&file.resolve(analysis.model.network(), options)?)
-                })
-            }
+            Self::Check(args) => args.run(),
             Self::Info { model, solve } => {
                 solve.run.begin([&model.path])?;
                 solve.answer(model.configure(model.load()?.analyse()), |it| it.info())

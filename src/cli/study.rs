@@ -115,9 +115,12 @@ impl Stream {
         let remark =
             |kind, cause: &str| output::remark(kind, format!("{}: {cause}", place.join(",")));
         outcome.iter().flat_map(Report::warnings).for_each(output::warn);
-        match outcome.as_ref().map(Report::reason) {
-            Ok(None) => self.converged += 1,
-            Ok(Some(reason)) => remark("no trustworthy answer", reason),
+        match outcome.as_ref().map(|report| (report, report.reason())) {
+            Ok((_, None)) => self.converged += 1,
+            Ok((report, Some(reason))) => {
+                self.refused += usize::from(report.is_refusal());
+                output::complaints(report, reason).for_each(|(kind, cause)| remark(kind, &cause));
+            }
             Err(error) => {
                 self.refused += 1;
                 remark("error", &error.to_string());

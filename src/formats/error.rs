@@ -137,6 +137,10 @@ impl Fault {
         Self::new(at, format!("unknown {what} `{name}`{}", suggestion(name, known)))
     }
 
+    pub(super) fn at(&self) -> Option<usize> {
+        self.at
+    }
+
     pub(super) fn message(&self) -> &str {
         &self.message
     }
@@ -211,7 +215,7 @@ pub(super) fn suggestion<'a>(name: &str, known: impl IntoIterator<Item = &'a str
 }
 
 /// The first names of a list, for a message.
-pub(super) fn listing<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
+pub(crate) fn listing<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
     const SHOWN: usize = 20;
     let mut names: Vec<_> = names.into_iter().take(SHOWN + 1).collect();
     if let Some(extra) = names.get_mut(SHOWN) {

@@ -9,7 +9,7 @@ use super::error::{Fault, Parsed, ReadError, bail, suggestion, with_warnings};
 use super::limits::NESTING;
 use super::resolve::{Scope, exact_integer};
 use super::syntax::{Dialect, Kind, Node, Span};
-use crate::network::{Event, Expr, Network, Reward, Type, Var, Variable, View};
+use crate::network::{Expr, Network, Reward, Type, Var, Variable, View};
 
 /// Reads a measure in PRISM's expression syntax.
 ///
@@ -173,11 +173,8 @@ impl<'a> Measures<'a> {
         Some(format!("`{name}` is taken for the measure's name, and `{text}` for its value{hint}"))
     }
 
-    pub(super) fn add_label(&mut self, name: &'a str, node: &Node) -> Parsed<()> {
-        if self.labels.insert(name, self.condition(node)?).is_some() {
-            bail!(node.at, "two labels are called \"{name}\"");
-        }
-        Ok(())
+    pub(super) fn has_label(&self, name: &str) -> bool {
+        self.labels.contains_key(name)
     }
 
     fn label_or_reward(&self, name: &str) -> Option<Expr> {
@@ -187,18 +184,9 @@ impl<'a> Measures<'a> {
 
     /// PRISM's own labels.
     fn built_in(&self, name: &str) -> Option<Expr> {
-        let network = self.network;
-        let enabled = |event: &Event| {
-            Expr::all(event.parts.iter().map(|commands| {
-                Expr::any(commands.iter().map(|command| &command.guard & command.rate.gt(0)))
-            }))
-        };
-        let variables = network.variables().iter().enumerate();
-        let initial =
-            variables.map(|(i, variable)| network.var(i).equals(variable.initial_value()));
         match name {
-            "init" => Some(network.initial_condition().cloned().unwrap_or(Expr::all(initial))),
-            "deadlock" => Some(!Expr::any(network.events().iter().map(enabled))),
+            "init" => Some(self.network.is_initial()),
+            "deadlock" => Some(self.network.is_deadlock()),
             _ => None,
         }
     }

@@ -38,14 +38,16 @@ pub(crate) use self::decode::load_from;
 pub use self::decode::{decode, load};
 use self::detect::Format;
 pub use self::error::ReadError;
+pub(crate) use self::error::listing;
 pub use self::export::{
     ExportError, write_apnn, write_descriptor, write_jani, write_matrix_market, write_prism,
 };
 pub(crate) use self::measure::{Measures, items};
 pub use self::measure::{parse_condition, parse_measure};
 pub use self::options::ReadOptions;
-pub use self::prism::property::{Property, PropertyFile};
-pub use self::prism::query::{Interval, Query};
+pub use self::prism::property::PropertyFile;
+pub use self::prism::query::{Property, Query};
+pub use crate::logic::{Formula, Interval};
 use crate::network::Network;
 
 /// Reads a model file in any format and any common encoding.

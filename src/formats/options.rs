@@ -7,7 +7,7 @@
 /// ```
 #[derive(Clone, Debug, Default)]
 pub struct ReadOptions {
-    pub(super) constants: Vec<(String, String)>,
+    pub(crate) constants: Vec<(String, String)>,
     pub(super) default_rate: Option<f64>,
     pub(super) net: Option<String>,
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::network::{Expr, Op, Type, TypeError};
+use crate::network::{Expr, Op, Type, TypeError, View};
 
 /// A closed interval of time, with `0 <= lower <= upper`.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -23,6 +23,7 @@ impl Interval {
 pub struct Formula {
     kind: Arc<Kind>,
     ty: Type,
+    depth: usize,
 }
 
 #[derive(Debug)]
@@ -32,6 +33,7 @@ pub(crate) enum Kind {
     /// Whether the state is an initial one.
     Initial,
     /// Whether no event can occur.
+    #[allow(dead_code, reason = "PRISM's label is an expression")]
     Deadlock,
     /// Arithmetic, comparisons and logic; a threshold is a comparison. See [`Formula::apply`].
     Apply(Op, Vec<Formula>),
@@ -73,7 +75,9 @@ pub(crate) enum Filter {
     ArgMin,
     ArgMax,
     /// Leaves the formula as it is, and lists its values: those that are not zero, or `all`.
-    Print { all: bool },
+    Print {
+        all: bool,
+    },
 }
 
 /// A condition on a path.
@@ -104,7 +108,16 @@ impl Formula {
             },
             _ => Type::Real,
         };
-        Self { kind: Arc::new(kind), ty }
+        let depth = 1 + match &kind {
+            Kind::Apply(_, operands) => operands.iter().map(Self::depth).max().unwrap_or(0),
+            Kind::Probability(path) | Kind::Exists(path) | Kind::RewardUntil(_, path) => {
+                path.depth()
+            }
+            Kind::LongRun(of) => of.depth,
+            Kind::Filter { of, states, .. } => of.depth.max(states.depth),
+            _ => 0,
+        };
+        Self { kind: Arc::new(kind), ty, depth }
     }
 
     /// Checks the operands. If each is an expression, so is the result.
@@ -115,6 +128,11 @@ impl Formula {
 
     /// Applies an operator to operands of the right number and types.
     pub(crate) fn build(op: Op, operands: Vec<Self>) -> Self {
+        if let (Op::Not, Some(View::Apply(Op::Not, [inner]))) =
+            (op, operands[0].as_expr().map(Expr::view))
+        {
+            return inner.clone().into();
+        }
         match operands.iter().map(|it| it.as_expr().cloned()).collect() {
             Some(plain) => Expr::build(op, plain).into(),
             None => Self::new(Kind::Apply(op, operands)),
@@ -130,6 +148,27 @@ impl Formula {
         self.ty
     }
 
+    /// How deeply it is nested. A reader sets a limit to that, since checking recurses.
+    pub(crate) fn depth(&self) -> usize {
+        self.depth
+    }
+
+    /// The same for all clones.
+    pub(super) fn identity(&self) -> usize {
+        Arc::as_ptr(&self.kind).addr()
+    }
+
+    /// One less its value, if it is a probability.
+    pub(super) fn complement(&self) -> Option<Self> {
+        match self.kind() {
+            Kind::Probability(path) => Some(Self::new(Kind::Probability(path.clone().not()))),
+            Kind::LongRun(of) if of.ty == Type::Bool => {
+                Some(Self::new(Kind::LongRun(Self::build(Op::Not, vec![of.clone()]))))
+            }
+            _ => None,
+        }
+    }
+
     pub(crate) fn as_expr(&self) -> Option<&Expr> {
         if let Kind::State(expr) = self.kind() { Some(expr) } else { None }
     }
@@ -143,6 +182,27 @@ impl From<Expr> for Formula {
 
 /// Logic on conditions of the first state stays a condition of that state.
 impl Path {
+    fn depth(&self) -> usize {
+        1 + match self {
+            Self::State(condition) => condition.depth,
+            Self::Not(inner) | Self::Next(inner, _) => inner.depth(),
+            Self::And(a, b) | Self::Until(a, b, _) => a.depth().max(b.depth()),
+        }
+    }
+
+    /// The number of its operators, as far as that is within a limit. Shared parts count each time.
+    pub(crate) fn size(&self, limit: usize) -> usize {
+        1 + match self {
+            _ if limit == 0 => 0,
+            Self::State(_) => 0,
+            Self::Not(inner) | Self::Next(inner, _) => inner.size(limit - 1),
+            Self::And(a, b) | Self::Until(a, b, _) => {
+                let first = a.size(limit - 1);
+                first + b.size((limit - 1).saturating_sub(first))
+            }
+        }
+    }
+
     pub(crate) fn not(self) -> Self {
         match self {
             Self::State(condition) => Self::State(Formula::build(Op::Not, vec![condition])),

@@ -299,6 +299,23 @@ impl Network {
         &self.rewards
     }
 
+    /// The condition that the model starts in, before any immediate event.
+    pub(crate) fn is_initial(&self) -> Expr {
+        let variables = self.variables.iter().enumerate();
+        let values = variables.map(|(index, it)| self.var(index).equals(it.initial_value()));
+        self.initial.clone().unwrap_or_else(|| Expr::all(values))
+    }
+
+    /// The condition that no event is enabled.
+    pub(crate) fn is_deadlock(&self) -> Expr {
+        let enabled = |event: &Event| {
+            Expr::all(event.parts.iter().map(|commands| {
+                Expr::any(commands.iter().map(|command| &command.guard & command.rate.gt(0)))
+            }))
+        };
+        !Expr::any(self.events.iter().map(enabled))
+    }
+
     /// The condition on initial states, if there is one.
     pub fn initial_condition(&self) -> Option<&Expr> {
         self.initial.as_ref()

@@ -158,7 +158,7 @@ impl Op {
         })
     }
 
-    pub(super) fn check(self, operands: &[Type]) -> Result<(), TypeError> {
+    pub(crate) fn check(self, operands: &[Type]) -> Result<(), TypeError> {
         let found = operands.len();
         let expected = self.arity().unwrap_or(found.max(1));
         if found != expected {
@@ -175,7 +175,7 @@ impl Op {
         }
     }
 
-    pub(super) fn result(self, operands: impl Iterator<Item = Type>) -> Type {
+    pub(crate) fn result(self, operands: impl Iterator<Item = Type>) -> Type {
         let wider = |a: Type, b: Type| if a as u8 >= b as u8 { a } else { b };
         match self {
             Op::Div | Op::Log => Type::Real,

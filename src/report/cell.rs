@@ -10,6 +10,7 @@ use tuckov_solvers::Estimate;
 pub(crate) enum Cell {
     Empty,
     Text(String),
+    Truth(bool),
     Count(usize),
     /// The decimal digits of a count of any size: a string in JSON.
     Big(String),
@@ -37,6 +38,12 @@ impl Cell {
         [Self::Value(estimate), Self::Rough(estimate.error)]
     }
 
+    /// As [`pair`](Self::pair), for a truth value, which is exact or else unknown.
+    pub fn truth(estimate: Estimate) -> [Self; 2] {
+        let holds = (estimate.error == 0.0).then_some(Self::Truth(estimate.value != 0.0));
+        [holds.into(), Self::Rough(estimate.error)]
+    }
+
     /// Whether it is aligned to the right, like a number.
     pub fn is_numeric(&self) -> bool {
         !matches!(self, Self::Text(_) | Self::Names(_) | Self::Empty)
@@ -47,6 +54,7 @@ impl Cell {
         match self {
             Self::Empty => Value::Null,
             Self::Text(text) | Self::Big(text) => text.as_str().into(),
+            Self::Truth(holds) => (*holds).into(),
             Self::Count(count) | Self::Bytes(count) => (*count).into(),
             Self::BigNumber(digits) => match digits.parse::<u64>() {
                 Ok(count) => count.into(),
@@ -65,7 +73,7 @@ impl Cell {
             |number: f64| if number.is_nan() { String::new() } else { format!("{number:?}") };
         match self {
             Self::Empty => String::new(),
-            Self::Text(_) | Self::Names(_) => {
+            Self::Text(_) | Self::Names(_) | Self::Truth(_) => {
                 let text = self.to_string();
                 let formula = text.trim_start().starts_with(['=', '+', '-', '@']);
                 if formula { format!("'{text}") } else { text }
@@ -84,6 +92,7 @@ impl fmt::Display for Cell {
         f.pad(&match self {
             Self::Empty => "-".into(),
             Self::Text(text) => text.clone(),
+            Self::Truth(holds) => holds.to_string(),
             Self::Count(count) => grouped(&count.to_string()),
             Self::Big(digits) | Self::BigNumber(digits) => grouped(digits),
             Self::Number(number) => rounded(*number, 7),

@@ -24,7 +24,10 @@ impl Report {
             table.rows.push(vec![Cell::Empty; table.columns.len()]);
         }
         table.columns.push("status".into());
-        table.rows.iter_mut().for_each(|row| row.push(status_name(status).into()));
+        for (number, row) in table.rows.iter_mut().enumerate() {
+            let own = self.measures.get(number).and_then(|property| property.status_name());
+            row.push(own.unwrap_or(status_name(status)).into());
+        }
         table
     }
 }

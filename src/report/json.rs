@@ -3,7 +3,7 @@
 use serde_json::{Map, Value, json};
 use tuckov_solvers::Estimate;
 
-use super::{Measure, Report, status_name};
+use super::{Measure, Report};
 
 pub(super) const SCHEMA: u32 = 1;
 
@@ -17,8 +17,8 @@ impl Report {
         let mut object = Map::new();
         let mut put = |key: &str, value: Value| object.insert(key.to_owned(), value);
         put("schema", SCHEMA.into());
-        if let Some(status) = self.status {
-            put("status", status_name(status).into());
+        if self.status.is_some() {
+            put("status", self.status_name().into());
         }
         for (key, cell) in &self.facts {
             put(key, cell.to_json());
@@ -48,6 +48,12 @@ impl Report {
         let errors = |estimates: &[Estimate]| self.per_time(estimates.iter().map(|e| e.error));
         let mut entry = json!({"value": values(&measure.values), "error": errors(&measure.values)});
         entry["error_kind"] = measure.error_kind.name().into();
+        if measure.is_truth {
+            entry["value"] = measure.truth().into();
+        }
+        for (key, text) in [("status", measure.status_name()), ("reason", measure.reason())] {
+            text.into_iter().for_each(|text| entry[key] = text.into());
+        }
         if measure.values.iter().any(|estimate| estimate.value.is_infinite()) {
             entry["infinite"] = true.into();
         }

@@ -3,6 +3,7 @@
 mod cell;
 mod chart;
 mod csv;
+mod ending;
 mod html;
 mod json;
 mod outcome;
@@ -12,6 +13,7 @@ mod text;
 
 pub(crate) use cell::Cell;
 pub(crate) use chart::{Chart, Curves, TreeNode};
+pub(crate) use ending::Ending;
 pub(crate) use outcome::status_name;
 pub use outcome::{Derivative, Measure, Report};
 pub(crate) use rows::{Form, Rows};

@@ -4,6 +4,7 @@ use tuckov_solvers::{ErrorKind, Estimate, Status};
 
 use super::cell::Cell;
 use super::chart::Chart;
+use super::ending::{Ending, usual_reason};
 use super::table::Table;
 use crate::Error;
 
@@ -52,6 +53,10 @@ pub struct Measure {
     pub accumulated_lower: Vec<f64>,
     /// A proven upper bound on each integral.
     pub accumulated_upper: Vec<f64>,
+    /// Whether it is a property that is true or false.
+    pub(crate) is_truth: bool,
+    /// How it has ended, if it is a property.
+    pub(crate) ending: Option<Ending>,
 }
 
 /// The derivative of a [`Measure`] by one parameter.
@@ -136,11 +141,19 @@ impl Report {
     /// The value of a measure (at the last time, if there are several).
     ///
     /// Fails unless the run converged; [`measures`](Self::measures) has the best values anyway.
+    /// A property of a check fails only if it has no answer itself.
     pub fn value(&self, name: &str) -> Result<Estimate, Error> {
-        if self.status() != Status::Converged {
-            return Err(Error::Unfinished(self.status()));
-        }
         let measure = self.measures.iter().find(|measure| measure.name == name);
+        match measure.and_then(|measure| measure.ending.as_ref()) {
+            Some(Ending::Short { status, .. }) => return Err(Error::Unfinished(*status)),
+            Some(Ending::Refused(cause)) => {
+                return Err(Error::Measure { name: name.into(), cause: cause.clone() });
+            }
+            None if self.status() != Status::Converged => {
+                return Err(Error::Unfinished(self.status()));
+            }
+            _ => {}
+        }
         let value = measure.and_then(|measure| measure.values.last().copied());
         value.ok_or_else(|| Error::usage(format!("the report has no measure `{name}`")))
     }
@@ -175,14 +188,7 @@ impl Report {
 
     /// Why the run did not converge, and what to try.
     pub fn reason(&self) -> Option<&str> {
-        let usual = match self.status() {
-            Status::Converged => return None,
-            Status::IterationLimit => "the iteration limit came first; raise --max-iterations",
-            Status::TimeLimit => "the time limit came first; raise --time-limit",
-            Status::MemoryLimit => "the memory limit came first; raise --memory-limit",
-            Status::Interrupted => "the run was interrupted",
-            _ => "the method makes no progress; loosen --tol or change --method",
-        };
+        let usual = usual_reason(self.status())?;
         Some(self.reason.as_deref().unwrap_or(usual))
     }
 
@@ -202,7 +208,11 @@ impl Report {
                 let mut row = self.row_start(measure, index);
                 for (_, estimates, [lower, upper], _) in measure.series() {
                     let Some(&estimate) = estimates.get(index) else { break };
-                    row.extend(Cell::pair(estimate));
+                    row.extend(if measure.is_truth {
+                        Cell::truth(estimate)
+                    } else {
+                        Cell::pair(estimate)
+                    });
                     let bound = |(bounds, side): (&[f64], f64)| {
                         bounds.get(index).map(|&bound| Cell::Bound { bound, side, estimate }).into()
                     };
@@ -250,6 +260,11 @@ impl Report {
         let kinds = self.measures.iter().flat_map(|it| it.values.iter().map(|_| it.error_kind));
         measures.columns.push("error_kind".into());
         measures.rows.iter_mut().zip(kinds).for_each(|(row, kind)| row.push(kind.name().into()));
+        if self.is_mixed() || self.is_refusal() {
+            measures.columns.push("status".into());
+            let rows = measures.rows.iter_mut().zip(&self.measures);
+            rows.for_each(|(row, measure)| row.push(measure.status_name().into()));
+        }
         let derived = [measures, self.derivative_table()];
         let tables = derived.into_iter().chain(self.tables.iter().cloned());
         tables.filter(|table| !table.rows.is_empty()).collect()
@@ -264,7 +279,9 @@ impl Report {
         let status = self.status();
         (status != Status::Converged).then(|| {
             let cause = status_name(status).replace('_', " ");
-            if self.has_values() {
+            if self.is_mixed() || self.is_refusal() {
+                "NOT ALL ANSWERED: only the rows with the status converged are results".into()
+            } else if self.has_values() {
                 format!("NOT CONVERGED ({cause}): these are only the best values so far")
             } else {
                 format!("NOT CONVERGED ({cause}): the run ended before it had any value")

@@ -3,12 +3,11 @@
 use serde_json::{Map, Value, json};
 use tuckov_solvers::Status;
 
+use super::ending::FAILED;
 use super::text::shown;
 use super::{Cell, Curves, Report, Table};
 use crate::Error;
 
-/// The status of a point that has no report.
-const FAILED: &str = "failed";
 /// The least widths of the columns of the text form, which are fixed before later rows are known.
 const VALUE_WIDTH: usize = 16;
 const OTHER_WIDTH: usize = 8;

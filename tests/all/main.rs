@@ -11,6 +11,7 @@ mod growth;
 mod hints;
 mod known_faults;
 mod limits;
+mod logic;
 mod lumping;
 mod manual;
 mod page;

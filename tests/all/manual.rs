@@ -110,7 +110,8 @@ fn the_tutorial_can_be_followed() {
 
 #[test]
 fn the_examples_of_the_guide_can_be_followed() {
-    for page in ["analyses", "certify", "cli", "formats", "modelling", "saved-files"] {
+    for page in ["analyses", "certify", "cli", "formats", "modelling", "properties", "saved-files"]
+    {
         follow(&format!("docs/{page}.md"));
     }
 }

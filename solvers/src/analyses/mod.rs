@@ -1,6 +1,7 @@
 //! The public analyses. Each checks its request and reduces it to questions for the driver.
 
 mod checks;
+pub(crate) mod each_state;
 pub(crate) mod mttf;
 pub(crate) mod path;
 mod reducible;

@@ -34,6 +34,19 @@ pub fn probability(
     settings: &Settings,
     monitor: &Monitor,
 ) -> Result<Solution, SolveError> {
+    probabilities(generator, initial, path, &[], settings, monitor)
+}
+
+/// As [`probability`], and from the same pass with each of `more` in place of the interval's end.
+/// That takes an interval which is one moment after 0, or which begins at 0 and has an end.
+pub fn probabilities(
+    generator: &Generator,
+    initial: &StateFunction,
+    path: &Path,
+    more: &[f64],
+    settings: &Settings,
+    monitor: &Monitor,
+) -> Result<Solution, SolveError> {
     let (hold, goal, time) = match path {
         Path::Until(hold, goal, time) => (hold, Some(goal), time),
         Path::Always(hold, time) => (hold, None, time),
@@ -46,12 +59,13 @@ pub fn probability(
     let states = generator.states();
     let (hold, goal) = (hold.intersection(states), goal.map(|goal| goal.intersection(states)));
     let question = Question::new(generator, initial, &[], settings, monitor);
-    let check = Check { question, hold: &hold, goal: goal.as_ref() };
+    let check = Check { question, hold: &hold, goal: goal.as_ref(), more };
     let found = if from > 0.0 { check.later(from, to - from) } else { check.within(to) };
     let mut answer = found.unwrap_or_else(|halt| check.exactly(f64::NAN).halted(halt));
-    let Estimate { value, error } = answer.estimates[0];
-    let error = if value.is_nan() { f64::INFINITY } else { error };
-    answer.estimates[0] = Estimate::new(value.clamp(0.0, 1.0), error);
+    for Estimate { value, error } in &mut answer.estimates {
+        *error = if value.is_nan() { f64::INFINITY } else { *error };
+        *value = value.clamp(0.0, 1.0);
+    }
     Solution::new(&question, Answer { distribution: None, ..answer })
 }
 
@@ -61,12 +75,15 @@ struct Check<'a> {
     hold: &'a StateSet,
     /// None for a path that only has to hold.
     goal: Option<&'a StateSet>,
+    /// Further ends of the interval.
+    more: &'a [f64],
 }
 
 impl Check<'_> {
     /// The answer for a value that needs no solve.
     fn exactly(&self, value: f64) -> Answer {
-        Answer { estimates: vec![Estimate::new(value, 0.0)], ..driver::blank(&self.question) }
+        let estimates = vec![Estimate::new(value, 0.0); 1 + self.more.len()];
+        Answer { estimates, ..driver::blank(&self.question) }
     }
 
     /// The states that paths within a set can reach.
@@ -81,7 +98,7 @@ impl Check<'_> {
             return self.exactly(0.0);
         }
         let generator = &self.question.generator.restricted(set);
-        let (measures, times) = (&[measure], &[time]);
+        let (measures, times) = (&[measure], &[&[time], self.more].concat());
         let found = transient::at_any_times(Question {
             generator,
             measures,
@@ -120,8 +137,9 @@ impl Check<'_> {
         let mut answer =
             Check { question, ..*self }.confined(hopeful, rate, Wanted::Integrals, length);
         let Estimate { value, error } = driver::initial_mass(&self.question, goal);
-        answer.estimates[0].value += value;
-        answer.estimates[0].error += error;
+        for estimate in &mut answer.estimates {
+            *estimate = Estimate::new(estimate.value + value, estimate.error + error);
+        }
         Ok(answer)
     }
 

@@ -25,6 +25,10 @@ pub(crate) enum Kind<'a> {
     /// Values and integrals at the times, with their derivatives. No state is left at a higher
     /// rate than `fastest`.
     Transient { fastest: f64 },
+    /// For each state as the start, the mean of the function that the source holds: its value or
+    /// its integral at the one time, or without a time its integral until the chain leaves its
+    /// states. Only full vectors answer it.
+    EachState,
     /// The long-run means with their derivatives. `long_run` reduces the question without them.
     Derivatives { classes: &'a ClosedClasses, long_run: fn(Question) -> Answer },
 }

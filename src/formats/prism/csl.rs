@@ -1,242 +1,278 @@
-//! The grammar of PRISM properties, as far as they ask for one number in the initial state.
+//! The grammar of properties: PRISM's, with Storm's spellings.
+//!
+//! Its operators are operands of ordinary expressions, and become calls whose names no file can
+//! spell. A net may have places called `P` or `F`, so what follows such a word tells what it is.
 
 use super::model::is_function;
-use super::query::{Interval, Query};
-use crate::formats::error::{Fault, Parsed, bail};
-use crate::formats::measure::Measures;
-use crate::formats::resolve::Scope;
+use crate::formats::error::{Parsed, bail};
 use crate::formats::syntax::{Kind, Node, Token, Tokens};
-use crate::network::{Expr, Reward};
+use crate::network::Op;
 
-/// The names of the model. Without them only the grammar is checked, and the values are stand-ins.
-type Model<'m> = Option<&'m Measures<'m>>;
+/// The tokens that are looked at to find the end of a bound.
+const LOOKAHEAD: usize = 400;
 
-const READ: &str = "only `S=?`, `P=?` and `R=?` are checked";
+pub(super) const UNBRACKETED: &str =
+    "a path operator after a logical one needs brackets, as in `a & (F b)`";
 
-pub(super) fn read(tokens: &mut Tokens<'_>, model: Model<'_>) -> Parsed<Query> {
-    let at = tokens.at();
-    if tokens.eat("(") {
-        let inner = tokens.nested(|tokens| read(tokens, model))?;
-        return tokens.expect(")").and_then(|()| alone(tokens)).map(|()| inner);
+const COMPARISONS: [(&str, Op); 4] = [("<", Op::Lt), ("<=", Op::Le), (">", Op::Gt), (">=", Op::Ge)];
+
+pub(super) fn property(tokens: &mut Tokens<'_>) -> Parsed<Node> {
+    tokens.extended(Some(operand), Tokens::expression)
+}
+
+/// Whether the next token begins an operator, and so probably a property.
+pub(super) fn sees_operator(tokens: &Tokens<'_>) -> bool {
+    operator_name(tokens).is_some() || tokens.sees("filter") && tokens.sees_at(1, "(")
+}
+
+fn operand(tokens: &mut Tokens<'_>) -> Parsed<Option<Node>> {
+    let (at, is_given) = (tokens.at(), tokens.follows("||"));
+    Ok(Some(match operator_name(tokens) {
+        Some(name) => operator(tokens, name)?,
+        None if tokens.eat("(") => {
+            let inner = path(tokens, false)?;
+            if is_given && ["[F]", "[G]", "[X]", "[U]"].contains(&inner.as_call().0) {
+                bail!(
+                    at,
+                    "write `|` for or; a conditional probability is `P=? [ (F a) & (F b) ] / P=? [ F b ]`"
+                );
+            }
+            close(tokens, ")").map(|()| inner)?
+        }
+        None if tokens.sees("filter") && tokens.sees_at(1, "(") => filter(tokens)?,
+        None if tokens.sees("multi") && tokens.sees_at(1, "(") => {
+            bail!(at, "`multi` weighs the choices of an MDP, and a chain has none")
+        }
+        None => return Ok(None),
+    }))
+}
+
+fn close(tokens: &mut Tokens<'_>, bracket: &str) -> Parsed<()> {
+    match tokens.peek() {
+        Token::Symbol(symbol) if symbol != "!" => {}
+        Token::Word("U" | "W" | "R") => {
+            bail!(tokens.at(), "a second binary path operator needs brackets")
+        }
+        Token::End => {}
+        _ if ["F", "G", "X"].iter().any(|word| tokens.follows(word)) => {
+            bail!(tokens.at(), "{UNBRACKETED}")
+        }
+        _ => {}
     }
-    let operator = match tokens.advance() {
-        // A chain has no choices, so that minimum and maximum are the value itself.
-        Token::Word(word @ ("S" | "P" | "Pmin" | "Pmax" | "R" | "Rmin" | "Rmax")) => &word[..1],
-        Token::Word("filter") => {
-            bail!(at, "`filter` is not supported; {READ}, in the initial state")
+    tokens.expect(bracket)
+}
+
+/// The distance to the token after an arithmetic expression that begins so far ahead.
+fn after_arithmetic(tokens: &Tokens<'_>, mut ahead: usize) -> Option<usize> {
+    loop {
+        ahead += usize::from(tokens.sees_at(ahead, "-"));
+        match tokens.peek_at(ahead) {
+            Token::Word(name) if is_call(name) && tokens.sees_at(ahead + 1, "(") => {
+                ahead = after_brackets(tokens, ahead + 1, ["(", ")"])?
+            }
+            Token::Symbol("(") => ahead = after_brackets(tokens, ahead, ["(", ")"])?,
+            Token::Symbol(_) | Token::End => return None,
+            _ => ahead += 1,
         }
-        Token::Word("multi") => bail!(at, "`multi` (several objectives) is not supported; {READ}"),
-        Token::Word(word @ ("E" | "A")) => {
-            bail!(at, "the quantifier `{word}` is not supported; {READ}")
+        if ahead > LOOKAHEAD
+            || !["+", "-", "*", "/", "^"].iter().any(|it| tokens.sees_at(ahead, it))
+        {
+            return Some(ahead);
         }
-        Token::Word("ctmc" | "stochastic" | "module") | Token::Symbol("<" | "{" | "%") => {
-            bail!(at, "this is a model; the model comes first, and then the property file")
-        }
-        _ => bail!(at, "an expression as a property, or around one, is not supported; {READ}"),
-    };
-    let braced = operator == "R" && tokens.eat("{");
-    let which = braced.then(|| tokens.expression_before("}")).transpose()?;
-    let _ = tokens.eat("min") || tokens.eat("max");
-    if sees_comparison(tokens, 0) {
-        bail!(tokens.at(), "a bound on `{operator}` is not supported; ask for `{operator}=?`");
+        ahead += 1;
     }
-    ["=", "?", "["].into_iter().try_for_each(|symbol| tokens.expect(symbol))?;
-    let inside = Inside::scan(tokens)?;
-    // Names such as `F` are allowed in a net, so such a word is blamed only if the reading fails.
-    let own = operator == "P" || operator == "R" && tokens.sees("F");
-    let nested = inside.temporal.len() > usize::from(own)
-        || inside.temporal.iter().any(|&(ahead, word)| word != "U" && ahead > inside.brackets)
-        || inside.temporal.iter().any(|&(ahead, _)| inside.depths[ahead] > inside.brackets);
-    let start = tokens.at();
-    let query = inside.read(tokens, |tokens| match operator {
-        "S" => state(tokens, model).map(Query::Steady),
-        "P" => path(tokens, model, at),
-        _ => horizon(tokens, model, &reward(model, which, at)?),
+}
+
+fn after_brackets(tokens: &Tokens<'_>, first: usize, [open, close]: [&str; 2]) -> Option<usize> {
+    let mut depth = 0;
+    let last = (first..LOOKAHEAD).find(|&ahead| {
+        depth += i32::from(tokens.sees_at(ahead, open)) - i32::from(tokens.sees_at(ahead, close));
+        depth == 0
     });
-    let ungrammatical = |fault: &Fault| model.is_none() && fault.message().starts_with("expected");
-    if nested && query.as_ref().is_err_and(ungrammatical) {
-        bail!(start, "{LTL}");
-    }
-    query.and_then(|query| alone(tokens).map(|()| query))
+    last.map(|last| last + 1)
 }
 
-fn alone(tokens: &Tokens<'_>) -> Parsed<()> {
-    if matches!(tokens.peek(), Token::Symbol(symbol) if !";()".contains(symbol)) {
-        bail!(tokens.at(), "an expression around a property is not supported; {READ}");
-    }
-    Ok(())
+fn is_call(name: &str) -> bool {
+    is_function(name) || ["func", "exp", "sqrt", "ln", "log10", "abs"].contains(&name)
 }
-
-const LTL: &str = "a path operator inside another operator (LTL) is not supported; a path is \
-    `F c`, `G c`, `X c` or `a U b`, where a, b and c are conditions on one state";
 
 fn sees_comparison(tokens: &Tokens<'_>, ahead: usize) -> bool {
-    ["<", "<=", ">", ">="].iter().any(|symbol| tokens.sees_at(ahead, symbol))
+    COMPARISONS.iter().any(|(symbol, _)| tokens.sees_at(ahead, symbol))
 }
 
-/// A look ahead to the closing square bracket.
-#[derive(Default)]
-struct Inside<'a> {
-    /// The words that may be path operators, by their distance.
-    temporal: Vec<(usize, &'a str)>,
-    /// For each token, the round brackets that are open after it.
-    depths: Vec<usize>,
-    /// The pairs of round brackets around the whole.
-    brackets: usize,
-}
-
-impl<'a> Inside<'a> {
-    /// Fails at another operator with square brackets of its own.
-    fn scan(tokens: &Tokens<'a>) -> Parsed<Self> {
-        let (mut inside, mut depth) = (Self::default(), 0_usize);
-        let (mut operator, mut in_interval) = (None, false);
-        for ahead in 0.. {
-            let bounded = inside.temporal.last().is_some_and(|last| last.0 + 1 == ahead);
-            match (tokens.peek_at(ahead), operator) {
-                (Token::Symbol("("), _) => depth += 1,
-                (Token::Symbol(")"), _) => depth = depth.saturating_sub(1),
-                (Token::Symbol("["), Some(word)) if !bounded => {
-                    bail!(tokens.at(), "a nested `{word}` operator is not supported")
-                }
-                (Token::Symbol("["), _) => in_interval = true,
-                (Token::Symbol("]"), _) if in_interval => in_interval = false,
-                (Token::Symbol("]" | ";") | Token::End, _) => break,
-                (Token::Word("filter"), _) if tokens.sees_at(ahead + 1, "(") => {
-                    bail!(tokens.at(), "a nested `filter` is not supported")
-                }
-                (Token::Word(word), _) => {
-                    if ["F", "G", "X", "U", "W", "R"].contains(&word) {
-                        inside.temporal.push((ahead, word));
-                    }
-                    if ["P", "Pmin", "Pmax", "S", "R", "Rmin", "Rmax", "E", "A"].contains(&word) {
-                        operator = Some(word);
-                    }
-                }
-                _ => {}
-            }
-            inside.depths.push(depth);
-        }
-        let length = inside.depths.len();
-        let pair = |&k: &usize| tokens.sees_at(k, "(") && tokens.sees_at(length - 1 - k, ")");
-        let pairs = (0..length / 2).take_while(pair).count();
-        let between = &inside.depths[pairs.saturating_sub(1)..length - pairs];
-        inside.brackets = between.iter().copied().fold(pairs, usize::min);
-        Ok(inside)
-    }
-
-    /// Lets `body` read what stands within the round brackets, and takes the closing square one.
-    fn read(
-        &self,
-        tokens: &mut Tokens<'a>,
-        body: impl FnOnce(&mut Tokens<'a>) -> Parsed<Query>,
-    ) -> Parsed<Query> {
-        (0..self.brackets).try_for_each(|_| tokens.expect("("))?;
-        let query = body(tokens)?;
-        if tokens.sees("{") {
-            bail!(tokens.at(), "a filter is not supported; {READ}, in the initial state");
-        }
-        (0..self.brackets).try_for_each(|_| tokens.expect(")"))?;
-        tokens.expect("]").map(|()| query)
-    }
-}
-
-/// A condition on one state.
-fn state(tokens: &mut Tokens<'_>, model: Model<'_>) -> Parsed<Expr> {
-    /// `G (c)` reads as a call.
-    fn path_operator(node: &Node) -> Option<usize> {
-        let called = ["F", "G", "X"].contains(&node.as_call().0);
-        called.then_some(node.at).or_else(|| node.operands.iter().find_map(path_operator))
-    }
-    let node = tokens.expression()?;
-    match (path_operator(&node), model) {
-        (Some(at), _) => bail!(at, "{LTL}"),
-        (None, Some(model)) => Ok(model.checked(model.condition(&node)?)),
-        (None, None) => Ok(true.into()),
-    }
-}
-
-fn time(node: Node, model: Model<'_>) -> Parsed<f64> {
-    match model.map_or(Ok(0.0), |model| model.constant(&node, "a time"))? {
-        time if time >= 0.0 => Ok(time),
-        time => bail!(node.at, "the time {time} is negative"),
-    }
-}
-
-/// The reward of a name, or of a number from 1; by default the first.
-fn reward(model: Model<'_>, which: Option<Node>, at: usize) -> Parsed<Reward> {
-    let Some(model) = model else { return Ok(Reward::new()) };
-    let number = match which {
-        Some(Node { at, kind: Kind::Quoted(name), .. }) => return model.reward(&name, at).cloned(),
-        Some(node) => model.count(&node, "the number of a reward")? as usize,
-        None => 1,
+/// The operator that the next token begins. A chain has no choices, so `min` and `max` say nothing.
+fn operator_name(tokens: &Tokens<'_>) -> Option<&'static str> {
+    let Token::Word(word) = tokens.peek() else { return None };
+    let name = match word.strip_suffix("min").or(word.strip_suffix("max")).unwrap_or(word) {
+        _ if word == "E" && tokens.sees_at(1, "[") => return Some("[E]"),
+        _ if word == "A" && tokens.sees_at(1, "[") => return Some("[A]"),
+        "R" if tokens.sees_at(1, "{") => return after_reward(tokens).then_some("[R]"),
+        "P" => "[P]",
+        "S" | "LRA" => "[S]",
+        "R" => "[R]",
+        "T" => "[T]",
+        _ => return None,
     };
-    match number.checked_sub(1).and_then(|index| model.network.rewards().get(index)) {
-        Some((_, reward)) => Ok(reward.clone()),
-        None => bail!(at, "the model has no reward number {number}"),
+    asks(tokens, 1).then_some(name)
+}
+
+/// Whether `R{..}` goes on as an operator, unlike the variable `R` before a filter in braces.
+fn after_reward(tokens: &Tokens<'_>) -> bool {
+    after_brackets(tokens, 1, ["{", "}"])
+        .is_none_or(|next| !tokens.sees_at(next, "]") && !tokens.sees_at(next, "{"))
+}
+
+/// Whether `=?`, or a threshold and a square bracket, stand so far ahead.
+fn asks(tokens: &Tokens<'_>, mut ahead: usize) -> bool {
+    ahead += usize::from(tokens.sees_at(ahead, "min") || tokens.sees_at(ahead, "max"));
+    let bounds = || after_arithmetic(tokens, ahead + 1).is_some_and(|end| tokens.sees_at(end, "["));
+    match tokens.sees_at(ahead, "=") {
+        true => tokens.sees_at(ahead + 1, "?") || bounds(),
+        false => tokens.sees_at(ahead, "[") || sees_comparison(tokens, ahead) && bounds(),
     }
 }
 
-fn path(tokens: &mut Tokens<'_>, model: Model<'_>, at: usize) -> Parsed<Query> {
-    let prefix = ["F", "G", "X"].into_iter().find(|word| tokens.eat(word));
-    let hold = if prefix.is_some() { true.into() } else { state(tokens, model)? };
-    match tokens.peek() {
-        _ if prefix.is_some() => {}
-        Token::Word("W") => bail!(tokens.at(), "weak until (`W`) is not supported"),
-        Token::Word("R") => bail!(tokens.at(), "release (`R`) is not supported"),
-        _ if tokens.eat("U") => {}
-        _ => return Err(tokens.unexpected("`U`, or else `F`, `G` or `X` before the condition")),
+fn operator(tokens: &mut Tokens<'_>, name: &str) -> Parsed<Node> {
+    let (at, mut operands) = (tokens.at(), Vec::new());
+    tokens.advance();
+    if name == "[R]" {
+        let which = tokens.eat("{").then(|| tokens.extended(None, |it| it.expression_before("}")));
+        operands.push(which.unwrap_or(Ok(Node::integer(at, 1)))?);
     }
-    // Strict and weak bounds give the same probability in continuous time.
-    let (lower, upper) =
-        match ["<=", "<", ">=", ">", "=", "["].into_iter().find(|it| tokens.eat(it)) {
-            Some("<=" | "<") => (0.0, time(bound(tokens)?, model)?),
-            Some(">=" | ">") => (time(bound(tokens)?, model)?, f64::INFINITY),
-            Some("=") => time(bound(tokens)?, model).map(|moment| (moment, moment))?,
-            Some(_) => {
-                let lower = time(tokens.expression_before(",")?, model)?;
-                (lower, time(tokens.expression_before("]")?, model)?)
-            }
-            None => (0.0, f64::INFINITY),
+    let _ = tokens.eat("min") || tokens.eat("max");
+    let comparison = COMPARISONS.iter().find(|(symbol, _)| tokens.eat(symbol));
+    let threshold =
+        comparison.map(|&(_, op)| bound(tokens).map(|bound| (op, bound))).transpose()?;
+    if threshold.is_none() && !["[E]", "[A]"].contains(&name) {
+        if !(tokens.sees("=") && tokens.sees_at(1, "?")) {
+            return Err(tokens.unexpected("`=?`, or a threshold such as `>=0.9`"));
+        }
+        ["=", "?"].into_iter().try_for_each(|symbol| tokens.expect(symbol))?;
+    }
+    tokens.expect("[")?;
+    operands.push(match name {
+        "[R]" => horizon(tokens)?,
+        _ => path(tokens, name != "[S]")?,
+    });
+    let mut node = Node::call(at, name, operands);
+    let mut default = "state";
+    if let Some((op, bound)) = threshold {
+        let bound = if ["[P]", "[S]"].contains(&name) {
+            Node::call(bound.at, "[probability]", [bound])
+        } else {
+            bound
         };
-    if lower > upper {
-        bail!(at, "the time interval [{lower}, {upper}] is empty");
+        (node, default) = (node.join(op, bound), "forall");
     }
-    let (time, last) = (Interval { lower, upper }, state(tokens, model)?);
-    Ok(match prefix {
-        Some("X") => Query::Next { goal: last, time },
-        Some("G") => Query::Globally { hold: last, time },
-        _ => Query::Until { hold, goal: last, time },
-    })
+    if tokens.sees("{") {
+        node = old_filter(tokens, node, default)?;
+    }
+    close(tokens, "]").map(|()| node)
 }
 
-/// In `F<=T (x=1)`, the bracket starts the condition and is no call of `T`.
-fn bound(tokens: &mut Tokens<'_>) -> Parsed<Node> {
-    match tokens.peek() {
-        Token::Word(name) if tokens.sees_at(1, "(") && !is_function(name) && name != "func" => {
-            tokens.word("a time").map(|name| Node::name(name.at, name.text))
+/// `{states}`, `{states}{min}` and the like.
+fn old_filter(tokens: &mut Tokens<'_>, of: Node, default: &str) -> Parsed<Node> {
+    tokens.expect("{")?;
+    let (states, mut extremes) = (tokens.expression_before("}")?, [false; 2]);
+    while tokens.eat("{") {
+        let which = ["min", "max"].iter().position(|word| tokens.eat(word));
+        extremes[which.ok_or_else(|| tokens.unexpected("`min` or `max`"))?] = true;
+        tokens.expect("}")?;
+    }
+    let name = match extremes {
+        [true, true] if default == "state" => "range",
+        [true, false] if default == "state" => "min",
+        [false, true] if default == "state" => "max",
+        _ => default,
+    };
+    Ok(Node::call(of.at, "[filter]", [Node::name(states.at, name), of, states]))
+}
+
+fn filter(tokens: &mut Tokens<'_>) -> Parsed<Node> {
+    let at = tokens.word("`filter`")?.at;
+    tokens.expect("(")?;
+    let symbols = [("+", "sum"), ("&", "forall"), ("|", "exists")];
+    let name = match (tokens.at(), symbols.iter().find(|(symbol, _)| tokens.eat(symbol))) {
+        (at, Some((_, name))) => Node::name(at, *name),
+        (at, None) => Node::name(at, tokens.word("a filter such as `max`")?.text),
+    };
+    tokens.expect(",")?;
+    let of = tokens.expression()?;
+    let states =
+        if tokens.eat(",") { tokens.expression()? } else { Node::new(at, Kind::Bool(true), []) };
+    tokens.expect(")").map(|()| Node::call(at, "[filter]", [name, of, states]))
+}
+
+fn horizon(tokens: &mut Tokens<'_>) -> Parsed<Node> {
+    let (at, is_alone) = (tokens.at(), tokens.sees_at(1, "]") || tokens.sees_at(1, "{"));
+    let (name, symbols): (_, &[_]) = match tokens.peek() {
+        Token::Word("S" | "LRA") if is_alone => ("[long run]", &[]),
+        Token::Word("C") if is_alone => ("[C]", &[]),
+        Token::Word("C") if tokens.sees_at(1, "<=") || tokens.sees_at(1, "<") => {
+            ("[C]", &["<=", "<"])
         }
-        _ => tokens.arithmetic(),
-    }
+        Token::Word("I") if tokens.sees_at(1, "=") => ("[I]", &["="]),
+        _ => return path(tokens, true),
+    };
+    tokens.advance();
+    let time =
+        symbols.iter().any(|it| tokens.eat(it)).then(|| tokens.extended(None, Tokens::expression));
+    Ok(Node::call(at, name, Vec::from_iter(time.transpose()?)))
 }
 
-fn horizon(tokens: &mut Tokens<'_>, model: Model<'_>, reward: &Reward) -> Parsed<Query> {
+/// A path, or else an expression. At the `head` of a path, `F`, `G` and `X` are never names.
+fn path(tokens: &mut Tokens<'_>, head: bool) -> Parsed<Node> {
+    let left = prefixed(tokens, head)?;
+    let Some(word) = ["U", "W", "R"].into_iter().find(|word| tokens.eat(word)) else {
+        return Ok(left);
+    };
+    let [lower, upper] = interval(tokens)?;
+    Ok(Node::call(left.at, &format!("[{word}]"), [lower, upper, left, prefixed(tokens, false)?]))
+}
+
+fn prefixed(tokens: &mut Tokens<'_>, head: bool) -> Parsed<Node> {
+    let begins_operand = |ahead| match tokens.peek_at(ahead) {
+        Token::Symbol(symbol) => ["(", "!", "#"].contains(&symbol),
+        token => token != Token::End && token != Token::Word("U"),
+    };
+    let is_bounded = sees_comparison(tokens, 1) || tokens.sees_at(1, "=");
+    let is_operator = || match is_bounded {
+        true => after_arithmetic(tokens, 2).is_some_and(begins_operand),
+        false => begins_operand(1) || tokens.sees_at(1, "["),
+    };
+    let (at, word) = match tokens.peek() {
+        Token::Word(word @ ("F" | "G" | "X")) if head || is_operator() => (tokens.at(), word),
+        _ => return tokens.expression(),
+    };
+    tokens.advance();
+    let [lower, upper] = interval(tokens)?;
+    let operand = tokens.nested(|tokens| prefixed(tokens, false))?;
+    Ok(Node::call(at, &format!("[{word}]"), [lower, upper, operand]))
+}
+
+/// Strict and weak bounds give the same probability in continuous time.
+fn interval(tokens: &mut Tokens<'_>) -> Parsed<[Node; 2]> {
     let at = tokens.at();
-    Ok(match tokens.advance() {
-        Token::Word("S") => Query::Steady(reward.rate()),
-        Token::Word("I") => {
-            tokens.expect("=")?;
-            Query::Instant(reward.state_part(), time(tokens.expression()?, model)?)
-        }
-        Token::Word("C") if tokens.eat("<=") => {
-            Query::Cumulative(reward.rate(), time(tokens.expression()?, model)?)
-        }
-        Token::Word("C") => bail!(at, "the total reward (`C` without `<=t`) is not supported"),
-        Token::Word("F") if sees_comparison(tokens, 0) || tokens.sees("[") => {
-            bail!(at, "a time bound on `F` is not supported in a reward property")
-        }
-        Token::Word("F") => {
-            Query::RewardUntil { reward: reward.rate(), goal: state(tokens, model)? }
-        }
-        _ => bail!(at, "this reward property is not supported; expected `S`, `I=t`, `C<=t` or `F`"),
+    let (zero, never) = (Node::integer(at, 0), Node::new(at, Kind::Real(f64::INFINITY), []));
+    Ok(match ["<=", "<", ">=", ">", "=", "["].into_iter().find(|it| tokens.eat(it)) {
+        Some("<=" | "<") => [zero, bound(tokens)?],
+        Some(">=" | ">") => [bound(tokens)?, never],
+        Some("=") => bound(tokens).map(|moment| [moment.clone(), moment])?,
+        Some(_) => tokens
+            .extended(None, |it| Ok([it.expression_before(",")?, it.expression_before("]")?]))?,
+        None => [zero, never],
     })
+}
+
+fn bound(tokens: &mut Tokens<'_>) -> Parsed<Node> {
+    /// In `F<=2*T (x=1)`, the bracket begins the condition, and is no call of `T`.
+    fn name(tokens: &mut Tokens<'_>) -> Parsed<Option<Node>> {
+        match tokens.peek() {
+            Token::Word(name) if tokens.sees_at(1, "(") && !is_call(name) => {
+                tokens.word("a name").map(|name| Some(Node::name(name.at, name.text)))
+            }
+            _ => Ok(None),
+        }
+    }
+    tokens.extended(Some(name), Tokens::arithmetic)
 }

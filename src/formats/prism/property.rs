@@ -5,15 +5,17 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::query::Query;
-use super::{csl, parse};
+use super::meaning::Meanings;
+use super::query::Property;
+use super::statements::{Statement, Statements};
 use crate::formats::decode::normalize;
-use crate::formats::definitions::{Definition, Definitions, Uses};
-use crate::formats::error::{Parsed, bail, with_warnings};
+use crate::formats::definitions::{Definition, Definitions, Uses, collect};
+use crate::formats::error::{Fault, Parsed, bail, with_warnings};
 use crate::formats::measure::Measures;
 use crate::formats::resolve::Names;
-use crate::formats::syntax::{Dialect, Node, Span, Token, Tokens};
+use crate::formats::syntax::Span;
 use crate::formats::{ReadError, ReadOptions, load};
+use crate::logic::Formula;
 use crate::network::Network;
 
 /// A file of properties, before it is applied to a model.
@@ -31,22 +33,19 @@ use crate::network::Network;
 /// ```
 #[derive(Clone, Debug)]
 pub struct PropertyFile {
-    file: String,
-    text: String,
-    /// The names of its constants and formulas.
-    declared: FxHashSet<String>,
+    sources: Vec<Source>,
+    statements: Statements,
+    warnings: Arc<[String]>,
 }
 
-/// A question about the chain from its initial state.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Property {
-    /// Its name in the file, or else its text.
-    pub name: String,
-    /// What it asks for.
-    pub query: Query,
-    /// Those of its file.
-    pub(crate) warnings: Arc<[String]>,
+struct Source {
+    file: String,
+    text: String,
+    /// The offset of its start, as if the texts followed each other.
+    start: usize,
+    /// The number of its properties.
+    count: usize,
 }
 
 impl PropertyFile {
@@ -55,18 +54,69 @@ impl PropertyFile {
         Self::parse(&load(path.as_ref())?, &path.as_ref().display().to_string())
     }
 
-    /// Reads a text; `file` names it in errors.
+    /// Reads a text; `file` names it in errors. It fails unless some property can be read.
     pub fn parse(text: &str, file: &str) -> Result<Self, ReadError> {
-        let text = normalize(text).into_owned();
-        // The warnings come when the file is applied.
-        let (read, _) = with_warnings(None, &text, || contents(&text).map(|it| it.declared));
-        let declared = read.map_err(|fault| fault.locate(Some(file), &text))?;
-        Ok(Self { file: file.to_owned(), text, declared })
+        Self::parse_all(&[(text, file)])
+    }
+
+    /// Reads one or more texts that share their names, each with what names it in errors.
+    pub(crate) fn parse_all(texts: &[(&str, &str)]) -> Result<Self, ReadError> {
+        let mut all =
+            Self { sources: Vec::new(), statements: Statements::default(), warnings: [].into() };
+        let (mut warnings, mut start) = (Vec::new(), 0);
+        for &(text, file) in texts {
+            let text = normalize(text).into_owned();
+            // Warnings and faults are placed within the one text.
+            let (read, raised) = with_warnings(Some(file), &text, || {
+                Statements::default().read(Span::new(&text, 0))
+            });
+            read.map_err(|fault| fault.locate(Some(file), &text))?;
+            warnings.extend(raised);
+            let before = all.statements.properties.len();
+            let _ = with_warnings(None, "", || all.statements.read(Span::new(&text, start)));
+            let (count, length) = (all.statements.properties.len() - before, text.len());
+            all.sources.push(Source { file: file.to_owned(), text, start, count });
+            start += length + 1;
+        }
+        all.refuse_repeated_names();
+        let properties = &all.statements.properties;
+        if properties.iter().all(|it| it.node.is_err()) {
+            let first = properties.first().and_then(|it| it.node.clone().err());
+            return Err(
+                all.located(first.unwrap_or(Fault::new(start - 1, "the file holds no property")))
+            );
+        }
+        Ok(Self { warnings: warnings.into(), ..all })
+    }
+
+    fn refuse_repeated_names(&mut self) {
+        let mut counts = FxHashMap::default();
+        for Statement { name, is_named, at, node } in
+            self.statements.properties.iter_mut().filter(|it| it.is_named)
+        {
+            let count = *counts.entry(name.clone()).and_modify(|count| *count += 1).or_insert(1);
+            if count > 1 {
+                *node = Err(Fault::new(*at, format!("two properties are called \"{name}\"")));
+                (*name, *is_named) = (format!("{name} ({count})"), false);
+            }
+        }
+    }
+
+    fn located(&self, fault: Fault) -> ReadError {
+        let source = self.sources.iter().rfind(|it| Some(it.start) <= fault.at());
+        let Source { file, text, start, .. } = source.unwrap_or(&self.sources[0]);
+        let placed = fault.at().map(|at| Fault::new(at - start, fault.message()));
+        placed.unwrap_or(fault).locate(Some(file), text)
+    }
+
+    /// The number of properties that come from the texts after the first.
+    pub(crate) fn added(&self) -> usize {
+        self.sources.iter().skip(1).map(|source| source.count).sum()
     }
 
     /// Whether a constant is this file's, and so not the model's.
     pub fn declares(&self, constant: &str) -> bool {
-        self.declared.contains(constant)
+        self.statements.definitions.iter().any(|it| it.name == constant)
     }
 
     /// The options without this file's constants, for reading the model.
@@ -77,90 +127,101 @@ impl PropertyFile {
     }
 
     /// The properties in terms of a model. Of the options, only this file's constants count.
+    ///
+    /// It fails at the first property that cannot be read.
     pub fn resolve(
         &self,
         model: &Network,
         options: &ReadOptions,
     ) -> Result<Vec<Property>, ReadError> {
-        let resolve = || contents(&self.text)?.resolve(model.clone(), options.clone());
-        let (queries, warnings) = with_warnings(Some(&self.file), &self.text, resolve);
-        let queries = queries.map_err(|fault| fault.locate(Some(&self.file), &self.text))?;
-        let warnings = Arc::<[_]>::from(warnings);
-        let property = |(name, query)| Property { name, query, warnings: warnings.clone() };
-        Ok(queries.into_iter().map(property).collect())
-    }
-}
-
-#[derive(Default)]
-struct Contents<'a> {
-    declared: FxHashSet<String>,
-    /// As in PRISM, an open constant that nothing uses needs no value, and so is left out.
-    definitions: Vec<Definition>,
-    labels: Vec<(Span<'a>, Node)>,
-    /// The name and the text of each.
-    questions: Vec<(&'a str, Span<'a>)>,
-}
-
-fn contents(text: &str) -> Parsed<Contents<'_>> {
-    let tokens = &mut Tokens::new(Span::new(text, 0), Dialect::Prism)?;
-    let mut contents = Contents::default();
-    let (mut mentions, mut names) = (FxHashMap::default(), FxHashSet::default());
-    for token in (0..).map(|ahead| tokens.peek_at(ahead)).take_while(|it| *it != Token::End) {
-        if let Token::Word(name) | Token::Verbatim(name) | Token::Quoted(name) = token {
-            *mentions.entry(name).or_insert(0) += 1;
+        let properties = self.resolve_each(model, options)?;
+        match properties.iter().find_map(|it| it.query.formula().err()) {
+            Some(error) => Err(error.clone()),
+            None => Ok(properties),
         }
     }
-    while !tokens.at_end() {
-        if let Some(keyword) = ["const", "rate", "prob"].into_iter().find(|it| tokens.eat(it)) {
-            contents.definitions.push(parse::constant(tokens, keyword)?);
-        } else if tokens.eat("formula") {
-            contents.definitions.push(parse::formula(tokens)?);
-        } else if tokens.eat("label") {
-            contents.labels.push(parse::label(tokens)?);
-        } else if !tokens.eat(";") {
-            let at = tokens.at();
-            let name = tokens.sees_at(1, ":").then(|| tokens.quoted()).flatten();
-            if let Some(name) = name {
-                if !names.insert(name.text) {
-                    bail!(at, "two properties are called \"{}\"", name.text);
-                }
-                tokens.advance();
-            }
-            let start = tokens.at();
-            csl::read(tokens, None)?;
-            let name = name.map_or(tokens.text_since(at), |name| name.text);
-            contents.questions.push((name, Span::new(tokens.text_since(start), start)));
-        }
-    }
-    if contents.questions.is_empty() {
-        bail!(text.len(), "the file holds no property");
-    }
-    contents.declared = contents.definitions.iter().map(|it| it.name.clone()).collect();
-    contents.definitions.retain(|it| it.value.is_some() || mentions[&*it.name] > 1);
-    Ok(contents)
-}
 
-impl Contents<'_> {
+    /// As [`resolve`](Self::resolve), but a property that cannot be read is
+    /// [`Query::Unreadable`](super::query::Query::Unreadable).
+    pub fn resolve_each(
+        &self,
+        model: &Network,
+        options: &ReadOptions,
+    ) -> Result<Vec<Property>, ReadError> {
+        let formulas =
+            self.formulas(model.clone(), options.clone()).map_err(|it| self.located(it))?;
+        let property = |(statement, formula): (&Statement, Parsed<Formula>)| Property {
+            warnings: self.warnings.clone(),
+            ..Property::new(&statement.name, formula.map_err(|fault| self.located(fault)))
+        };
+        Ok(self.statements.properties.iter().zip(formulas).map(property).collect())
+    }
+
     /// The file's definitions are added to a copy of the model, in which the names are looked up.
-    fn resolve(
+    fn formulas(
         &self,
         mut model: Network,
         mut options: ReadOptions,
-    ) -> Parsed<Vec<(String, Query)>> {
+    ) -> Parsed<Vec<Parsed<Formula>>> {
+        let Statements { labels, properties, .. } = &self.statements;
+        let (definitions, open) = self.definitions(&options);
         let mut names = Names::default();
         let variables =
             model.variables().iter().zip(0..).map(|(v, i)| (&v.name, model.var(i).into()));
         let named = model.parameters().iter().chain(model.formulas()).map(|(n, e)| (n, e.clone()));
         variables.chain(named).try_for_each(|(name, value)| names.declare(name, value, 0))?;
-        let structure: FxHashSet<_> = self.definitions.iter().map(|it| it.name.as_str()).collect();
+        let structure: FxHashSet<_> = definitions.iter().map(|it| it.name.as_str()).collect();
         options.constants.retain(|(name, _)| structure.contains(&**name));
         let uses = Uses { structure, ..Uses::default() };
-        Definitions::new(&self.definitions, &options)?.declare(uses, &mut names, &mut model)?;
-        let mut scope = Measures::new(&model);
-        for (name, node) in &self.labels {
-            scope.add_label(name.text, node)?;
+        Definitions::new(&definitions, &options)?.declare(uses, &mut names, &mut model)?;
+
+        let (model, mut named) = (Measures::new(&model), FxHashMap::default());
+        for Statement { name, at, node, .. } in labels {
+            if model.has_label(name) || named.insert(name.as_str(), node).is_some() {
+                bail!(*at, "two labels are called \"{name}\"");
+            }
         }
-        let read = |text| csl::read(&mut Tokens::new(text, Dialect::Prism)?, Some(&scope));
-        self.questions.iter().map(|&(name, text)| Ok((name.to_owned(), read(text)?))).collect()
+        // A property may have the name of a label, which then goes on to mean the label.
+        let is_known = |it: &Statement| it.is_named && !named.contains_key(&*it.name);
+        let known: Vec<bool> = properties.iter().map(is_known).collect();
+        named.extend(
+            properties.iter().zip(&known).filter(|it| *it.1).map(|(it, _)| (&*it.name, &it.node)),
+        );
+        let meanings = Meanings::new(model, named, open);
+        labels.iter().for_each(|label| _ = meanings.named(&label.name, label.at));
+        let formula = |(it, is_known): (&Statement, bool)| {
+            let named = is_known.then(|| meanings.named(&it.name, it.at)).flatten();
+            named.unwrap_or_else(|| meanings.formula(it.node.as_ref().map_err(Fault::clone)?))
+        };
+        Ok(properties.iter().zip(known).map(formula).collect())
+    }
+
+    /// The definitions that are used and have a value, and the faults of those that have none. As in
+    /// PRISM, an open constant matters only to the properties that use it.
+    fn definitions(&self, options: &ReadOptions) -> (Vec<Definition>, FxHashMap<&str, Fault>) {
+        let Statements { definitions, labels, properties } = &self.statements;
+        let is_given = |it: &Definition| options.constants.iter().any(|(name, _)| *name == it.name);
+        let (mut used, mut users) = (FxHashSet::default(), FxHashMap::<_, Vec<_>>::default());
+        collect(&mut used, labels.iter().chain(properties).flat_map(|it| &it.node));
+        for definition in definitions.iter().filter(|it| !is_given(it)) {
+            let mut add = |name| users.entry(name).or_default().push(definition.name.as_str());
+            definition.value.iter().for_each(|value| value.names(&mut add));
+        }
+        let is_used = |it: &&Definition| {
+            it.value.is_some() || used.contains(&*it.name) || users.contains_key(&*it.name)
+        };
+        let lacking =
+            || definitions.iter().filter(is_used).filter(|it| it.value.is_none() && !is_given(it));
+        let fault =
+            Definitions::new(&Vec::from_iter(lacking().cloned()), &ReadOptions::new()).err();
+        let (mut open, mut pending) =
+            (FxHashMap::default(), Vec::from_iter(lacking().map(|it| &*it.name)));
+        while let Some((name, fault)) = pending.pop().zip(fault.clone()) {
+            if open.insert(name, fault).is_none() {
+                pending.extend(users.get(name).into_iter().flatten());
+            }
+        }
+        let kept = definitions.iter().filter(is_used).filter(|it| !open.contains_key(&*it.name));
+        (kept.cloned().collect(), open)
     }
 }

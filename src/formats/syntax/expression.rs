@@ -153,6 +153,9 @@ impl Tokens<'_> {
     }
 
     fn primary(&mut self) -> Parsed<Node> {
+        if let Some(node) = self.extension.map_or(Ok(None), |read| read(self))? {
+            return Ok(node);
+        }
         let at = self.at();
         let kind = match self.peek() {
             Token::Integer(value) => Kind::Integer(value),

@@ -1,6 +1,7 @@
 //! A cursor over tokens, on which the parsers are built.
 
 use super::lexer::{Dialect, Span, Token, tokenize};
+use super::tree::Node;
 use crate::formats::error::{Fault, Parsed, bail};
 use crate::formats::limits::NESTING;
 
@@ -8,17 +9,28 @@ use crate::formats::limits::NESTING;
 pub(in crate::formats) const DECIMAL_COMMA: &str =
     "a number with a decimal comma; write it with a decimal point and without thousands separators";
 
+/// Reads an operand that only some grammar has, if one comes next.
+pub(in crate::formats) type Extension = Option<fn(&mut Tokens<'_>) -> Parsed<Option<Node>>>;
+
 pub(in crate::formats) struct Tokens<'a> {
     source: Span<'a>,
     tokens: Vec<(Token<'a>, Span<'a>)>,
     next: usize,
     depth: usize,
     pub(super) dialect: Dialect,
+    pub(super) extension: Extension,
 }
 
 impl<'a> Tokens<'a> {
     pub fn new(source: Span<'a>, dialect: Dialect) -> Parsed<Self> {
-        Ok(Self { source, tokens: tokenize(source, dialect)?, next: 0, depth: 0, dialect })
+        Ok(Self {
+            source,
+            tokens: tokenize(source, dialect)?,
+            next: 0,
+            depth: 0,
+            dialect,
+            extension: None,
+        })
     }
 
     fn entry(&self, ahead: usize) -> (Token<'a>, Span<'a>) {
@@ -65,8 +77,26 @@ impl<'a> Tokens<'a> {
     }
 
     /// Whether the last token taken is this symbol or word, in any letter case.
-    pub(super) fn follows(&self, text: &str) -> bool {
+    pub fn follows(&self, text: &str) -> bool {
         self.tokens[..self.next].last().is_some_and(|last| last.1.text.eq_ignore_ascii_case(text))
+    }
+
+    /// Whether the next token is the first of its line.
+    pub fn begins_line(&self) -> bool {
+        let last = self.tokens[..self.next].last().map(|last| last.1.at - self.source.at);
+        last.is_none_or(|last| self.source.text[last..self.at() - self.source.at].contains('\n'))
+    }
+
+    /// Runs a parser whose expressions have this extension.
+    pub fn extended<T>(
+        &mut self,
+        extension: Extension,
+        parse: impl FnOnce(&mut Self) -> Parsed<T>,
+    ) -> Parsed<T> {
+        let outer = std::mem::replace(&mut self.extension, extension);
+        let result = parse(self);
+        self.extension = outer;
+        result
     }
 
     /// Takes the next token if it is this symbol or word.

@@ -70,13 +70,12 @@ fn deadlocks_and_self_loops_count_as_in_prism() {
 #[test]
 fn what_is_not_checked_is_refused_by_name() {
     for (property, words) in [
-        ("P>0.5 [ F x=1 ]", "a bound on `P`"),
-        ("P=? [ F P>0.5 [ X x=1 ] ]", "nested `P`"),
-        ("P=? [ F G x=1 ]", "LTL"),
-        ("filter(max, P=? [ F x=1 ])", "`filter`"),
+        ("P=? [ F x=1 & F x=0 ]", "needs brackets"),
+        ("R{2}=? [ S ]", "no reward number 2"),
         ("const double T; P=? [ F<=T x=1 ]", "-c T="),
     ] {
         check(UNIT, property, "").refuses(&[words, "properties, line 1"]);
     }
+    check(UNIT, "P=? [ F G<=1 x=1 ]", "").refuses(&["a time bound"]);
     check(UNIT, "S=? [x=1]", "-m x").refuses(&["no measures"]);
 }

@@ -46,33 +46,22 @@ fn every_kind_of_property_is_read() {
 }
 
 #[test]
-fn anything_else_is_refused_by_name() {
+fn what_cannot_be_read_is_refused_by_name() {
     for (text, cause) in [
-        ("P>=0.5 [ F \"full\" ]", "a bound on `P`"),
-        ("S=? [ P>0.5 [ F \"full\" ] ]", "nested `P`"),
-        ("P=? [ F S=? [ true ] > 0 ]", "nested `S`"),
-        ("P=? [ G F \"full\" ]", "LTL"),
-        ("P=? [ F (G \"full\") ]", "LTL"),
-        ("P=? [ F<=3 (state=2 & F<=1 state=0) ]", "LTL"),
-        ("P=? [ state=1 & F state=2 ]", "LTL"),
-        ("P=? [ !(true U \"full\") ]", "LTL"),
-        ("P=? [ (F state=1) & (G state<3) ]", "LTL"),
-        ("P=? [ F G (state=1) ]", "LTL"),
-        ("R=? [ F X state=1 ]", "LTL"),
-        ("P=? [ F Pmax>1-0.1 [ X true ] ]", "nested `Pmax`"),
-        ("S=? [ E [ F true ] ]", "nested `E`"),
+        ("P>=1.5 [ F \"full\" ]", "no probability"),
+        ("P=0.5 [ F \"full\" ]", "expected `=?`"),
+        ("P=? [ state=1 & F state=2 ]", "needs brackets"),
+        ("P=? [ F state=1 | G (state=2) ]", "needs brackets"),
+        ("P=? [ true U true U true ]", "needs brackets"),
+        ("P=? [ (F state=1) || (F state=2) ]", "conditional probability"),
+        ("P=? [ (F state=1) + 1 > 0 ]", "cannot take a path"),
+        ("P=? [ F state ]", "this is a number"),
+        ("S=? [ F \"full\" ]", "put it in `P=? [ ]`"),
         ("P=? [ F (state=1 ]", "expected `)`"),
-        ("P=? [ state=1 ]", "or else `F`"),
         ("ctmc module m endmodule", "this is a model"),
-        ("P=? [ true U true U true ]", "LTL"),
-        ("P=? [ true W \"full\" ]", "weak until"),
-        ("P=? [ true R \"full\" ]", "release"),
-        ("P=? [ F \"full\" {state=1} ]", "filter"),
-        ("filter(max, P=? [ F \"full\" ])", "`filter`"),
-        ("E [ F \"full\" ]", "quantifier `E`"),
-        ("1 - P=? [ F \"full\" ]", "an expression"),
-        ("P=? [ F \"full\" ] / 2", "an expression"),
-        ("R=? [ C ]", "total reward"),
+        ("filter(maximum, state)", "unknown filter"),
+        ("filter(forall, state)", "this is a number"),
+        ("multi(P>0 [ F true ])", "MDP"),
         ("R{\"costs\"}=? [ S ]", "did you mean `cost`?"),
         ("R{2}=? [ S ]", "no reward number 2"),
         ("P=? [ F[2,1] true ]", "is empty"),
@@ -95,5 +84,40 @@ fn brackets_old_keywords_and_unused_constants_are_read() {
     for Property { query, .. } in properties {
         let Query::Until { goal, time, .. } = query else { panic!("{query:?}") };
         assert_eq!((goal.evaluate(&[1]), goal.evaluate(&[0]), time.upper), (1.0, 0.0, 2.0));
+    }
+}
+
+#[test]
+fn the_letters_of_operators_may_be_names() {
+    let names = "const P=1; const F=2; const R=3; const A=1; const U=4; const X=5; const S=6;";
+    let text = "P=? [ (F>0) & P<F U<=2*A (X=5 & R>state) ]; P=? [ F<=A U>state & S>=6 ]";
+    let queries = resolve(&format!("{names} {text}")).unwrap();
+    for (Property { query, .. }, (upper, last)) in queries.iter().zip([(2.0, 0.0), (1.0, 1.0)]) {
+        let Query::Until { goal, time, .. } = query else { panic!("{query:?}") };
+        assert_eq!((goal.evaluate(&[2]), goal.evaluate(&[3]), time.upper), (1.0, last, upper));
+    }
+}
+
+#[test]
+fn no_property_is_deep_or_long_enough_to_do_harm() {
+    let chained = |link: &str| {
+        String::from_iter(
+            (0..3000).map(|k| link.replace('@', &k.to_string()).replace('#', &(k + 1).to_string())),
+        )
+    };
+    for text in [
+        format!("P=? [ {} true ]", "X ".repeat(5000)),
+        format!("{}true{}", "P>0 [ F ".repeat(5000), "]".repeat(5000)),
+        format!("P=? [ (F true){} ]", " <=> (F true)".repeat(60)),
+        format!("P=? [ (F true){} ]", " | (F true)".repeat(5000)),
+        format!("\"p0\": S>0 [ true ]; {}", chained("\"p#\": S>0 [ \"p@\" ];")),
+        format!("{} \"p3000\": true", chained("\"p@\": !\"p#\";")),
+    ] {
+        std::thread::Builder::new()
+            .stack_size(8 << 20)
+            .spawn(move || assert!(resolve(&text).is_err()))
+            .unwrap()
+            .join()
+            .unwrap();
     }
 }

@@ -60,7 +60,7 @@ pub(super) fn check(question: &Question, answer: &Answer, spent: Duration) -> Re
         Kind::Transient { .. } => return compare_means(question, answer, time),
         Kind::Ends(found) => &found.transient,
         Kind::Derivatives { classes, .. } => &classes.classes[0],
-        Kind::LongRun | Kind::Absorption => generator.states(),
+        Kind::LongRun | Kind::Absorption | Kind::EachState => generator.states(),
     };
     let Some(Distribution::Htd(vector)) = &answer.distribution else { return Ok(()) };
     look_for_wells(question, vector, states, &answer.estimates, time)

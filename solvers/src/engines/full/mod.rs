@@ -6,6 +6,7 @@ mod blocks;
 pub(crate) mod certify;
 mod defect;
 mod direct;
+mod each_state;
 mod ends;
 mod iterations;
 mod linear;
@@ -66,6 +67,7 @@ impl Engine for Full {
         let plain = |question: Question| match question.kind {
             Kind::LongRun => steady::steady(question),
             Kind::Ends(classes) => ends::ends(question, classes),
+            Kind::EachState => each_state::each_state(question),
             Kind::Absorption => occupation::occupation(question),
             Kind::Transient { .. } => transient::transient(question),
             Kind::Derivatives { classes, long_run } => {

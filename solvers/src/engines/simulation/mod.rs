@@ -62,10 +62,25 @@ impl Simulation {
         while !self.is_over() && started.elapsed() < SLICE {
             if let Some(answer) = self.rounds.work(started + SLICE)? {
                 self.answer = answer;
+                self.accept_crude_error();
             }
         }
         self.spent += started.elapsed();
         Ok(())
+    }
+
+    /// A probability that was seen seldom has only a crude error, which is told if it will do.
+    fn accept_crude_error(&mut self) {
+        if let (Some(error), [only]) = (self.answer.crude, &mut self.answer.estimates[..])
+            && error <= self.tolerance.allowed(only.value)
+        {
+            (only.error, self.answer.doubt) = (error, None);
+        }
+    }
+
+    /// Changes what it has to meet.
+    pub fn aim_at(&mut self, tolerance: Tolerance) {
+        self.tolerance = tolerance;
     }
 
     /// Offers functions for the control variates of long-run means, in place of earlier ones.

@@ -84,6 +84,8 @@ pub struct Answer {
     pub gain: f64,
     /// Whether a path has been seen to stay for ever without a failure.
     pub sticks: bool,
+    /// An error of the one probability that holds however seldom its paths have varied.
+    pub(super) crude: Option<f64>,
 }
 
 impl Answer {
@@ -97,7 +99,7 @@ impl Answer {
             Estimate::new(value, error.ok().filter(|it| !it.is_nan()).unwrap_or(f64::INFINITY))
         };
         let estimates = found.into_iter().map(estimate).collect();
-        Self { estimates, doubt, events, gain: 1.0, sticks: false }
+        Self { estimates, doubt, events, gain: 1.0, sticks: false, crude: None }
     }
 }
 

@@ -122,6 +122,17 @@ impl Replications {
         by_question || (outline.one_start && self.lanes.iter().all(|lane| !lane.path.is_random))
     }
 
+    /// Chernoff's bound for a probability, whose paths all yield from 0 to 1.
+    fn crude_error(&self) -> Option<f64> {
+        matches!(self.question, Question::Until(_) | Question::Always(_) | Question::Next(_)).then(
+            || {
+                let Moments { count, mean, .. } = self.sample(0).moments;
+                (2.0 * UNSEEN + (2.0 * UNSEEN * count * mean.min(1.0 - mean).max(0.0)).sqrt())
+                    / count
+            },
+        )
+    }
+
     fn estimate(&self, index: usize) -> (f64, Result<f64, Doubt>) {
         let lanes = || self.lanes.iter();
         let Sample { moments, least, most } = self.sample(index);
@@ -171,7 +182,9 @@ impl Rounds for Replications {
             self.is_trial = false;
         }
         let answer = Answer::new(outputs.map(|index| self.estimate(index)).collect(), events);
-        Ok(Some(Answer { sticks: self.lanes.iter().any(|lane| lane.path.sticks), ..answer }))
+        let sticks = self.lanes.iter().any(|lane| lane.path.sticks);
+        let crude = self.crude_error().filter(|_| answer.doubt == Some(Doubt::Seldom));
+        Ok(Some(Answer { sticks, crude, ..answer }))
     }
 }
 

@@ -57,6 +57,7 @@ impl Engine for Sweep {
         match question.kind {
             Kind::LongRun => stationary::steady(question),
             Kind::Ends(classes) => ends::ends(question, classes),
+            Kind::EachState => unreachable!("it is asked on full vectors only"),
             Kind::Absorption => occupation::occupation(question),
             Kind::Transient { .. } => transient::transient(question),
             Kind::Derivatives { classes, .. } => {

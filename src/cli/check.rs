@@ -1,0 +1,148 @@
+//! `tuckov check`: where the properties come from, and one solve for many points of a study.
+
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use rustc_hash::FxHashMap;
+use tuckov_solvers::Status;
+
+use super::options::ModelArgs;
+use super::output::Exit;
+use super::solve::{Answer, SolveArgs};
+use super::watch;
+use crate::formats::{self, Property, PropertyFile, ReadOptions};
+use crate::{Analysis, Error, Study};
+
+/// The most points of a study that share their solves.
+const MOST_SHARED: usize = 2_000;
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    #[command(flatten)]
+    model: ModelArgs,
+    /// The file of properties
+    #[arg(value_name = "PROPERTY_FILE")]
+    properties: Option<PathBuf>,
+    /// A property, in place of the file or beside it; repeatable
+    #[arg(
+        short,
+        long,
+        value_name = "TEXT",
+        allow_hyphen_values = true,
+        help_heading = "Properties"
+    )]
+    property: Vec<String>,
+    /// Check only this property of the file, by its name or its number from 1; repeatable
+    #[arg(long, value_name = "NAME", help_heading = "Properties")]
+    select: Vec<String>,
+    #[command(flatten)]
+    solve: SolveArgs,
+}
+
+type Constants = Vec<(String, String)>;
+/// The answers that wait for their points, by the constants of those.
+type Waiting = Arc<Mutex<FxHashMap<Constants, Answer>>>;
+
+impl Args {
+    pub fn run(self) -> Exit {
+        self.solve.run.begin([&self.model.path].into_iter().chain(&self.properties))?;
+        let file = self.read()?;
+        let shared = self.model.study()?.map(|study| study.only(|name| file.declares(name)));
+        let by_model = Mutex::new(FxHashMap::<Constants, Waiting>::default());
+        self.solve.ask(&self.model, Some(&file), &|analysis, options| {
+            if let Some(shared) = shared.as_ref().filter(|study| study.points() > 1) {
+                let model = file.model_options(options).constants;
+                let waiting = lock(&by_model).entry(model).or_default().clone();
+                let answer = self.shared(analysis, &file, options, shared, &mut lock(&waiting));
+                // The limits hold for each point, so one that the others have crowded out runs alone.
+                let status = answer.as_ref().map(|report| report.status());
+                if !matches!(status, Ok(Status::TimeLimit | Status::MemoryLimit)) {
+                    return answer;
+                }
+                watch::restart_clock(self.solve.run.limits.bounds.time_limit);
+            }
+            analysis.check(&self.chosen(analysis, &file, options)?)
+        })
+    }
+
+    fn read(&self) -> Result<PropertyFile, Error> {
+        let mut texts = Vec::new();
+        if let Some(path) = &self.properties {
+            texts.push((formats::load(path)?, path.display().to_string()));
+        }
+        texts.extend(self.property.iter().map(|text| (text.clone(), "--property".to_owned())));
+        if texts.is_empty() {
+            return Err(Error::usage(
+                "give a property file after the model, or a property with -p",
+            ));
+        }
+        Ok(PropertyFile::parse_all(&texts.iter().map(|it| (&*it.0, &*it.1)).collect::<Vec<_>>())?)
+    }
+
+    /// The properties that are selected, and those that are given beside a file.
+    fn chosen(
+        &self,
+        analysis: &Analysis,
+        file: &PropertyFile,
+        options: &ReadOptions,
+    ) -> Result<Vec<Property>, Error> {
+        let mut all = file.resolve_each(analysis.model.network(), options)?;
+        if self.select.is_empty() {
+            return Ok(all);
+        }
+        let added =
+            all.split_off(all.len() - if self.properties.is_some() { file.added() } else { 0 });
+        let named = |name: &str| all.iter().chain(&added).find(|it| it.name == name);
+        // The text of a property, which is its name if it has no other, may have commas of its own.
+        let names =
+            self.select.iter().flat_map(|list| list.split(|c| c == ',' && named(list).is_none()));
+        let find = |name: &str| {
+            let numbered = || all.get(name.parse::<usize>().ok()?.checked_sub(1)?);
+            named(name).or_else(numbered).cloned().ok_or_else(|| {
+                let known = formats::listing(all.iter().map(|it| it.name.as_str()));
+                Error::usage(format!("no property is called `{name}`; there are {known}"))
+            })
+        };
+        names.map(|name| find(name.trim())).chain(added.iter().cloned().map(Ok)).collect()
+    }
+
+    /// The answer of a point. It is found with those of the next points that have the same model.
+    fn shared(
+        &self,
+        analysis: &Analysis,
+        file: &PropertyFile,
+        options: &ReadOptions,
+        study: &Study,
+        waiting: &mut FxHashMap<Constants, Answer>,
+    ) -> Answer {
+        if !waiting.contains_key(&key(options)) {
+            let points =
+                study.varied(options).skip_while(|it| key(it) != key(options)).take(MOST_SHARED);
+            let (mut keys, mut lists) = (Vec::new(), Vec::new());
+            for point in points {
+                match self.chosen(analysis, file, &point) {
+                    Ok(list) => {
+                        keys.push(key(&point));
+                        lists.push(list);
+                    }
+                    Err(error) => _ = waiting.insert(key(&point), Err(error)),
+                }
+            }
+            if !lists.is_empty() {
+                let lists: Vec<_> = lists.iter().map(Vec::as_slice).collect();
+                waiting.extend(keys.into_iter().zip(analysis.check_lists(&lists)?));
+            }
+        }
+        waiting.remove(&key(options)).expect("a study has each of its points")
+    }
+}
+
+fn key(options: &ReadOptions) -> Constants {
+    let mut constants = options.constants.clone();
+    constants.sort();
+    constants
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
