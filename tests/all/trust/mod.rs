@@ -82,7 +82,7 @@ endmodule";
 #[test]
 fn auto_answers_by_simulation_where_the_states_are_out_of_reach() {
     let model = Model::parse(LONG).unwrap();
-    let analysis = model.analyse().tol(5e-2).memory_limit(50 << 20).measure("b", "b");
+    let analysis = model.analyse().tol(5e-2).memory_limit(4 << 20).measure("b", "b");
     let report = analysis.steady().unwrap();
     let found = report.value("b").unwrap();
     assert!((found.value - 0.5).abs() <= found.error && found.error <= 0.026, "{report:#?}");

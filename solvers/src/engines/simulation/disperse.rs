@@ -18,6 +18,8 @@ const MOST_WORK: u64 = 10_000_000;
 const PATIENCE: usize = 40;
 /// A state is frozen if its exit rate is below this share of others'.
 const FROZEN: f64 = 1e-6;
+/// The moves from the end of a push that are tried for such a state.
+const MOST_DOORS: usize = 128;
 
 /// How a push ended.
 #[derive(Clone, Copy, Debug)]
@@ -61,7 +63,7 @@ pub(super) fn push(
     let (mut state, mut chosen) = (walker.state().to_vec(), Vec::new());
     let (mut height, mut record, mut idle, mut chance) = (0.0, 0.0, 0, 1.0);
     let limit = walker.work() + MOST_WORK;
-    let (mut fastest, mut frozen) = (walker.observe().0, None::<(f64, Start, Vec<i64>)>);
+    let mut frozen = Frozen { fastest: walker.observe().0, heaviest: None };
     while walker.work() < limit && idle < 2 * PATIENCE && walker.observe().0 > 0.0 {
         // The best move rises, or else is level; now and then one that falls leads further.
         let (level_first, mut best, mut gain) = (rng.u8(..4) > 0, -1.0, 0.0);
@@ -89,17 +91,38 @@ pub(super) fn push(
         if height > record + 1e-9 * gain.abs() {
             (record, idle, chance) = (height, 0, chance * (up / against).min(1.0));
         }
-        // A state that is hardly ever left matters more than the extreme, if time adds up there.
-        let rate = walker.observe().0;
-        fastest = fastest.max(rate);
-        let weight = chance * fastest / rate;
-        if rate < FROZEN * fastest && weight > frozen.as_ref().map_or(FROZEN, |known| known.0) {
-            frozen = Some((weight, Start { chance }, state.clone()));
-        }
+        frozen.visit(walker, chance);
     }
-    match frozen.filter(|known| known.0.is_finite()) {
-        Some((_, start, state)) => walker.set_state(&state).map(|()| start),
-        None => Ok(Start { chance }),
+    // The push may have ended before a door that leads in another direction.
+    let mut doors = Vec::new();
+    walker.moves(&mut |rate, changes| doors.push((rate, changes.to_vec())))?;
+    let (total, end) = (walker.observe().0, state.clone());
+    rng.shuffle(&mut doors);
+    for (rate, changes) in doors.iter().take(MOST_DOORS) {
+        take(walker, &mut state, changes, allowed)?;
+        frozen.visit(walker, chance * rate / total);
+        state.clone_from(&end);
+    }
+    let (start, state) =
+        frozen.heaviest.map_or((Start { chance }, end), |found| (found.1, found.2));
+    walker.set_state(&state).map(|()| start)
+}
+
+/// Watches for states that are hardly ever left. They matter more than an extreme, if time adds up
+/// there.
+struct Frozen {
+    fastest: f64,
+    heaviest: Option<(f64, Start, Vec<i64>)>,
+}
+
+impl Frozen {
+    fn visit(&mut self, walker: &dyn Walker, chance: f64) {
+        let rate = walker.observe().0;
+        self.fastest = self.fastest.max(rate);
+        let (weight, most) = (chance * self.fastest / rate, self.heaviest.as_ref().map(|it| it.0));
+        if rate > 0.0 && rate < FROZEN * self.fastest && weight > most.unwrap_or(FROZEN) {
+            self.heaviest = Some((weight, Start { chance }, walker.state().to_vec()));
+        }
     }
 }
 
