@@ -11,7 +11,7 @@ use super::output::Exit;
 use super::solve::{Answer, SolveArgs};
 use super::watch;
 use crate::formats::{self, Property, PropertyFile, ReadOptions};
-use crate::{Analysis, Error, Study};
+use crate::{Analysis, Error, Report, Study};
 
 /// The most points of a study that share their solves.
 const MOST_SHARED: usize = 2_000;
@@ -41,7 +41,7 @@ pub(super) struct Args {
 
 type Constants = Vec<(String, String)>;
 /// The answers that wait for their points, by the constants of those.
-type Waiting = Arc<Mutex<FxHashMap<Constants, Answer>>>;
+type Waiting = Arc<Mutex<FxHashMap<Constants, Option<Answer>>>>;
 
 impl Args {
     pub fn run(self) -> Exit {
@@ -55,8 +55,9 @@ impl Args {
                 let waiting = lock(&by_model).entry(model).or_default().clone();
                 let answer = self.shared(analysis, &file, options, shared, &mut lock(&waiting));
                 // The limits hold for each point, so one that the others have crowded out runs alone.
-                let status = answer.as_ref().map(|report| report.status());
-                if !matches!(status, Ok(Status::TimeLimit | Status::MemoryLimit)) {
+                let is_crowded =
+                    |it: &Report| matches!(it.status(), Status::TimeLimit | Status::MemoryLimit);
+                if let Some(answer) = answer.filter(|it| !it.as_ref().is_ok_and(is_crowded)) {
                     return answer;
                 }
                 watch::restart_clock(self.solve.run.limits.bounds.time_limit);
@@ -107,33 +108,31 @@ impl Args {
     }
 
     /// The answer of a point. It is found with those of the next points that have the same model.
+    /// Where that fails there is none, and a run of the point alone tells why.
     fn shared(
         &self,
         analysis: &Analysis,
         file: &PropertyFile,
         options: &ReadOptions,
         study: &Study,
-        waiting: &mut FxHashMap<Constants, Answer>,
-    ) -> Answer {
+        waiting: &mut FxHashMap<Constants, Option<Answer>>,
+    ) -> Option<Answer> {
         if !waiting.contains_key(&key(options)) {
             let points =
                 study.varied(options).skip_while(|it| key(it) != key(options)).take(MOST_SHARED);
             let (mut keys, mut lists) = (Vec::new(), Vec::new());
             for point in points {
-                match self.chosen(analysis, file, &point) {
-                    Ok(list) => {
-                        keys.push(key(&point));
-                        lists.push(list);
-                    }
-                    Err(error) => _ = waiting.insert(key(&point), Err(error)),
+                waiting.insert(key(&point), None);
+                if let Ok(list) = self.chosen(analysis, file, &point) {
+                    keys.push(key(&point));
+                    lists.push(list);
                 }
             }
-            if !lists.is_empty() {
-                let lists: Vec<_> = lists.iter().map(Vec::as_slice).collect();
-                waiting.extend(keys.into_iter().zip(analysis.check_lists(&lists)?));
-            }
+            let lists: Vec<_> = lists.iter().map(Vec::as_slice).collect();
+            let answers = analysis.check_lists(&lists).unwrap_or_default();
+            waiting.extend(keys.into_iter().zip(answers.into_iter().map(Some)));
         }
-        waiting.remove(&key(options)).expect("a study has each of its points")
+        waiting.remove(&key(options))?
     }
 }
 

@@ -9,7 +9,7 @@ use std::hash::Hash;
 
 use rustc_hash::FxHashMap;
 use tuckov_htd::Sparse;
-use tuckov_solvers::Monitor;
+use tuckov_solvers::{Monitor, Status};
 
 use super::ltl::{self, Move, Parts, TOO_LARGE};
 use super::plan::Ltl;
@@ -17,6 +17,8 @@ use crate::Error;
 
 /// The doubles that an edge or a node of a product takes, up to its solve.
 const DOUBLES_PER_ITEM: usize = 12;
+/// Edges are numbered in 32 bits.
+const MOST_EDGES: usize = 1 << 31;
 
 /// A chain whose states tell which atoms of a formula hold.
 pub(crate) struct Labelled<'a> {
@@ -45,14 +47,17 @@ struct Edge {
     to: u32,
     rate: f64,
     marks: Parts,
+    /// The position of the edge before it that has the same target.
+    earlier: Option<u32>,
 }
 
 /// A node is a state of the chain, and one of an automaton that has yet to read it.
 struct Graph<Q> {
     nodes: Numbering<(u32, u32)>,
     automaton: Numbering<Q>,
-    /// In the order of their targets.
     edges: Vec<Edge>,
+    /// For each node, the position of the last edge into it.
+    last_into: Vec<Option<u32>>,
 }
 
 struct Numbering<T> {
@@ -95,8 +100,9 @@ impl<Q: Clone + Eq + Hash> Graph<Q> {
     fn before(&self, mut set: Vec<bool>) -> Vec<bool> {
         let mut pending: Vec<u32> = (0..).zip(&set).filter(|it| *it.1).map(|it| it.0).collect();
         while let Some(node) = pending.pop() {
-            let first = self.edges.partition_point(|edge| edge.to < node);
-            for edge in self.edges[first..].iter().take_while(|edge| edge.to == node) {
+            let mut next = self.last_into[node as usize];
+            while let Some(edge) = next.map(|position| &self.edges[position as usize]) {
+                next = edge.earlier;
                 if !std::mem::replace(&mut set[edge.from as usize], true) {
                     pending.push(edge.from);
                 }
@@ -141,9 +147,13 @@ impl<'a> Labelled<'a> {
         let (mut nodes, mut automaton) = (Numbering::new(), Numbering::new());
         starts.for_each(|(state, q)| _ = nodes.number((state as u32, automaton.number(q))));
         let (mut edges, mut known) = (Vec::new(), FxHashMap::default());
+        let mut last_into = vec![None; nodes.items.len()];
         for from in 0..u32::MAX {
             let Some(&(state, q)) = nodes.items.get(from as usize) else { break };
             let doubles = DOUBLES_PER_ITEM * (edges.len() + nodes.items.len());
+            if edges.len() > MOST_EDGES {
+                return Err(Error::Unfinished(Status::MemoryLimit));
+            }
             self.monitor.check().and(self.monitor.admit(doubles)).map_err(Error::Unfinished)?;
             let letter = self.letters[state as usize];
             let moves: &Vec<(u32, Parts)> = match known.entry((q, letter)) {
@@ -156,12 +166,14 @@ impl<'a> Labelled<'a> {
             };
             for &(next, marks) in moves {
                 for (target, rate) in self.rates.row_entries(state as usize) {
-                    edges.push(Edge { from, to: nodes.number((target as u32, next)), rate, marks });
+                    let to = nodes.number((target as u32, next));
+                    last_into.resize(nodes.items.len(), None);
+                    let earlier = last_into[to as usize].replace(edges.len() as u32);
+                    edges.push(Edge { from, to, rate, marks, earlier });
                 }
             }
         }
-        edges.sort_by_key(|edge| edge.to);
-        Ok(Graph { nodes, automaton, edges })
+        Ok(Graph { nodes, automaton, edges, last_into })
     }
 
     /// The product with the tableau itself. An edge is marked with what it postpones.
@@ -197,6 +209,9 @@ impl<'a> Labelled<'a> {
     /// The nodes from which an accepted run has a probability above zero. A breakpoint comes when
     /// each state of the automaton has been reached by a run that kept the promise whose turn it is.
     fn likely(&self, runs: &Graph<Parts>) -> Result<Vec<bool>, Error> {
+        if self.ltl.is_co_safe() {
+            return Ok(runs.before(runs.all().map(|(_, &parts)| parts == 0).collect()));
+        }
         let promises = self.ltl.promises();
         let starts = runs.all().map(|(state, &parts)| (state, (vec![parts], Vec::new(), 0)));
         let graph = self.explore(starts, |tableau, (all, kept, turn)| {

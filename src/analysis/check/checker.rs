@@ -143,6 +143,10 @@ impl<'a> Checker<'a> {
         let mut batch = part.batch.begun(ROUGH);
         let found = loop {
             let asked: Vec<_> = batch.leaves.iter().cloned().zip(batch.asked()).collect();
+            // What the graph decides is quick, and must not wait for a solve that meets a limit.
+            for (leaf, tolerance) in asked.iter().filter(|it| !batch.plan.is_solved(it.0.0)) {
+                self.leaf(leaf, *tolerance);
+            }
             self.solve_operators(&asked);
             let found: Vec<_> =
                 asked.iter().map(|(leaf, tolerance)| self.leaf(leaf, *tolerance)).collect();

@@ -64,7 +64,8 @@ impl Analysis<'_> {
         lists: &[&[Property]],
     ) -> Result<Vec<Result<Report, Error>>, Error> {
         self.keeps_nothing()?;
-        if !self.requests.is_empty() || lists.iter().any(|list| list.is_empty()) {
+        if !self.requests.is_empty() || lists.is_empty() || lists.iter().any(|list| list.is_empty())
+        {
             return Err(Error::usage("a check takes one or more properties, and no measures"));
         }
         let (plan, mut rows) = self.plan(lists);
