@@ -20,7 +20,7 @@ const MOST_SHARED: usize = 2_000;
 pub(super) struct Args {
     #[command(flatten)]
     model: ModelArgs,
-    /// The file of properties
+    /// The file of properties [default: those of a JANI model]
     #[arg(value_name = "PROPERTY_FILE")]
     properties: Option<PathBuf>,
     /// A property, in place of the file or beside it; repeatable
@@ -73,9 +73,13 @@ impl Args {
         }
         texts.extend(self.property.iter().map(|text| (text.clone(), "--property".to_owned())));
         if texts.is_empty() {
-            return Err(Error::usage(
-                "give a property file after the model, or a property with -p",
-            ));
+            let model = self.model.text()?;
+            if !formats::is_jani(&model) {
+                return Err(Error::usage(
+                    "give a property file after the model, or a property with -p",
+                ));
+            }
+            texts.push((model, self.model.file()));
         }
         Ok(PropertyFile::parse_all(&texts.iter().map(|it| (&*it.0, &*it.1)).collect::<Vec<_>>())?)
     }

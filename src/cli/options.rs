@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 use std::str::FromStr;
+use std::sync::OnceLock;
 use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
@@ -56,6 +57,9 @@ pub(super) struct ModelArgs {
     /// The dimension tree over the components, as in ((a,b),(c,d))
     #[arg(long, help_heading = "Model")]
     tree: Option<String>,
+    /// Standard input can be read only once.
+    #[arg(skip)]
+    piped: OnceLock<Result<String, ReadError>>,
 }
 
 impl ModelArgs {
@@ -67,17 +71,17 @@ impl ModelArgs {
         self.path.as_os_str() == "-"
     }
 
-    fn file(&self) -> String {
+    pub fn file(&self) -> String {
         if self.is_piped() { "standard input".into() } else { self.path.display().to_string() }
     }
 
-    /// The text of the model. Standard input has it only once.
+    /// The text of the model.
     pub fn text(&self) -> Result<String, ReadError> {
         if self.is_piped() { self.piped_text() } else { formats::load(&self.path) }
     }
 
     pub fn piped_text(&self) -> Result<String, ReadError> {
-        formats::load_from(Ok(std::io::stdin()), 0, &self.file())
+        self.piped.get_or_init(|| formats::load_from(Ok(std::io::stdin()), 0, &self.file())).clone()
     }
 
     pub fn parse(&self, text: &str, options: &ReadOptions) -> Result<Model, Error> {

@@ -43,6 +43,7 @@ properties.
 
 Examples:
   tuckov check cluster.sm qos.csl -c N=16,T=100
+  tuckov check cluster.jani -c N=16,T=100,t=20
   tuckov check cluster.sm -c N=16 -p 'P<0.001 [ F<=100 !\"minimum\" ]'
   tuckov check cluster.sm qos.csl --select qos1 -c N=16,T=0:10:100 --csv";
 

@@ -42,6 +42,7 @@ pub(crate) use self::error::listing;
 pub use self::export::{
     ExportError, write_apnn, write_descriptor, write_jani, write_matrix_market, write_prism,
 };
+pub(crate) use self::jani::is_meant as is_jani;
 pub(crate) use self::measure::{Measures, items};
 pub use self::measure::{parse_condition, parse_measure};
 pub use self::options::ReadOptions;

@@ -10,6 +10,8 @@ pub struct ReadOptions {
     pub(crate) constants: Vec<(String, String)>,
     pub(super) default_rate: Option<f64>,
     pub(super) net: Option<String>,
+    /// Whether the properties of a JANI file will be checked on its model.
+    pub(super) with_own_properties: bool,
 }
 
 impl ReadOptions {

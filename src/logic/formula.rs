@@ -33,7 +33,6 @@ pub(crate) enum Kind {
     /// Whether the state is an initial one.
     Initial,
     /// Whether no event can occur.
-    #[allow(dead_code, reason = "PRISM's label is an expression")]
     Deadlock,
     /// Arithmetic, comparisons and logic; a threshold is a comparison. See [`Formula::apply`].
     Apply(Op, Vec<Formula>),

@@ -10,7 +10,10 @@ use super::json::{Json, Kind};
 use super::scope::{Slot, Symbols};
 use crate::formats::error::{Lines, Parsed, bail, warn};
 use crate::formats::limits::UNFOLDED;
-use crate::network::{Command, Event, Expr, Network, Var};
+use crate::network::{Command, Event, Expr, Network, Op, Var, View};
+
+/// A command takes about as much memory as so many terms.
+const TERMS_OF_A_COMMAND: usize = 10;
 
 /// The values that a transition gives to transient variables, by their positions.
 pub(super) type Transients = Vec<(usize, Expr)>;
@@ -132,7 +135,7 @@ pub(super) fn combinations<T: Clone>(lists: &[Vec<T>], at: usize) -> Parsed<Vec<
 }
 
 /// A text that is the same only for equal values.
-fn key(values: &impl serde::Serialize) -> String {
+pub(super) fn key(values: &impl serde::Serialize) -> String {
     serde_json::to_string(values).unwrap_or_default()
 }
 
@@ -154,9 +157,45 @@ impl<'a> Composer<'_, 'a> {
             let alternative = Some(self.events.len());
             let event =
                 Event { priority: Some(1), alternative, ..Event::synchronized(action, Vec::new()) };
-            self.push(&event, vec![self.commands(combinations(&branches, at)?)?], at)?;
+            let commands = self.commands(combinations(&branches, at)?)?;
+            self.push(&event, vec![self.by_cases(commands, at)?], at)?;
         }
         Ok(())
+    }
+
+    /// Moves the conditions of transient values into the guards, as only constants can be earned
+    /// where no time passes.
+    fn by_cases(
+        &self,
+        mut pending: Vec<(Command, Transients)>,
+        at: usize,
+    ) -> Parsed<Vec<(Command, Transients)>> {
+        let mut done = Vec::new();
+        while let Some((command, transients)) = pending.pop() {
+            self.symbols
+                .spend(TERMS_OF_A_COMMAND + command.updates.len() + transients.len(), at)?;
+            let choice =
+                transients.iter().enumerate().find_map(|(position, (_, value))| {
+                    match value.view() {
+                        View::Apply(Op::Ite, [test, yes, no]) if value.value().is_none() => Some([
+                            (position, test.clone(), yes.clone()),
+                            (position, !test, no.clone()),
+                        ]),
+                        _ => None,
+                    }
+                });
+            let Some(cases) = choice else {
+                done.push((command, transients));
+                continue;
+            };
+            for (position, test, value) in cases {
+                let mut transients = transients.clone();
+                transients[position].1 = value;
+                pending.push((command.clone().when(test), transients));
+            }
+        }
+        done.reverse();
+        Ok(done)
     }
 
     /// The parts stay apart, unless one may see or overwrite what another assigns.
@@ -211,7 +250,7 @@ impl<'a> Composer<'_, 'a> {
     /// A command for each list of branches that are taken together.
     fn commands(&self, ways: Vec<Vec<Branch<'_, '_, 'a>>>) -> Parsed<Vec<(Command, Transients)>> {
         let command = |way: Vec<Branch<'_, '_, 'a>>| {
-            self.symbols.spend(way.len(), way[0].0.at)?;
+            self.symbols.spend(TERMS_OF_A_COMMAND + way.len(), way[0].0.at)?;
             let rate = way.iter().map(|it| it.1.weight.clone()).reduce(|a, b| a * b);
             let command = Command::new(rate.unwrap_or(1.into())).at(self.lines.at(way[0].0.at));
             let mut command = way.iter().fold(command, |command, it| command.when(&it.0.guard));

@@ -91,13 +91,15 @@ impl<'a> Model<'a> {
             }
         }
     }
-}
 
-#[expect(dead_code)]
-impl<'a> Model<'a> {
     /// Whether some of its edges take no time.
     pub fn has_immediates(&self) -> bool {
         self.steps.iter().any(|steps| !steps.is_timed)
+    }
+
+    /// Whether a step earns a `value` even if it assigns no transient variable.
+    pub fn counts_every_step(&self, value: Json<'a>) -> Parsed<bool> {
+        Ok(self.symbols.scope(None).during(&Step::default()).number(value)?.value() != Some(0.0))
     }
 
     /// The rate at which a state is left, loops included.

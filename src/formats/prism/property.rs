@@ -1,4 +1,4 @@
-//! PRISM property files.
+//! Property files: those of PRISM, and JANI models.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -14,11 +14,11 @@ use crate::formats::error::{Fault, Parsed, bail, with_warnings};
 use crate::formats::measure::Measures;
 use crate::formats::resolve::Names;
 use crate::formats::syntax::Span;
-use crate::formats::{ReadError, ReadOptions, load};
+use crate::formats::{ReadError, ReadOptions, jani, load};
 use crate::logic::Formula;
 use crate::network::Network;
 
-/// A file of properties, before it is applied to a model.
+/// A file of properties, before it is applied to a model. A JANI model is its own such file.
 ///
 /// ```
 /// use tuckov::formats::{PropertyFile, Query, ReadOptions, read_str};
@@ -34,6 +34,8 @@ use crate::network::Network;
 #[derive(Clone, Debug)]
 pub struct PropertyFile {
     sources: Vec<Source>,
+    /// Those of the first text, if that is a JANI model.
+    jani: Option<jani::Properties>,
     statements: Statements,
     warnings: Arc<[String]>,
 }
@@ -61,11 +63,18 @@ impl PropertyFile {
 
     /// Reads one or more texts that share their names, each with what names it in errors.
     pub(crate) fn parse_all(texts: &[(&str, &str)]) -> Result<Self, ReadError> {
-        let mut all =
-            Self { sources: Vec::new(), statements: Statements::default(), warnings: [].into() };
+        let mut all = Self {
+            sources: Vec::new(),
+            jani: None,
+            statements: Statements::default(),
+            warnings: [].into(),
+        };
         let (mut warnings, mut start) = (Vec::new(), 0);
         for &(text, file) in texts {
-            let text = normalize(text).into_owned();
+            let mut text = normalize(text).into_owned();
+            if start == 0 && jani::is_meant(&text) {
+                all.jani = Some(jani::Properties::parse(&std::mem::take(&mut text), file)?);
+            }
             // Warnings and faults are placed within the one text.
             let (read, raised) = with_warnings(Some(file), &text, || {
                 Statements::default().read(Span::new(&text, 0))
@@ -80,7 +89,7 @@ impl PropertyFile {
         }
         all.refuse_repeated_names();
         let properties = &all.statements.properties;
-        if properties.iter().all(|it| it.node.is_err()) {
+        if all.jani.is_none() && properties.iter().all(|it| it.node.is_err()) {
             let first = properties.first().and_then(|it| it.node.clone().err());
             return Err(
                 all.located(first.unwrap_or(Fault::new(start - 1, "the file holds no property")))
@@ -117,12 +126,14 @@ impl PropertyFile {
     /// Whether a constant is this file's, and so not the model's.
     pub fn declares(&self, constant: &str) -> bool {
         self.statements.definitions.iter().any(|it| it.name == constant)
+            || self.jani.as_ref().is_some_and(|jani| jani.declares(constant))
     }
 
     /// The options without this file's constants, for reading the model.
     pub fn model_options(&self, options: &ReadOptions) -> ReadOptions {
         let mut options = options.clone();
         options.constants.retain(|(name, _)| !self.declares(name));
+        options.with_own_properties = self.jani.is_some();
         options
     }
 
@@ -154,7 +165,9 @@ impl PropertyFile {
             warnings: self.warnings.clone(),
             ..Property::new(&statement.name, formula.map_err(|fault| self.located(fault)))
         };
-        Ok(self.statements.properties.iter().zip(formulas).map(property).collect())
+        let mut all = self.jani.as_ref().map_or(Ok(Vec::new()), |it| it.resolve(model, options))?;
+        all.extend(self.statements.properties.iter().zip(formulas).map(property));
+        Ok(all)
     }
 
     /// The file's definitions are added to a copy of the model, in which the names are looked up.

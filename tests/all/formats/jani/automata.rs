@@ -23,6 +23,21 @@ fn edges_without_a_rate_come_first_and_take_no_time() {
 }
 
 #[test]
+fn an_edge_without_a_rate_earns_by_cases() {
+    let price = |value: Value| {
+        let edges = [
+            edge(op("=", "x", 0), 1, &[set("x", 1)]),
+            edge(op("=", "x", 0), 2, &[set("x", 2)]),
+            edge(op(">", "x", 0), NOW, &[set("x", 0), set("paid", value)]),
+        ];
+        model("ma", &[counter("x", 2), transient("paid", "real")], &[&edges])
+    };
+    let by_cases = json!({"op": "ite", "if": op("=", "x", 1), "then": 5, "else": 7});
+    assert_close(solved(&price(by_cases)).mean("paid"), 19.0);
+    assert!(read(&price("x".into()).to_string()).warnings()[0].contains("not offered as a reward"));
+}
+
+#[test]
 fn a_choice_that_matters_is_refused_and_shown() {
     let message = fault(&coin(&[edge(op("=", "x", 3), NOW, &[set("x", 1)])]));
     assert!(message.contains("nondeterministic") && message.contains("(x=3)"), "{message}");

@@ -2,6 +2,7 @@
 
 mod automata;
 mod models;
+mod properties;
 
 use serde_json::{Value, json};
 
