@@ -29,7 +29,8 @@ impl Analysis<'_> {
         names.extend(wanted.iter().map(|measure| measure.name().to_owned()));
 
         let mut settings = self.settings.clone().measures_only(self.save.is_none());
-        let resumed = saved.map(|saved| self.resumed(saved, &wanted, &mut settings, &monitor));
+        let resumed =
+            saved.map(|saved| self.resumed(saved, &wanted, &declared, &mut settings, &monitor));
         let (compiled, mut lumping) = match resumed.transpose()?.flatten() {
             Some(built) => built,
             None => self.afresh(&wanted, &declared, &mut settings, &monitor)?,
@@ -73,6 +74,7 @@ impl Analysis<'_> {
         // A saved file holds every variable of every local state, and compact vectors need modes.
         let apart = declared.components || self.save.is_some() || settings.vectors == Vectors::Htd;
         let options = self.structure(settings)?.listing(!apart && settings.method != Method::Sweep);
+        let options = options.keeping_graphs(declared.allows_graphs(settings));
         if mode != Lump::Off && !arranged && !declared.states {
             let averaged = wanted.iter().map(Wanted::expr).chain(declared.rewards.iter().cloned());
             let wishes = Wishes {
@@ -88,6 +90,9 @@ impl Analysis<'_> {
                 return Ok((compiled, Lumping { counting: Some(counting), ..lumping }));
             }
         }
+        let measures: Vec<_> = wanted.iter().map(Wanted::expr).collect();
+        let options =
+            options.measuring(measures.iter().chain(&declared.conditions).chain(&declared.rewards));
         Ok((compile(network, &options, monitor).map_err(fault)?, lumping))
     }
 
@@ -96,6 +101,7 @@ impl Analysis<'_> {
         &self,
         mut saved: Saved,
         wanted: &[Wanted],
+        declared: &Declared,
         settings: &mut Settings,
         monitor: &Monitor,
     ) -> Result<Option<(Compiled, Lumping)>, Error> {
@@ -110,6 +116,8 @@ impl Analysis<'_> {
         let counting = saved.counting(self.model.network())?;
         let (network, options) =
             saved.arrange(counting.as_ref().map_or(self.model.network(), Counting::network));
+        let options =
+            options.keeping_graphs(declared.allows_graphs(settings) && !saved.is_lumped());
         let compiled = compile(&network, &options, monitor);
         let compiled = compiled.map_err(|cause| model_error(&self.model.file, cause))?;
         let quotient = saved.quotient(&compiled)?;

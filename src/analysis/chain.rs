@@ -1,6 +1,8 @@
 //! A compiled model, as the questions see it.
 
-use tuckov_solvers::{ErrorKind, Estimate, Monitor, Settings, StateFunction, StateSet};
+use tuckov_solvers::{
+    ErrorKind, Estimate, Method, Monitor, Settings, StateFunction, StateSet, Vectors,
+};
 
 use super::lumping::Lumping;
 use crate::Error;
@@ -21,8 +23,20 @@ pub(crate) struct Declared {
     pub states: bool,
     /// Whether the components matter, as they do for an export.
     pub components: bool,
+    /// Whether every Kronecker term must be listed.
+    pub terms: bool,
     /// The names of the answers that are probabilities. By default, the measures that are conditions.
     pub probabilities: Option<Vec<String>>,
+}
+
+impl Declared {
+    /// Whether the request can do without a list of all Kronecker terms.
+    pub fn allows_graphs(&self, settings: &Settings) -> bool {
+        !(self.terms || self.components || self.states || settings.certify)
+            && self.rates.is_empty()
+            && settings.vectors != Vectors::Full
+            && matches!(settings.method, Method::Auto | Method::Sweep)
+    }
 }
 
 /// A compiled model with all that a solver takes.

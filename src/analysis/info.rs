@@ -32,7 +32,7 @@ impl Analysis<'_> {
                 plan.tree = plan_for(generator)?.tree;
             }
             report.set("variables", network.variables().len());
-            report.set("kronecker_terms", generator.events().len());
+            report.set("kronecker_terms", generator.term_count());
             report.set("method", plan.method.name());
             report.set("vectors", plan.vectors.name());
             report.notes.push(plan.reason);

@@ -4,7 +4,7 @@ use num_traits::ToPrimitive;
 use tuckov_solvers::Lump;
 
 use super::Analysis;
-use super::chain::Chain;
+use super::chain::{Chain, Declared};
 use super::problem::{Horizon, Needs, Problem, Reduction};
 use crate::lumping;
 use crate::report::{Cell, Table};
@@ -43,24 +43,30 @@ impl Analysis<'_> {
         horizon: Horizon,
         then: impl FnOnce(&Chain, &Problem, &Reduction) + Send,
     ) -> Result<Report, Error> {
-        self.run("Lumping", |chain, report| {
-            let needs = Needs { measures: chain.functions()?, ..Needs::default() };
-            let (problem, reduction) = chain.reduced(needs, horizon, report)?;
-            let states = problem.generator.states().count();
-            report.set("lumped_states", Cell::Big(states.to_string()));
-            let exact = reduction.quotient.as_ref().is_some_and(|quotient| quotient.is_exact());
-            if !exact
-                && chain.lumping.mode != Lump::Exact
-                && states.to_usize().is_some_and(|n| n <= MOST_LISTED)
-            {
-                let optimum = chain.state_by_state(&problem, horizon).map_err(Error::Unfinished)?;
-                let count = |it: Problem| Cell::Big(it.generator.states().count().to_string());
-                report.set("optimal_states", optimum.map(count));
-            }
-            report.tables.push(components(chain, &reduction));
-            then(chain, &problem, &reduction);
-            Ok(())
-        })
+        self.run_with(
+            "Lumping",
+            None,
+            Declared { terms: true, ..Declared::default() },
+            |chain, report| {
+                let needs = Needs { measures: chain.functions()?, ..Needs::default() };
+                let (problem, reduction) = chain.reduced(needs, horizon, report)?;
+                let states = problem.generator.states().count();
+                report.set("lumped_states", Cell::Big(states.to_string()));
+                let exact = reduction.quotient.as_ref().is_some_and(|quotient| quotient.is_exact());
+                if !exact
+                    && chain.lumping.mode != Lump::Exact
+                    && states.to_usize().is_some_and(|n| n <= MOST_LISTED)
+                {
+                    let optimum =
+                        chain.state_by_state(&problem, horizon).map_err(Error::Unfinished)?;
+                    let count = |it: Problem| Cell::Big(it.generator.states().count().to_string());
+                    report.set("optimal_states", optimum.map(count));
+                }
+                report.tables.push(components(chain, &reduction));
+                then(chain, &problem, &reduction);
+                Ok(())
+            },
+        )
     }
 }
 

@@ -3,8 +3,10 @@
 use tuckov_solvers::{Generator, StateFunction, StateSet};
 
 use super::component::Component;
+use super::compose::Firings;
 use super::explore::Throughputs;
 use super::space::Space;
+use super::structure::counters::Sums;
 use super::structure::{Bounds, Group, Layout};
 use crate::network::Network;
 
@@ -12,8 +14,10 @@ use crate::network::Network;
 #[derive(Clone, Debug)]
 pub struct Compiled {
     pub(super) network: Network,
-    /// The model as it was given, if counters were added.
+    /// The model as it was given, if it was rewritten.
     pub(super) source: Option<Network>,
+    pub(super) firings: Vec<Firings>,
+    pub(super) sums: Sums,
     pub(super) space: Space,
     pub(super) generator: Generator,
     pub(super) initial: StateFunction,
@@ -36,7 +40,8 @@ impl Compiled {
         self.source.as_ref().unwrap_or(&self.network)
     }
 
-    /// The model that was compiled. After its own variables it may have counters for long sums.
+    /// The model that was compiled. After its own variables it may have counters for sums, and
+    /// its timed events may have taken over the work of immediate ones.
     pub fn network(&self) -> &Network {
         &self.network
     }

@@ -8,7 +8,7 @@ use tuckov_solvers::{Monitor, Parameter, StateFunction};
 
 use super::compiled::Compiled;
 use super::error::{CompileError, location, title};
-use super::explore::{Explorer, MOST_TERMS, Throughputs};
+use super::explore::{Explorer, MOST_TERMS, Terms, Throughputs};
 use super::faults;
 use super::structure::Structure;
 use crate::network::{Command, Event, Expr, Network};
@@ -115,6 +115,7 @@ impl Compiled {
             return self.by_constant(name, monitor);
         }
         let mut events = self.timed(name)?;
+        events.extend(self.firings.iter().filter(|it| it.cause == name).map(|it| it.event.clone()));
         let named = given.events().iter().filter(|it| it.name == name && it.priority.is_none());
         let rates: Vec<_> = named.map(constant_rate).collect();
         let rate =
@@ -139,7 +140,7 @@ impl Compiled {
             return Err(CompileError::new(format!("no constant is named `{parameter}`")));
         };
         let (mut events, mut weighted) = (Vec::new(), Vec::new());
-        for event in self.network.events() {
+        for event in self.source().events() {
             let fixed = |command: &Command| {
                 let updates = command.updates.iter().map(|update| &update.1);
                 updates.chain([&command.guard]).any(|expr| expr.mentions(parameter))
@@ -152,6 +153,8 @@ impl Compiled {
                 );
                 return Err(CompileError::new(message).at(location(event)));
             }
+        }
+        for event in self.network.events().iter().chain(self.firings.iter().map(|it| &it.event)) {
             match event.priority {
                 None => events.extend(product_rule(event, parameter)),
                 Some(_) => weighted.extend(event.commands().filter(|c| c.rate.mentions(parameter))),
@@ -212,7 +215,8 @@ impl Compiled {
             if explorer.met_faults() {
                 faults::check(&magnitudes(&network), &self.space, monitor)?;
             }
-            let (terms, throughputs) = explorer.terms(&found, self.states(), MOST_TERMS)?;
+            let Terms { listed: terms, throughputs, .. } =
+                explorer.terms(&found, self.states(), MOST_TERMS, false)?;
             let (constant, value) = (None, None);
             Ok(Slope { compiled: self, constant, value, weighs: false, terms, events, throughputs })
         })?

@@ -10,6 +10,7 @@ use super::compiled::Compiled;
 use super::error::CompileError;
 use super::faults;
 use super::space::Splitter;
+use super::structure::counters;
 use crate::network::{Command, Event, Expr, Memo, Op, View};
 
 /// A result for each of some expressions, or the position and the fault of the first that fails.
@@ -71,15 +72,19 @@ impl Compiled {
             let own = checker.expression(expr).map_err(|why| (position, CompileError::new(why)));
             depth = depth.max(own?);
         }
-        let mut named: FxHashMap<&str, Vec<usize>> = FxHashMap::from_iter([("", Vec::new())]);
+        let mut named: FxHashMap<&str, Vec<(usize, &Event)>> =
+            FxHashMap::from_iter([("", Vec::new())]);
         if checker.met_throughputs {
-            for (index, event) in self.network.events().iter().enumerate() {
-                named.entry(&event.name).or_default().push(index);
+            let firings = self.firings.iter().map(|it| &it.event);
+            for (index, event) in self.network.events().iter().chain(firings).enumerate() {
+                named.entry(&event.name).or_default().push((index, event));
             }
         }
         // A throughput is a sum over the events of one name.
         depth += named.values().map(Vec::len).max().unwrap_or(0);
         let results = with_stack(depth + self.depth, || {
+            let counted = (!self.sums.is_empty() && !checker.met_throughputs)
+                .then(|| counters::in_measures(&self.network, &self.sums, exprs));
             let (mut splitter, mut seen) = (Splitter::new(&self.space, monitor), Memo::default());
             let mut done: FxHashMap<Formula, T> = FxHashMap::default();
             let mut one = |expr: &Expr| {
@@ -113,16 +118,16 @@ impl Compiled {
                     Some(state) => Err(faults::undefined(&self.network, expr, &state)),
                 }
             };
+            let exprs = counted.as_deref().unwrap_or(exprs);
             exprs.iter().enumerate().map(|(at, expr)| one(expr).map_err(|why| (at, why))).collect()
         });
         results.map_err(|status| (0, status.into()))?
     }
 
-    /// The rate at which the events at these positions occur.
-    fn throughput(&self, algebra: &mut Algebra, events: &[usize]) -> Formula {
+    /// The rate at which these events occur, each of which comes with its position.
+    fn throughput(&self, algebra: &mut Algebra, events: &[(usize, &Event)]) -> Formula {
         let mut summands = vec![ZERO];
-        for &index in events {
-            let event = &self.network.events()[index];
+        for &(index, event) in events {
             if event.priority.is_none() {
                 summands.push(self.timed_throughput(algebra, event));
             }

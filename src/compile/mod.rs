@@ -21,6 +21,7 @@ mod algebra;
 pub(crate) mod check;
 mod compiled;
 mod component;
+mod compose;
 mod derivative;
 mod error;
 mod explore;
@@ -36,6 +37,7 @@ use tuckov_solvers::sets::saturation::with_stack;
 
 pub use self::compiled::Compiled;
 pub use self::component::Component;
+use self::compose::{Composed, compose};
 use self::error::Cause;
 pub use self::error::CompileError;
 use self::explore::Budget;
@@ -79,25 +81,44 @@ pub(crate) fn compile_if_cheap(
 }
 
 fn planned<T: Send>(
-    network: &Network,
+    given: &Network,
     options: &CompileOptions,
     monitor: &Monitor,
-    run: impl FnOnce(Plan) -> Result<T, CompileError> + Send,
+    run: impl Fn(Plan) -> Result<T, CompileError> + Sync,
 ) -> Result<T, CompileError> {
     monitor.check()?;
-    let depth = check::network(network, monitor)? + network.variables().len();
-    with_stack(depth, || {
-        let own = Structure::new(network, monitor)?;
-        let counted = counters::add(network, monitor)?;
-        let structure = counted.as_ref().map(|it| Structure::new(it, monitor)).transpose()?;
-        run(Plan {
-            source: (network, &own),
-            network: counted.as_ref().unwrap_or(network),
-            structure: structure.as_ref().unwrap_or(&own),
-            options,
-            monitor,
-            depth,
-            budget: Budget { crowd: options.crowd, ..Budget::default() },
-        })
-    })?
+    let depth = check::network(given, monitor)? + given.variables().len();
+    let own = (given, &Structure::new(given, monitor)?);
+    let plan = Plan {
+        given,
+        firings: &[],
+        source: own,
+        outline: own,
+        network: own.0,
+        structure: own.1,
+        sums: &[],
+        options,
+        monitor,
+        depth,
+        budget: Budget { crowd: options.crowd, ..Budget::default() },
+    };
+    let counting = |plan: Plan| {
+        with_stack(plan.depth, || match counters::add(plan.network, None, monitor)? {
+            Some(counted) => run(plan.counting(&counted)),
+            None => run(plan),
+        })?
+    };
+    if let Some(Composed { network, outline, firings }) =
+        &with_stack(depth, || compose(given, own.1, options, monitor))??
+        && let Ok(deeper) = check::network(network, monitor)
+    {
+        let depth = depth + deeper + firings.iter().flat_map(|it| it.event.commands()).count();
+        let structure = &Structure::new(network, monitor)?;
+        let (source, outline) = ((network, structure), (outline, own.1));
+        match counting(Plan { firings, source, outline, network, structure, depth, ..plan }) {
+            Err(error) if error.is_too_large() => {}
+            result => return result,
+        }
+    }
+    counting(plan)
 }

@@ -1,5 +1,8 @@
 //! What a caller decides about the components.
 
+use super::structure::gates::{Gate, gates};
+use crate::network::Expr;
+
 /// Choices that [`compile`](super::compile) would otherwise make.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct CompileOptions {
@@ -7,6 +10,8 @@ pub struct CompileOptions {
     pub(super) order: Option<Vec<String>>,
     pub(super) crowd: Option<Crowd>,
     pub(super) may_list: bool,
+    pub(super) keeps_graphs: bool,
+    pub(super) gates: Vec<Gate>,
 }
 
 /// Components with a variable from position `first` on stay whole, and may have `most` states.
@@ -37,6 +42,16 @@ impl CompileOptions {
     /// Says whether a large model of few states may become one component, as suits full vectors.
     pub(crate) fn listing(self, may_list: bool) -> Self {
         Self { may_list, ..self }
+    }
+
+    /// Says whether the generator may hold events as graphs, which suits only the sweep.
+    pub(crate) fn keeping_graphs(self, keeps_graphs: bool) -> Self {
+        Self { keeps_graphs, ..self }
+    }
+
+    /// Says what will be asked of the model, so that the order of the components can suit it.
+    pub(crate) fn measuring<'a>(self, exprs: impl IntoIterator<Item = &'a Expr>) -> Self {
+        Self { gates: gates(exprs), ..self }
     }
 
     /// Says that the variables from position `first` on count units. Their components are not

@@ -11,6 +11,7 @@ pub use node::Coupling;
 pub(crate) use node::aligned;
 use node::{Node, bound_norms, coalesced};
 
+use crate::vector::check_same;
 use crate::{DimensionTree, Error, KroneckerTerm, NodeKind, Sparse};
 
 /// A matrix in hierarchical form, to be applied to vectors on the same tree.
@@ -96,6 +97,33 @@ impl TreeOperator {
             *matrix = matrix.transposed();
         }
         transpose
+    }
+
+    /// The sum with an operator of the same tree and shape. The ranks add.
+    #[doc(hidden)]
+    pub fn plus(&self, other: &Self) -> Result<Self, Error> {
+        check_same((&self.tree, &self.input_sizes()), (&other.tree, &other.input_sizes()))?;
+        let (tree, root) = (&self.tree, self.tree.root());
+        let matrices = |mode| {
+            let both = [self, other].map(|operator| operator.matrices(tree.leaf(mode))).concat();
+            if tree.leaf(mode) != root {
+                return both;
+            }
+            let entries = both.iter().flat_map(Sparse::entries);
+            vec![Sparse::from_entries(both[0].rows(), both[0].columns(), entries)]
+        };
+        let couplings = |node| {
+            let [left, right] = tree.children(node).map_or([0, 0], |it| it.map(|n| self.rank(n)));
+            let above = if node == root { 0 } else { self.rank(node) };
+            let moved = other.couplings(node).iter().map(|c| Coupling {
+                left: left + c.left,
+                right: right + c.right,
+                parent: above + c.parent,
+                ..*c
+            });
+            (above + other.rank(node), self.couplings(node).iter().copied().chain(moved).collect())
+        };
+        Ok(Self::from_nodes(Arc::clone(tree), matrices, couplings))
     }
 
     /// The operator with the given nodes, for callers that know its

@@ -3,6 +3,7 @@
 mod checks;
 pub(crate) mod each_state;
 pub(crate) mod mttf;
+mod parts;
 pub(crate) mod path;
 mod reducible;
 pub(crate) mod sensitivity;

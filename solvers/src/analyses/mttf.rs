@@ -1,5 +1,6 @@
 //! What a chain earns until it fails, and how it fails.
 
+use super::parts;
 use super::steady::closed_classes;
 use crate::chain::extremes::upper_bound;
 use crate::question::{Answer, Kind, Question};
@@ -148,7 +149,8 @@ pub(super) fn until_failure(question: Question, failure: &Failure) -> Answer {
     if !measures.is_empty() {
         let (kind, generator) = (Kind::Absorption, &generator.restricted(fates.passing));
         let (measures, inflows, settings) = (&measures, &inflows, &question.settings.share(1.0));
-        answer = driver::ask(Question { kind, generator, measures, inflows, settings, ..question });
+        let question = Question { kind, generator, measures, inflows, settings, ..question };
+        answer = parts::until_the_end(question).unwrap_or_else(|| driver::ask(question));
         for (&number, later) in open.iter().zip(&answer.estimates) {
             let Estimate { value, error } = known[number];
             known[number] = Estimate::new(value + later.value, error + later.error);

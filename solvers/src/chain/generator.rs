@@ -3,9 +3,13 @@
 use std::sync::{Arc, OnceLock};
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use tuckov_htd::{KroneckerTerm, Sparse};
+use tuckov_htd::{DimensionTree, Error, KroneckerTerm, Sparse, TreeOperator};
 
+use super::diagram::{EventDiagram, MoveRates};
 use crate::{StateFunction, StateSet};
+
+/// The most edges of a diagram that are followed to list its terms, which takes about a second.
+const MOST_EDGES: usize = 1_000_000;
 
 /// The generator of a continuous-time Markov chain on a set of states.
 ///
@@ -19,6 +23,10 @@ pub struct Generator {
     states: StateSet,
     root: Option<Vec<usize>>,
     moves: OnceLock<Vec<KroneckerTerm>>,
+    /// Further events, and their rates once those are needed.
+    diagram: Option<Arc<(EventDiagram, OnceLock<MoveRates>)>>,
+    /// The same chain with the diagram's paths as terms, if they are few enough.
+    expanded: OnceLock<Option<Arc<Generator>>>,
 }
 
 /// Why terms make no generator.
@@ -47,7 +55,50 @@ pub enum InvalidGenerator {
 impl Generator {
     /// The generator with these events, on these states.
     pub fn new(events: Vec<KroneckerTerm>, states: StateSet) -> Self {
-        Self { events, states, root: None, moves: OnceLock::new() }
+        let (moves, expanded) = Default::default();
+        Self { events, states, root: None, moves, diagram: None, expanded }
+    }
+
+    /// Adds the events of a diagram. Only the sweep and the searches of sets work on it as it is.
+    /// Whatever needs all [`events`](Self::events) must ask [`can_list`](Self::can_list) first.
+    #[doc(hidden)]
+    pub fn with_diagram(self, diagram: EventDiagram) -> Self {
+        let diagram = (!diagram.is_empty()).then(|| Arc::new((diagram, OnceLock::new())));
+        Self { diagram, expanded: OnceLock::new(), ..self }
+    }
+
+    pub(crate) fn diagram(&self) -> Option<&EventDiagram> {
+        self.diagram.as_ref().map(|diagram| &diagram.0)
+    }
+
+    pub(super) fn move_rates(&self) -> Option<&MoveRates> {
+        let (diagram, rates) = self.diagram.as_deref()?;
+        Some(rates.get_or_init(|| MoveRates::new(diagram, self.sizes())))
+    }
+
+    /// The number of Kronecker terms, where an event of the diagram counts as one.
+    #[doc(hidden)]
+    pub fn term_count(&self) -> usize {
+        self.events.len() + self.diagram().map_or(0, |diagram| diagram.roots.len())
+    }
+
+    /// Whether all events can be had as Kronecker terms.
+    #[doc(hidden)]
+    pub fn can_list(&self) -> bool {
+        self.expanded().is_some()
+    }
+
+    fn expanded(&self) -> Option<&Self> {
+        let Some(diagram) = self.diagram() else { return Some(self) };
+        let expand = || {
+            let terms = [self.events.clone(), diagram.terms(&self.states, MOST_EDGES)?].concat();
+            Some(Arc::new(Self::new(terms, self.states.clone())))
+        };
+        self.expanded.get_or_init(expand).as_deref()
+    }
+
+    fn listed(&self) -> &Self {
+        self.expanded().expect("the caller has asked `can_list`")
     }
 
     /// Promises that every state can be reached from this one, which saves a search.
@@ -82,7 +133,11 @@ impl Generator {
                 return Err(InvalidGenerator::Rate { event });
             }
         }
-        Ok(())
+        let mut largest = self.diagram().into_iter().flat_map(|it| it.extremes(f64::max));
+        match largest.position(|rate| !is_rate(rate)) {
+            Some(root) => Err(InvalidGenerator::Rate { event: self.events.len() + root }),
+            None => Ok(()),
+        }
     }
 
     /// The number of local states of each component.
@@ -92,7 +147,7 @@ impl Generator {
 
     /// The events.
     pub fn events(&self) -> &[KroneckerTerm] {
-        &self.events
+        &self.listed().events
     }
 
     /// The states on which the chain runs.
@@ -103,12 +158,18 @@ impl Generator {
     /// The same events on other states. Moves out of them lose their mass.
     pub fn restricted(&self, states: StateSet) -> Self {
         assert_eq!(states.sizes(), self.sizes(), "a set of another space");
-        Self { events: self.events.clone(), states, root: None, moves: self.moves.clone() }
+        let (moves, diagram) = (self.moves.clone(), self.diagram.clone());
+        Self { moves, diagram, ..Self::new(self.events.clone(), states) }
     }
 
     /// The events without their self-loops: terms whose sum is the off-diagonal part.
     #[doc(hidden)]
     pub fn moves(&self) -> &[KroneckerTerm] {
+        self.listed().listed_moves()
+    }
+
+    /// The moves that are not in the diagram.
+    pub(crate) fn listed_moves(&self) -> &[KroneckerTerm] {
         self.moves.get_or_init(|| {
             let mut splits = FxHashMap::default();
             self.events.iter().flat_map(|term| without_loops(term, &mut splits)).collect()
@@ -125,16 +186,47 @@ impl Generator {
             });
             StateFunction::product_of(self.sizes(), locals).scaled(term.coefficient())
         };
-        StateFunction::sum(self.sizes(), &self.moves().iter().map(product).collect::<Vec<_>>())
+        let mut rates: Vec<_> = self.listed_moves().iter().map(product).collect();
+        rates.extend(self.move_rates().map(MoveRates::exits));
+        StateFunction::sum(self.sizes(), &rates)
+    }
+
+    /// For each term, the least or the largest product of its entries, as `pick` chooses.
+    pub(crate) fn extreme_rates(&self, pick: fn(f64, f64) -> f64) -> impl Iterator<Item = f64> {
+        let extreme = move |term: &KroneckerTerm| {
+            let factors = term.factors().iter();
+            let factors = factors.map(|(_, factor)| factor.entries().map(|e| e.2).reduce(pick));
+            term.coefficient() * factors.map(|value| value.unwrap_or(0.0)).product::<f64>()
+        };
+        let others = self.diagram().into_iter().flat_map(move |diagram| diagram.extremes(pick));
+        self.listed_moves().iter().map(extreme).chain(others)
+    }
+
+    /// `shift I - Q'` on the product space, on a tree whose leaves are the components in order.
+    pub(crate) fn shifted(&self, shift: f64, tree: &DimensionTree) -> Result<TreeOperator, Error> {
+        let negated = |term: &KroneckerTerm| {
+            KroneckerTerm::new(-term.coefficient(), term.factors().iter().cloned())
+        };
+        let mut terms: Vec<_> = self.listed_transposed().iter().map(negated).collect();
+        if shift != 0.0 {
+            terms.push(KroneckerTerm::new(shift, Vec::<(usize, Sparse)>::new()));
+        }
+        let listed = TreeOperator::new(tree.clone(), self.sizes(), &terms)?;
+        let Some(rates) = self.move_rates() else { return Ok(listed) };
+        listed.plus(&rates.operator(listed.tree())?)
     }
 
     /// Terms whose sum is the transposed generator on the product space, diagonal included.
     #[doc(hidden)]
     pub fn transposed_terms(&self) -> Vec<KroneckerTerm> {
+        self.listed().listed_transposed()
+    }
+
+    fn listed_transposed(&self) -> Vec<KroneckerTerm> {
         let mut known = FxHashMap::default();
         let mut diagonals: FxHashMap<Vec<u64>, Arc<Sparse>> = FxHashMap::default();
         let mut terms = Vec::new();
-        for term in self.moves() {
+        for term in self.listed_moves() {
             if let [(mode, factor)] = term.factors() {
                 let exits = factor.row_sums().into_iter().enumerate().map(|(i, sum)| (i, i, -sum));
                 let entries = factor.entries().map(|(from, to, rate)| (to, from, rate));

@@ -1,6 +1,7 @@
 //! A Markov chain as the engines see it: its generator, sets of its states, and functions and
 //! distributions on them.
 
+mod diagram;
 mod distribution;
 pub mod dynamics;
 mod expectation;
@@ -16,6 +17,7 @@ pub mod sets;
 mod source;
 mod table;
 
+pub use diagram::EventDiagram;
 pub use distribution::Distribution;
 pub use expectation::Expectations;
 pub use function::{FunctionEdge, StateFunction};

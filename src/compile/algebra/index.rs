@@ -157,7 +157,7 @@ impl Algebra {
     }
 
     /// A formula as the comparison of a variable of the entered level with a number.
-    fn comparison(&self, formula: Formula) -> Option<(u32, Op, f64)> {
+    pub fn comparison(&self, formula: Formula) -> Option<(u32, Op, f64)> {
         let (op, a, b) = match self.node(formula).kind {
             Kind::Variable(_) => (Op::Ne, formula, ZERO),
             Kind::Binary(Op::Not, a, _) => (Op::Eq, a, ZERO),

@@ -23,7 +23,7 @@ use self::actions::{Actions, DONE, Rest, Weighted};
 pub(super) use self::limits::Budget;
 pub(crate) use self::limits::MOST_LOCAL_STATES;
 use self::rows::{JointValues, OpenStep, Step};
-pub(super) use self::terms::{MOST_TERMS, Throughputs};
+pub(super) use self::terms::{MOST_TERMS, Terms, Throughputs};
 use self::vanishing::Immediates;
 use super::CompileError;
 use super::algebra::{Algebra, Domain, FEW, Formula};

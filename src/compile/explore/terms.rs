@@ -1,15 +1,16 @@
 //! From the explored events to Kronecker terms.
 //!
 //! The remainders of an event are the nodes of a graph whose edges carry local matrices. Once
-//! nodes that behave alike are merged, each path that some reachable state takes is a term.
+//! nodes that behave alike are merged, each path that some reachable state takes is a term. An
+//! event with very many paths may stay a graph instead.
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
-use tuckov_htd::KroneckerTerm;
-use tuckov_solvers::StateSet;
+use tuckov_htd::{KroneckerTerm, Sparse};
+use tuckov_solvers::{EventDiagram, StateSet};
 
 use super::Explorer;
 use super::actions::{Catalog, DONE, Link, Rest};
@@ -35,11 +36,32 @@ pub const MOST_TERMS: usize = 200_000;
 /// The terms that each command may have without counting against the limit.
 const FREE_BRANCHES: usize = 8;
 
+/// An event of more paths is kept as a graph, where that is asked for.
+const MANY_PATHS: f64 = 16.0;
+
 /// The most stored entries of all matrices, which then fill the memory for exploring.
 const MOST_ENTRIES: usize = 60_000_000;
 
 /// The rows of a matrix between two looks at the limits, which then cost next to nothing.
 const BETWEEN_POLLS: u32 = 1024;
+
+/// The timed events, and the throughputs of the immediate ones.
+pub struct Terms {
+    pub listed: Vec<KroneckerTerm>,
+    pub diagram: EventDiagram,
+    pub throughputs: Throughputs,
+}
+
+/// The events that stay graphs.
+#[derive(Default)]
+struct Kept {
+    diagram: EventDiagram,
+    /// The number of paths from each vertex; NaN if one has a vanishing state, as throughputs are
+    /// made of terms.
+    paths: Vec<f64>,
+    vertices: FxHashMap<u32, usize>,
+    matrices: FxHashMap<(u32, u32), Arc<Sparse>>,
+}
 
 struct Graph<'a, 'b> {
     explorer: &'a mut Explorer<'b>,
@@ -59,13 +81,14 @@ struct Graph<'a, 'b> {
 
 impl Explorer<'_> {
     /// The Kronecker terms of the timed events, of which there may be `most` beyond a few for each
-    /// command, and the throughputs of the immediate events.
+    /// command. With `keeps_graphs`, those of many terms go into the diagram.
     pub fn terms(
         &mut self,
         found: &[Vec<u32>],
         states: &StateSet,
         most: usize,
-    ) -> Result<(Vec<KroneckerTerm>, Throughputs), CompileError> {
+        keeps_graphs: bool,
+    ) -> Result<Terms, CompileError> {
         let mut vertices = Catalog::default();
         for marker in [FINISH, DEAD] {
             vertices.number((u32::MAX - marker, Rc::from([])));
@@ -83,11 +106,16 @@ impl Explorer<'_> {
             entries: 0,
             products: Vec::new(),
         };
-        let mut worst = (0, 0);
+        let (mut worst, mut kept) = ((0, 0), Kept::default());
         for root in graph.explorer.roots.clone() {
             let before = graph.products.len();
             let mut product = Product { coefficient: root.action.0, factors: Vec::new() };
             let complete = match graph.vertex(root.action.1)? {
+                Some(vertex) if keeps_graphs && kept.paths(vertex, &graph) > MANY_PATHS => {
+                    let vertex = kept.copy(vertex, &graph);
+                    kept.diagram.add_event(root.action.0, vertex);
+                    true
+                }
                 Some(vertex) => graph.list(vertex, &mut product, None)?,
                 None => false,
             };
@@ -113,7 +141,43 @@ impl Explorer<'_> {
         }
         self.failure.take().map_or(Ok(()), Err)?;
         self.admit(0)?;
-        Ok((merge::terms(products, &matrices, states.sizes(), self.monitor)?, throughputs))
+        let listed = merge::terms(products, &matrices, states.sizes(), self.monitor)?;
+        Ok(Terms { listed, diagram: kept.diagram, throughputs })
+    }
+}
+
+impl Kept {
+    fn paths(&mut self, vertex: u32, graph: &Graph) -> f64 {
+        // A vertex has a higher number than those that it leads to.
+        for number in self.paths.len() as u32..=vertex {
+            let onward = |&(next, matrix): &(u32, u32)| {
+                let is_direct = graph.matrices.get(matrix).iter().all(|entry| entry.2 == DIRECT);
+                if is_direct { self.paths[next as usize] } else { f64::NAN }
+            };
+            let paths: f64 = graph.vertices.get(number).1.iter().map(onward).sum();
+            self.paths.push(if number == FINISH { 1.0 } else { paths });
+        }
+        self.paths[vertex as usize]
+    }
+
+    /// The number in the diagram of a vertex that has edges.
+    fn copy(&mut self, vertex: u32, graph: &Graph) -> usize {
+        if let Some(&known) = self.vertices.get(&vertex) {
+            return known;
+        }
+        let (level, edges) = graph.vertices.get(vertex);
+        let size = graph.found[*level as usize].len();
+        let edge = |&(next, matrix): &(u32, u32)| {
+            let entries = graph.matrices.get(matrix).iter();
+            let entries = entries.map(|e| (e.0 as usize, e.1 as usize, f64::from_bits(e.3)));
+            let matrix = self.matrices.entry((*level, matrix));
+            let matrix = matrix.or_insert_with(|| Sparse::from_entries(size, size, entries).into());
+            (Arc::clone(matrix), (next != FINISH).then(|| self.copy(next, graph)))
+        };
+        let edges = edges.iter().map(edge).collect();
+        let number = self.diagram.add_vertex(*level as usize, edges);
+        self.vertices.insert(vertex, number);
+        number
     }
 }
 
@@ -253,13 +317,7 @@ impl Graph<'_, '_> {
         for entry in matrix.iter().flat_map(|&matrix| self.matrices.get(matrix).iter()) {
             leaves[entry.0 as usize] = true;
         }
-        let edges = nodes.iter().flat_map(|&node| self.states.edges(level, node as usize));
-        let mut children = edges.filter(|edge| leaves[edge.0 as usize]).map(|edge| edge.1);
-        if level + 1 == self.found.len() {
-            return children.next().into_iter().collect();
-        }
-        let mut seen = vec![false; self.states.width(level + 1)];
-        children.filter(|&child| !std::mem::replace(&mut seen[child as usize], true)).collect()
+        self.states.children(level, nodes, |local| leaves[local])
     }
 
     /// Each step through a vanishing state counts for the immediate events that fire from it.

@@ -1,4 +1,4 @@
-//! Gives long sums a variable of their own.
+//! Gives sums over many components a variable of their own.
 //!
 //! A rate such as `1 / (x1 + ... + xn)`, or a guard "fewer than k of n", needs exponentially many
 //! Kronecker terms. With a counter that every event keeps equal to the sum, it needs one. The
@@ -9,15 +9,20 @@ use std::rc::Rc;
 
 use tuckov_solvers::{Monitor, Status};
 
-use super::footprint::increment;
-use crate::compile::algebra::{Algebra, Domain, Formula, mirrored};
+use super::footprint::{Structure, increment};
+use super::spread::Spread;
+use crate::compile::algebra::{Algebra, Domain, Formula, LARGEST, mirrored};
 use crate::network::{Command, Event, Expr, Memo, Network, Op, Type, Var, Variable, View};
 
-/// Shorter sums are handled by joining their components.
+/// A sum of so many summands gets a counter wherever they lie. A shorter one needs a [`Spread`].
 const LONG: usize = 20;
 
-/// A comparison gets a counter if it has more cases than this.
-const MANY_CASES: f64 = 200.0;
+/// A comparison gets a counter if it has more cases than this: of a long sum, and of a short one,
+/// whose cases are counted as if each summand could reach the bound.
+const MANY_CASES: (f64, f64) = (200.0, 50.0);
+
+/// The most commands that the parts of an event are multiplied out to.
+const MOST_COMMANDS: usize = 200;
 
 /// A sum may use a counter from which it differs in so many summands.
 const MOST_DIFFERENCES: usize = 2;
@@ -44,33 +49,89 @@ struct Part {
     expr: Expr,
     /// The summands of the original, if it is a sum of integers.
     summands: Option<Summands>,
+    /// Whether that sum is worth a counter.
+    is_long: bool,
     /// Its operator and operands, if it is linear in a long sum, which then needs no counter yet.
     linear: Option<(Op, Rc<[Part]>)>,
 }
 
 impl Part {
+    fn plain(expr: Expr) -> Self {
+        Self { expr, summands: None, is_long: false, linear: None }
+    }
+
     fn has_long_sum(&self) -> bool {
-        self.linear.is_some() || self.summands.as_ref().is_some_and(|all| all.len() >= LONG)
+        self.linear.is_some() || self.is_long
     }
 }
 
-struct Rewriter {
+/// Which sums are looked at.
+enum Reach<'a> {
+    Long,
+    Spread(&'a mut Spread),
+    /// Those that have a counter already.
+    Counted,
+}
+
+struct Rewriter<'a> {
     network: Network,
     algebra: Algebra,
+    reach: Reach<'a>,
     counters: Vec<(Var, Sum)>,
 }
 
-/// The network with counters after its own variables, if it has sums that need them.
-pub fn add(network: &Network, monitor: &Monitor) -> Result<Option<Network>, Status> {
-    let mut commands = network.events().iter().flat_map(Event::commands);
-    let enough = network.variables().len() >= LONG && network.initial_condition().is_none();
-    let mut lengths = Memo::default();
-    let mut is_long = |expr: &Expr| lengths.fold(expr, length) == LONG;
-    if !enough || !commands.any(|c| is_long(&c.guard) || is_long(&c.rate)) {
+/// The summands of each counter, with their coefficients.
+pub type Sums = Vec<Vec<(i64, Expr)>>;
+
+/// A network with counters after its own variables.
+pub struct Counted {
+    pub network: Network,
+    pub structure: Structure,
+    pub sums: Sums,
+}
+
+/// The measures with the counters of a network in place of their sums, where that saves cases.
+pub fn in_measures(network: &Network, sums: &Sums, measures: &[Expr]) -> Vec<Expr> {
+    let mut algebra = Algebra::new(Domain::declared(network));
+    let counter = |(index, sum): (usize, &Vec<(i64, Expr)>)| {
+        (network.var(index), sum.iter().map(|it| (algebra.lower(&it.1), it.clone())).collect())
+    };
+    let counters = (network.variables().len() - sums.len()..).zip(sums).map(counter).collect();
+    let network = network.with_events(Vec::new());
+    let mut rewriter = Rewriter { network, algebra, reach: Reach::Counted, counters };
+    let (mut lengths, mut parts) = (Memo::default(), Memo::default());
+    let rewritten = |measure: &Expr| match lengths.fold(measure, length).1 >= Spread::FEWEST {
+        true => parts.fold(measure, |part, operands| rewriter.part(part, operands)).expr,
+        false => measure.clone(),
+    };
+    measures.iter().map(rewritten).collect()
+}
+
+/// Whether a guard or a rate has a sum of at least so many summands.
+pub fn has_sums(network: &Network, least: usize) -> bool {
+    let (mut commands, mut lengths) =
+        (network.events().iter().flat_map(Event::commands), Memo::default());
+    let mut is_long = |expr: &Expr| lengths.fold(expr, length).1 >= least;
+    network.variables().len() >= least
+        && network.initial_condition().is_none()
+        && commands.any(|c| is_long(&c.guard) || is_long(&c.rate))
+}
+
+/// Counts the long sums, and the short ones that are spread widely, if there are any.
+pub fn add(
+    network: &Network,
+    spread: Option<&mut Spread>,
+    monitor: &Monitor,
+) -> Result<Option<Counted>, Status> {
+    let least = if spread.is_some() { Spread::FEWEST } else { LONG };
+    if !has_sums(network, least) {
         return Ok(None);
     }
+    let mut lengths = Memo::default();
+    let mut is_long = |expr: &Expr| lengths.fold(expr, length).1 >= least;
     let algebra = Algebra::new(Domain::declared(network));
-    let mut rewriter = Rewriter { network: network.clone(), algebra, counters: Vec::new() };
+    let reach = spread.map_or(Reach::Long, Reach::Spread);
+    let mut rewriter = Rewriter { network: network.clone(), algebra, reach, counters: Vec::new() };
     let (mut events, mut parts) = (network.events().to_vec(), Memo::default());
     for event in events.iter_mut().filter(|event| event.priority.is_none()) {
         let commands = event.parts.iter_mut().flatten();
@@ -89,16 +150,24 @@ pub fn add(network: &Network, monitor: &Monitor) -> Result<Option<Network>, Stat
         }
     }
     *rewriter.network.events_mut() = events;
-    Ok((!rewriter.counters.is_empty()).then_some(rewriter.network))
+    if rewriter.counters.is_empty() {
+        return Ok(None);
+    }
+    let mut structure = Structure::new(&rewriter.network, monitor)?;
+    // A counter grows for ever only if a variable does, so nothing need look for a proof of that.
+    structure.bounds[network.variables().len()..].fill(Some(-LARGEST..=LARGEST));
+    let sums = rewriter.counters.into_iter().map(|it| it.1.into_values().collect()).collect();
+    Ok(Some(Counted { network: rewriter.network, structure, sums }))
 }
 
-/// The number of summands of a part, or `LONG` if it holds a long sum anywhere.
-fn length(part: &Expr, lengths: &[usize]) -> usize {
-    match part.view() {
-        _ if lengths.contains(&LONG) => LONG,
-        View::Apply(Op::Add | Op::Sub, _) => lengths.iter().sum::<usize>().clamp(1, LONG),
+/// The number of summands of a part, and that of the longest sum in it. Both stop at `LONG`.
+fn length(part: &Expr, operands: &[(usize, usize)]) -> (usize, usize) {
+    let own = match part.view() {
+        View::Apply(Op::Add | Op::Sub, _) => operands.iter().map(|it| it.0).sum(),
         _ => 1,
-    }
+    };
+    let own = own.clamp(1, LONG);
+    (own, operands.iter().map(|it| it.1).fold(own, usize::max))
 }
 
 /// Makes an event update a counter. That fails for an immediate event, for a matrix, and for a
@@ -140,7 +209,7 @@ fn multiply(left: &[Command], right: &[Command]) -> Option<Vec<Command>> {
         both
     };
     let pairs = left.iter().flat_map(|a| right.iter().map(move |b| both(a, b)));
-    (left.len() * right.len() <= MANY_CASES as usize).then(|| pairs.collect())
+    (left.len() * right.len() <= MOST_COMMANDS).then(|| pairs.collect())
 }
 
 /// What a command adds to a summand.
@@ -159,10 +228,10 @@ fn change(summand: &Expr, command: &Command) -> Expr {
     after - summand
 }
 
-impl Rewriter {
+impl Rewriter<'_> {
     fn part(&mut self, part: &Expr, operands: &[Part]) -> Part {
         let (View::Apply(op, originals), None) = (part.view(), part.value()) else {
-            return Part { expr: part.clone(), summands: None, linear: None };
+            return Part::plain(part.clone());
         };
         let mut parts = operands.to_vec();
         for (position, part) in parts.iter_mut().enumerate().filter(|part| part.1.has_long_sum()) {
@@ -174,12 +243,20 @@ impl Rewriter {
                 let needed = self.has_many_cases(op, originals, position, part);
                 let expr =
                     if needed { self.with_counters(part, MOST_NESTING) } else { part.expr.clone() };
-                *part = Part { expr, summands: None, linear: None };
+                *part = Part::plain(expr);
             }
         }
+        let summands = summands(part, op, originals, operands);
+        let is_long = summands.as_ref().is_some_and(|all| match &mut self.reach {
+            _ if all.len() >= LONG => true,
+            Reach::Long => false,
+            Reach::Spread(spread) => spread.is_wide(all.iter().map(|summand| &summand.1)),
+            Reach::Counted => all.len() >= Spread::FEWEST,
+        });
         Part {
             expr: Expr::build(op, parts.iter().map(|part| part.expr.clone()).collect()),
-            summands: summands(part, op, originals, operands),
+            summands,
+            is_long,
             linear: parts.iter().any(Part::has_long_sum).then(|| (op, parts.into())),
         }
     }
@@ -211,13 +288,14 @@ impl Rewriter {
         let above = bound - range.low - f64::from(matches!(op, Op::Lt | Op::Ge));
         let below = range.high - bound - f64::from(matches!(op, Op::Gt | Op::Le));
         let slack = above.min(below).floor().clamp(0.0, LONG as f64);
-        Op::Binomial.binary(summands.len() as f64 + slack, slack) > MANY_CASES
+        let many = if summands.len() >= LONG { MANY_CASES.0 } else { MANY_CASES.1 };
+        Op::Binomial.binary(summands.len() as f64 + slack, slack) > many
     }
 
     /// A long sum in terms of a counter, which is made if there is none like it.
     fn counted(&mut self, part: &Part) -> Option<Expr> {
         let (mut sum, mut constants) = (Sum::new(), Vec::new());
-        for (sign, summand) in part.summands.as_ref().filter(|s| s.len() >= LONG)?.iter() {
+        for (sign, summand) in part.summands.as_ref().filter(|_| part.is_long)?.iter() {
             let formula = self.algebra.lower(summand);
             match summand.value() {
                 Some(_) => constants.push(*sign * summand),
@@ -234,11 +312,16 @@ impl Rewriter {
                 let differences =
                     all().filter(|s| s.0 != sign * s.1).map(|s| (s.0 - sign * s.1) * s.2);
                 let differences: Vec<Expr> = differences.take(MOST_DIFFERENCES + 1).collect();
-                (differences.len() <= MOST_DIFFERENCES)
+                (differences.len() <= MOST_DIFFERENCES && 2 * differences.len() < sum.len())
                     .then(|| sign * *counter + Expr::sum(differences))
             })
         });
-        let fresh = sum.len() >= LONG && self.counters.len() < MOST_COUNTERS;
+        let fresh = match self.reach {
+            Reach::Long => sum.len() >= LONG,
+            Reach::Spread(_) => sum.len() >= Spread::FEWEST,
+            Reach::Counted => false,
+        };
+        let fresh = fresh && self.counters.len() < MOST_COUNTERS;
         Some(known.or_else(|| fresh.then(|| self.counter(sum).into()))? + Expr::sum(constants))
     }
 

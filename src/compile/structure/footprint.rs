@@ -108,7 +108,8 @@ pub fn increment(var: Var, value: &Expr) -> Option<i64> {
     None
 }
 
-fn conjuncts(guard: &Expr) -> Vec<&Expr> {
+/// The conditions that a guard requires all of.
+pub fn conjuncts(guard: &Expr) -> Vec<&Expr> {
     let (mut pending, mut found, mut seen) = (vec![guard], Vec::new(), FxHashSet::default());
     while let Some(part) = pending.pop() {
         match part.view() {

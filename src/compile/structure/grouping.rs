@@ -53,7 +53,7 @@ impl Groups {
     }
 
     /// The variables in the group of this one.
-    fn of(&self, variable: usize) -> &[usize] {
+    pub(super) fn of(&self, variable: usize) -> &[usize] {
         &self.members[self.group_of[variable]]
     }
 
@@ -74,7 +74,7 @@ impl Groups {
     }
 
     /// The sorted union of the groups of these variables.
-    fn union(&self, variables: impl IntoIterator<Item = usize>) -> Vec<usize> {
+    pub(super) fn union(&self, variables: impl IntoIterator<Item = usize>) -> Vec<usize> {
         let mut union: Vec<usize> =
             variables.into_iter().flat_map(|v| self.of(v)).copied().collect();
         union.sort_unstable();
@@ -95,7 +95,8 @@ impl Groups {
 pub struct Sizes {
     invariants: Vec<Invariant>,
     by_variable: Vec<Vec<usize>>,
-    ranges: Vec<f64>,
+    /// The number of values of each variable.
+    pub ranges: Vec<f64>,
 }
 
 impl Sizes {

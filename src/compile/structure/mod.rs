@@ -3,12 +3,15 @@
 
 pub(super) mod counters;
 mod footprint;
+pub(super) mod gates;
 mod grouping;
-mod invariants;
+pub(super) mod invariants;
 mod order;
 mod partition;
+mod spread;
 
-pub(super) use self::footprint::{Bounds, Footprint, Pivot, Structure, increment};
+pub(super) use self::footprint::{Bounds, Footprint, Pivot, Structure, conjuncts, increment};
 pub(crate) use self::grouping::Groups;
 pub(super) use self::grouping::MODERATE;
 pub(super) use self::partition::{Group, Grouping, Layout, coarsened, ordered, whole};
+pub(super) use self::spread::Spread;

@@ -42,7 +42,7 @@ const NEIGHBOURLY: usize = 3;
 const LISTED: usize = 500;
 
 /// The components of an event, in sorted lists.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Coupling {
     pub written: Vec<usize>,
     /// Those that it only reads.
@@ -50,6 +50,16 @@ pub struct Coupling {
 }
 
 impl Coupling {
+    /// The same, with a new number for each component.
+    pub fn renamed(&self, numbers: &[usize]) -> Self {
+        let [written, read] = [&self.written, &self.read].map(|members| {
+            let mut members: Vec<_> = members.iter().map(|&member| numbers[member]).collect();
+            members.sort_unstable();
+            members
+        });
+        Self { written, read }
+    }
+
     fn len(&self) -> usize {
         self.written.len() + self.read.len()
     }
@@ -126,7 +136,17 @@ fn shortest(components: usize, couplings: Vec<Coupling>) -> Vec<usize> {
     graph.by_branches(&best).unwrap_or(best)
 }
 
-fn positions(order: &[usize]) -> Vec<usize> {
+/// The sum of the spans of some couplings in an order.
+pub fn span(couplings: &[Coupling], order: &[usize]) -> f64 {
+    let positions = positions(order);
+    let span = |coupling: &Coupling| {
+        let own = || coupling.members().map(|member| positions[member]);
+        Some(own().max()? - own().min()?)
+    };
+    couplings.iter().filter_map(span).sum::<usize>() as f64
+}
+
+pub fn positions(order: &[usize]) -> Vec<usize> {
     let mut positions = vec![0; order.len()];
     order.iter().enumerate().for_each(|(position, &component)| positions[component] = position);
     positions

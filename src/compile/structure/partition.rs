@@ -1,11 +1,14 @@
 //! Decides the components and their order.
 
+use std::collections::BTreeMap;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 use tuckov_solvers::{Monitor, Status};
 
 use super::footprint::{Footprint, Structure};
+use super::gates;
 use super::grouping::{Groups, MODERATE, Sizes};
-use super::order::{self, Coupling};
+use super::order::Coupling;
 use crate::compile::error::CompileError;
 use crate::compile::options::CompileOptions;
 use crate::network::{Network, Var};
@@ -38,9 +41,7 @@ impl Structure {
         monitor: &Monitor,
     ) -> Result<Layout, CompileError> {
         let mut labels = labels(network, options)?;
-        let one_module = options.partition.is_none()
-            && options.crowd.is_none()
-            && labels.iter().all(|label| *label == labels[0]);
+        let one_module = is_one_module(&labels, options);
         let everything: Vec<usize> = (0..labels.len()).collect();
         let large = || {
             let sizes = Sizes::new(network, self, &vec![true; labels.len()], monitor);
@@ -51,8 +52,55 @@ impl Structure {
             labels.fill(None);
         }
         let groups = name(network, &labels, self.groups(network, &labels, monitor)?);
-        let order = order::choose(groups.len(), self.couplings(&groups));
+        let group_of = homes(&groups);
+        let couplings = self.couplings(&group_of);
+        let events = network.events().iter().zip(&couplings);
+        let wide = events.filter(|(_, it)| it.read.len() + it.written.len() >= gates::WIDE);
+        let exprs = wide.flat_map(|it| it.0.commands()).flat_map(|it| [&it.guard, &it.rate]);
+        let gates = [&gates::gates(exprs)[..], &options.gates].concat();
+        let order = gates::choose(groups.len(), couplings, &gates, &group_of);
         Ok(order.into_iter().map(|index| groups[index].clone()).collect())
+    }
+
+    /// The positions of the immediate events that share variables, for each such cluster that
+    /// would join several components into a large one.
+    pub fn large_clusters(
+        &self,
+        network: &Network,
+        options: &CompileOptions,
+        monitor: &Monitor,
+    ) -> Result<Vec<Vec<usize>>, CompileError> {
+        if network.events().iter().all(|event| event.priority.is_none()) {
+            return Ok(Vec::new());
+        }
+        let mut labels = labels(network, options)?;
+        if is_one_module(&labels, options) {
+            labels.fill(None);
+        }
+        let joined = self.joined_by_immediates(network, Groups::by_labels(&labels));
+        let clusters = self.joined_by_immediates(network, Groups::new(labels.len()));
+        let mut events: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
+        for (index, event) in network.events().iter().enumerate() {
+            let first = self.footprints[index].touched.first().filter(|_| event.priority.is_some());
+            first.inspect(|var| events.entry(clusters.of(var.index())[0]).or_default().push(index));
+        }
+        let sizes = Sizes::new(network, self, &vec![true; labels.len()], monitor)?;
+        events.retain(|&first, _| {
+            let is_apart =
+                |&other: &usize| labels[other].is_none() || labels[other] != labels[first];
+            clusters.of(first)[1..].iter().any(is_apart)
+                && sizes.estimate(&joined.union([first])) > MODERATE
+        });
+        Ok(events.into_values().collect())
+    }
+
+    fn joined_by_immediates(&self, network: &Network, mut groups: Groups) -> Groups {
+        for (event, footprint) in network.events().iter().zip(&self.footprints) {
+            if event.priority.is_some() {
+                groups.join(footprint.touched.iter().map(|var| var.index()));
+            }
+        }
+        groups
     }
 
     fn groups(
@@ -61,12 +109,7 @@ impl Structure {
         labels: &[Option<&str>],
         monitor: &Monitor,
     ) -> Result<Vec<Vec<usize>>, Status> {
-        let mut groups = Groups::by_labels(labels);
-        for (event, footprint) in network.events().iter().zip(&self.footprints) {
-            if event.priority.is_some() {
-                groups.join(footprint.touched.iter().map(|var| var.index()));
-            }
-        }
+        let mut groups = self.joined_by_immediates(network, Groups::by_labels(labels));
         let free = groups.unlabelled(labels);
         if free.iter().filter(|&&free| free).count() > 1 {
             Sizes::new(network, self, &free, monitor)?.group(self, &free, &mut groups, monitor)?;
@@ -74,11 +117,7 @@ impl Structure {
         Ok(groups.into_lists())
     }
 
-    fn couplings(&self, groups: &[Group]) -> Vec<Coupling> {
-        let mut group_of = vec![0; self.bounds.len()];
-        for (index, group) in groups.iter().enumerate() {
-            group.variables.iter().for_each(|var| group_of[var.index()] = index);
-        }
+    fn couplings(&self, group_of: &[usize]) -> Vec<Coupling> {
         let groups = |variables: &[Var]| {
             let mut groups: Vec<usize> =
                 variables.iter().map(|var| group_of[var.index()]).collect();
@@ -93,6 +132,22 @@ impl Structure {
         };
         self.footprints.iter().map(coupling).collect()
     }
+}
+
+/// The position of each variable's group.
+pub fn homes(groups: &[Group]) -> Vec<usize> {
+    let mut homes = vec![0; groups.iter().map(|group| group.variables.len()).sum()];
+    for (index, group) in groups.iter().enumerate() {
+        group.variables.iter().for_each(|var| homes[var.index()] = index);
+    }
+    homes
+}
+
+/// Whether nothing says how to split the variables, or that they must stay together.
+fn is_one_module(labels: &[Option<&str>], options: &CompileOptions) -> bool {
+    options.partition.is_none()
+        && options.crowd.is_none()
+        && labels.iter().all(|label| *label == labels[0])
 }
 
 /// One component of all variables.

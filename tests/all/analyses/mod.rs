@@ -3,6 +3,7 @@
 mod check;
 mod commands;
 mod distributions;
+mod parts;
 mod references;
 mod studies;
 

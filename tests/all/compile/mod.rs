@@ -4,6 +4,8 @@ mod components;
 mod derivatives;
 mod exported;
 mod faults;
+mod graphs;
+mod immediates;
 mod index;
 mod interpreter;
 mod random;

@@ -146,6 +146,14 @@ pub fn net(seed: u64) -> (Network, Dice) {
     (network, dice)
 }
 
+/// A net whose places seem to have no bound, so that its immediate events are composed away.
+fn loose_net(seed: u64) -> (Network, Dice) {
+    let (mut network, dice) = net(seed);
+    let never = Command::new(1).when(dice.vars[0].gt(1_000));
+    network.add_timed("flood", dice.vars.iter().fold(never, |command, &var| command.put(var, 1)));
+    (network, dice)
+}
+
 fn assert_measures_agree(model: &Compiled, chain: &Chain, dice: &mut Dice) {
     let (number, condition) = (dice.integer(3) * dice.rate(2) - dice.rate(2), dice.condition(2));
     let (function, set) = (model.function(&number).unwrap(), model.set(&condition).unwrap());
@@ -216,4 +224,13 @@ fn random_modules_agree_with_the_interpreter() {
 #[test]
 fn random_nets_agree_with_the_interpreter() {
     check_models(net, 120);
+}
+
+#[test]
+fn random_nets_agree_when_their_immediate_events_are_composed() {
+    check_models(loose_net, 300);
+    let immediates = |it: &Network| it.events().iter().filter(|e| e.priority.is_some()).count();
+    let models = (0..300).filter_map(|seed| try_compile(&loose_net(seed).0).ok());
+    let composed = models.filter(|it| immediates(it.network()) < immediates(it.source())).count();
+    assert!(composed > 15, "only {composed} nets were composed");
 }

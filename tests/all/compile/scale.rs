@@ -103,8 +103,46 @@ fn counters_of_long_sums_leave_the_chain_as_it_is() {
 }
 
 #[test]
+fn a_short_sum_gets_a_counter_after_its_last_summand() {
+    let mut network = Network::new("loss");
+    let calls = counters(&mut network, 6, 6);
+    let used = Expr::sum(calls[..4].iter().zip(1i64..).map(|(&count, width)| width * count));
+    for (&count, width) in calls.iter().zip([1, 2, 3, 4, 0, 0]) {
+        let fits = if width > 0 { used.le(9 - width) & count.lt(6) } else { count.lt(1) };
+        network.add_timed("call", Command::new(2).when(fits).put(count, 1));
+        network.add_timed("end", Command::new(count).take(count, 1));
+    }
+    let model = compiled(&network);
+    let names: Vec<_> = model.components().iter().map(|it| it.name()).collect();
+    let position = |name| names.iter().position(|&it| it == name).unwrap();
+    let last = ["c0", "c1", "c2", "c3"].map(position).into_iter().max().unwrap();
+    assert_eq!((position("count1"), model.generator().events().len()), (last + 1, 10));
+    assert_agrees(&model, &interpret(&network).ok().unwrap());
+    let is_full = model.function(&used.gt(5)).unwrap();
+    assert_eq!(is_full.span().len(), 1);
+    for state in model.states().iter() {
+        assert_eq!(is_full.evaluate(&state), used.gt(5).evaluate(&model.values(&state)));
+    }
+}
+
+#[test]
+fn a_long_queue_behind_another_is_explored_in_little_memory() {
+    let mut network = Network::new("tandem");
+    let x = counters(&mut network, 2, 20_000);
+    network.add_timed("arrive", Command::new(1).when(x[0].lt(20_000)).put(x[0], 1));
+    network.add_timed("pass", Command::new(1).take(x[0], 1).when(x[1].lt(20_000)).put(x[1], 1));
+    let mut limits = tuckov_solvers::Limits::default();
+    limits.memory = Some(40 << 20);
+    let monitor = tuckov_solvers::Monitor::new(limits);
+    let model = tuckov::compile::compile(&network, &Default::default(), &monitor).unwrap();
+    assert_eq!(model.states().count(), BigUint::from(20_001u32).pow(2));
+}
+
+#[test]
 fn tightly_coupled_components_are_joined() {
-    let (network, _) = units(10, |down, _| (true.into(), 1 / Expr::sum(down)));
+    let load =
+        |down: &[Var]| Expr::sum(down.iter().zip(2..).map(|(&x, i)| f64::from(i).sqrt() * x));
+    let (network, _) = units(10, |down, _| (true.into(), 1 / load(down)));
     let model = compiled(&network);
     assert!(model.components().len() < 10 && model.generator().events().len() < 1_000);
     assert_agrees(&model, &interpret(&network).ok().unwrap());

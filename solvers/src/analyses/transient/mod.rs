@@ -3,6 +3,7 @@
 mod projection;
 mod settled;
 
+use super::parts;
 use crate::chain::extremes::upper_bound;
 use crate::question::{Answer, Kind, Question, Wanted};
 use crate::{
@@ -136,9 +137,13 @@ pub(super) fn at_any_times(question: Question) -> Answer {
 fn at_later_times(question: Question) -> Answer {
     let fastest = upper_bound(&question.generator.exit_rates(), question.generator.states());
     let question = Question { kind: Kind::Transient { fastest }, ..question };
+    let has_times = !question.times.is_empty();
+    if let Some(answer) = has_times.then(|| parts::at_times(question, fastest)).flatten() {
+        return answer;
+    }
     let blank = driver::blank(&question);
     let shortcut = match blank.vectors {
-        _ if question.times.is_empty() => Some(Answer { method: Method::Uniformization, ..blank }),
+        _ if !has_times => Some(Answer { method: Method::Uniformization, ..blank }),
         vectors if fastest * question.horizon() < settled::DISTANT => {
             projection::solve(question, vectors, fastest)
         }

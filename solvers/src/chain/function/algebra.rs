@@ -90,8 +90,20 @@ impl StateFunction {
         Self { first, layers }.simplified()
     }
 
+    /// The same graph, with the weights that `map` makes of those of each component's edges.
+    pub(crate) fn with_weights(&self, map: impl Fn(usize, &[f64]) -> Vec<f64>) -> Self {
+        let layer = |component| {
+            let edge = |edge: &FunctionEdge| FunctionEdge {
+                weights: map(component, &edge.weights).into(),
+                ..*edge
+            };
+            self.layer(component).iter().map(edge).collect()
+        };
+        Self { first: self.first, layers: self.span().map(layer).collect() }
+    }
+
     /// The edges of any component, also outside the span.
-    pub(super) fn padded(&self, component: usize, size: usize) -> Cow<'_, [FunctionEdge]> {
+    pub(crate) fn padded(&self, component: usize, size: usize) -> Cow<'_, [FunctionEdge]> {
         match self.span().contains(&component) {
             true => self.layer(component).into(),
             false => vec![FunctionEdge::ones(0, size)].into(),

@@ -14,7 +14,9 @@ impl Generator {
         let (sizes, inside) = (self.sizes(), self.states().indicator());
         // Within the set most moves never meet the target, and leave nothing to add up.
         let rate = |term| applied(term, target, sizes).product(&inside, sizes);
-        StateFunction::sum(sizes, &self.moves().iter().map(rate).collect::<Vec<_>>())
+        let mut rates: Vec<_> = self.listed_moves().iter().map(rate).collect();
+        rates.extend(self.move_rates().map(|it| it.rate_into(target).product(&inside, sizes)));
+        StateFunction::sum(sizes, &rates)
     }
 
     /// The rate at which moves lead out of the chain's states, without a subtraction.

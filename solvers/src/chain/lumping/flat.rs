@@ -22,6 +22,9 @@ impl Flat {
     pub fn new(chain: &Generator, monitor: &Monitor) -> Result<Self, Status> {
         let size = u32::try_from(chain.states().count()).map_err(|_| Status::MemoryLimit)? as usize;
         monitor.admit(DOUBLES_PER_ITEM * size)?;
+        if !chain.can_list() {
+            return Err(Status::MemoryLimit);
+        }
         let layout = Layout::new(chain.states());
         let events = listed(&layout, chain.events(), monitor)?;
         let mut generator = Generator::new(events, StateSet::product(&[size]));

@@ -130,6 +130,9 @@ impl Quotient {
         preserved: &Preserved,
         monitor: &Monitor,
     ) -> Result<Self, Status> {
+        if generator.diagram().is_some() {
+            return Ok(Self::trivial(generator, Kind::Ordinary));
+        }
         let states = generator.states();
         let closed = generator.root().is_some()
             || generator.image(states, monitor)?.difference(states).is_empty();
@@ -155,12 +158,21 @@ impl Quotient {
         preserved: &Preserved,
         monitor: &Monitor,
     ) -> Result<Self, Status> {
+        if generator.diagram().is_some() {
+            return Ok(Self::trivial(generator, Kind::Exact));
+        }
         let mut partitions =
             preserved.clone().set(generator.states()).partitions(generator.sizes());
         let (events, extra) = (generator.events(), &preserved.terms);
         refine_levels(&mut partitions, events, extra, Kind::Exact, monitor)?;
         let classes = partitions.iter().map(Partition::classes).collect();
         Ok(Self::from_parts(generator, classes, Kind::Exact).expect(WHOLE_CLASSES))
+    }
+
+    /// The quotient that joins no states.
+    fn trivial(generator: &Generator, kind: Kind) -> Self {
+        let classes = generator.sizes().iter().map(|&size| Classes::discrete(size)).collect();
+        Self::from_parts(generator, classes, kind).expect(WHOLE_CLASSES)
     }
 }
 

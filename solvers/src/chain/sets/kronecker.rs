@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
-use tuckov_htd::{KroneckerTerm, Sparse};
+use tuckov_htd::Sparse;
 
 use super::StateSet;
 use super::forest::{Forest, Node};
@@ -13,26 +13,44 @@ use crate::{Generator, Monitor, Status};
 /// The link that ends every chain of factors.
 const LAST: Rest = 0;
 
-/// Kronecker terms as chains of factors, which share their tails.
+/// A level, and its factors with the links that follow them.
+type Link = (usize, Vec<(Arc<Sparse>, Rest)>);
+
+/// Kronecker terms as chains of factors, which share their tails. Those of a diagram branch.
 struct Chains<'a> {
-    links: Vec<(usize, Arc<Sparse>, Rest)>,
+    links: Vec<Link>,
     events: Vec<Vec<Rest>>,
     monitor: &'a Monitor,
     status: Status,
 }
 
 impl<'a> Chains<'a> {
-    fn new(terms: &[KroneckerTerm], levels: usize, backward: bool, monitor: &'a Monitor) -> Self {
-        let mut links = vec![(usize::MAX, Arc::new(Sparse::identity(0)), LAST)];
-        let mut events = vec![Vec::new(); levels];
+    fn new(generator: &Generator, backward: bool, monitor: &'a Monitor) -> Self {
+        let mut links: Vec<Link> = vec![(usize::MAX, Vec::new())];
+        let mut events = vec![Vec::new(); generator.sizes().len()];
         let (mut known, mut matrices) = (FxHashMap::default(), FxHashMap::default());
-        for term in terms.iter().filter(|term| term.coefficient() != 0.0) {
+        let mut oriented = |factor: &Arc<Sparse>| {
+            let matrix = matrices.entry(Arc::as_ptr(factor)).or_insert_with(|| {
+                if backward { Arc::new(factor.transposed()) } else { factor.clone() }
+            });
+            Arc::clone(matrix)
+        };
+        if let Some(diagram) = generator.diagram() {
+            let link = |vertex: Option<usize>| vertex.map_or(LAST, |vertex| vertex as Rest + 1);
+            links.extend(diagram.vertices.iter().map(|vertex| {
+                (
+                    vertex.component,
+                    vertex.edges.iter().map(|e| (oriented(&e.0), link(e.1))).collect(),
+                )
+            }));
+            for &(_, root) in diagram.roots.iter().filter(|root| root.0 != 0.0) {
+                events[diagram.vertices[root].component].push((usize::MAX, link(Some(root))));
+            }
+        }
+        for term in generator.listed_moves().iter().filter(|term| term.coefficient() != 0.0) {
             let head = term.factors().iter().rev().fold(LAST, |next, (level, factor)| {
                 *known.entry((*level, Arc::as_ptr(factor), next)).or_insert_with(|| {
-                    let matrix = matrices.entry(Arc::as_ptr(factor)).or_insert_with(|| {
-                        if backward { Arc::new(factor.transposed()) } else { factor.clone() }
-                    });
-                    links.push((*level, matrix.clone(), next));
+                    links.push((*level, vec![(oriented(factor), next)]));
                     links.len() as Rest - 1
                 })
             });
@@ -66,8 +84,9 @@ impl Relation for Chains<'_> {
         _: &Forest,
         steps: &mut Vec<(u32, Rest)>,
     ) -> Result<(), Stopped> {
-        let (_, matrix, next) = &self.links[rest as usize];
-        steps.extend(matrix.row(local as usize).0.iter().map(|&target| (target, *next)));
+        for (matrix, next) in &self.links[rest as usize].1 {
+            steps.extend(matrix.row(local as usize).0.iter().map(|&target| (target, *next)));
+        }
         Ok(())
     }
 
@@ -130,7 +149,7 @@ impl Generator {
         with_stack(levels, || {
             let mut forest = Forest::default();
             let (start, within) = (forest.import(start), forest.import(within));
-            let mut chains = Chains::new(self.moves(), levels, backward, monitor);
+            let mut chains = Chains::new(self, backward, monitor);
             match search(Saturation::new(&mut forest, &mut chains, levels), start, within) {
                 Ok(root) => forest.export(root, self.sizes(), |_, local| local, monitor),
                 Err(Stopped) => Err(chains.status),

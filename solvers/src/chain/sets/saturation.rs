@@ -46,7 +46,7 @@ pub const ANYWHERE: Node = Node::MAX;
 /// The remainder that changes nothing.
 const STAY: Rest = Rest::MAX;
 
-/// Diagrams of at least so many levels look for sources that never run dry.
+/// Diagrams of at least so many levels, and nodes of so many edges, look for sources that never run dry.
 const LONG: usize = 32;
 
 /// So many events of a level are asked whether they undo a step.
@@ -189,7 +189,8 @@ impl<'a> Saturation<'a> {
                     self.events[level][if backwards { count - 1 - position } else { position }];
                 let mut child = EMPTY;
                 while child != draft.children[local as usize] {
-                    if within == ANYWHERE && self.drafts.len() >= LONG {
+                    let width = self.forest.edges(draft.children[local as usize]).len();
+                    if within == ANYWHERE && self.drafts.len().max(width) >= LONG {
                         self.pump(level, draft, local, event)?;
                     }
                     child = draft.children[local as usize];
@@ -221,7 +222,7 @@ impl<'a> Saturation<'a> {
                 self.relation.steps(other, (target, below), self.forest, &mut draft.steps)?;
             }
             let is_alone = |rest| self.relation.level(rest) >= self.drafts.len();
-            if draft.steps.iter().any(|step| step.0 == local && is_alone(step.1)) {
+            if target == local || draft.steps.iter().any(|it| it.0 == local && is_alone(it.1)) {
                 let closed = self.closed_under(level + 1, draft.children[local as usize], rest)?;
                 self.add(draft, local, closed);
             }

@@ -172,6 +172,23 @@ impl StateSet {
         Some(edges[position].1 as usize)
     }
 
+    /// The nodes of the next level that some nodes lead to by the chosen local states.
+    #[doc(hidden)]
+    pub fn children(
+        &self,
+        level: usize,
+        nodes: &[u32],
+        chosen: impl Fn(usize) -> bool,
+    ) -> Vec<u32> {
+        let edges = nodes.iter().flat_map(|&node| self.edges(level, node as usize));
+        let mut children = edges.filter(|edge| chosen(edge.0 as usize)).map(|edge| edge.1);
+        let Some(below) = self.levels.get(level + 1) else {
+            return Vec::from_iter(children.next());
+        };
+        let mut seen = vec![false; below.len()];
+        children.filter(|&child| !std::mem::replace(&mut seen[child as usize], true)).collect()
+    }
+
     /// Whether it has no state.
     pub fn is_empty(&self) -> bool {
         self.levels.first().is_some_and(Vec::is_empty)

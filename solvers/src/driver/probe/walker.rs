@@ -3,13 +3,15 @@
 use fastrand::Rng;
 use tuckov_htd::KroneckerTerm;
 
-use crate::Generator;
+use crate::{EventDiagram, Generator};
 
 /// A component, and the local state that it leaves or enters.
 pub(super) type Change = (usize, usize);
 
 pub(super) struct Walker<'a> {
     terms: &'a [KroneckerTerm],
+    /// Its events count as further terms, which touch every component.
+    diagram: Option<&'a EventDiagram>,
     /// By component, the terms that have a factor on it.
     touching: Vec<Vec<usize>>,
     /// For a term that cannot fire, a component that prevents it. No other's change matters then.
@@ -24,16 +26,19 @@ pub(super) struct Walker<'a> {
 
 impl<'a> Walker<'a> {
     pub fn new(generator: &'a Generator) -> Self {
-        let (terms, components) = (generator.moves(), generator.sizes().len());
-        let mut touching = vec![Vec::new(); components];
+        let (terms, components) = (generator.listed_moves(), generator.sizes().len());
+        let diagram = generator.diagram();
+        let count = terms.len() + diagram.map_or(0, |diagram| diagram.roots.len());
+        let mut touching = vec![Vec::from_iter(terms.len()..count); components];
         for (number, term) in terms.iter().enumerate() {
             term.factors().iter().for_each(|(component, _)| touching[*component].push(number));
         }
         Self {
             terms,
+            diagram,
             touching,
-            blockers: vec![None; terms.len()],
-            rates: vec![0.0; 2 * terms.len().next_power_of_two()],
+            blockers: vec![None; count],
+            rates: vec![0.0; 2 * count.next_power_of_two()],
             state: vec![0; components],
             last: Vec::new(),
             rng: Rng::with_seed(0),
@@ -54,7 +59,7 @@ impl<'a> Walker<'a> {
 
     pub fn place(&mut self, state: &[usize]) {
         self.state.copy_from_slice(state);
-        (0..self.terms.len()).for_each(|term| self.update(term));
+        (0..self.blockers.len()).for_each(|term| self.update(term));
     }
 
     /// Makes a move, chosen by its rate. There must be one.
@@ -77,7 +82,8 @@ impl<'a> Walker<'a> {
 
     pub fn fire(&mut self, term: usize) {
         self.last.clear();
-        for (component, factor) in self.terms[term].factors() {
+        let drawn = self.event(term).map(|(it, event)| it.draw(event, &self.state, &mut self.rng));
+        for (component, factor) in drawn.as_deref().unwrap_or_else(|| self.terms[term].factors()) {
             let from = self.state[*component];
             let (targets, weights) = factor.row(from);
             let mut rest = self.rng.f64() * weights.iter().sum::<f64>();
@@ -115,7 +121,16 @@ impl<'a> Walker<'a> {
                 rate * targets.binary_search(&(to as u32)).map_or(0.0, |found| weights[found])
             })
         };
-        enabled.map(|&term| &self.terms[term]).filter(covers).map(rate).sum()
+        let either = |&term: &usize| match self.event(term) {
+            Some((diagram, event)) => diagram.rate_to(event, &self.state, &self.last),
+            None => Some(&self.terms[term]).filter(covers).map_or(0.0, rate),
+        };
+        enabled.map(either).sum()
+    }
+
+    /// The event of the diagram that a term's number stands for.
+    fn event(&self, term: usize) -> Option<(&'a EventDiagram, usize)> {
+        self.diagram.zip(term.checked_sub(self.terms.len()))
     }
 
     fn descend(&mut self, weight: impl Fn(f64) -> f64) -> usize {
@@ -139,7 +154,8 @@ impl<'a> Walker<'a> {
         }
     }
 
-    fn update(&mut self, term: usize) {
+    /// The rate of a term that is not in the diagram. It notes what blocks the term.
+    fn listed_rate(&mut self, term: usize) -> f64 {
         let mut rate = self.terms[term].coefficient();
         let blocking = self.terms[term].factors().iter().find(|(component, factor)| {
             let sum: f64 = factor.row(self.state[*component]).1.iter().sum();
@@ -147,6 +163,14 @@ impl<'a> Walker<'a> {
             sum == 0.0
         });
         self.blockers[term] = blocking.map(|(component, _)| *component);
+        rate
+    }
+
+    fn update(&mut self, term: usize) {
+        let rate = match self.event(term) {
+            Some((diagram, event)) => diagram.rate(event, &self.state),
+            None => self.listed_rate(term),
+        };
         let mut node = self.rates.len() / 2 + term;
         if std::mem::replace(&mut self.rates[node], rate) != rate {
             while node > 1 {

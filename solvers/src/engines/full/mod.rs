@@ -26,7 +26,7 @@ use crate::defaults::{
     FULL_DOUBLES_PER_STATE, FULL_PRODUCT, FULL_SOLVE_PRODUCTS, POISSON_TAIL, STIFF_JUMPS,
 };
 use crate::question::{Answer, Bid, Engine, Kind, Question};
-use crate::{Distribution, Generator, Method, Monitor, Source, Vectors};
+use crate::{Distribution, Generator, Halt, Method, Monitor, Source, Vectors};
 
 pub(crate) struct Full;
 
@@ -64,6 +64,9 @@ impl Engine for Full {
     }
 
     fn answer(&self, question: Question) -> Answer {
+        if !question.generator.can_list() {
+            return question.blank(Method::Bicgstab, Vectors::Full).halted(Halt::TooManyStates);
+        }
         let plain = |question: Question| match question.kind {
             Kind::LongRun => steady::steady(question),
             Kind::Ends(classes) => ends::ends(question, classes),
@@ -81,5 +84,6 @@ impl Engine for Full {
 /// The number of states, if full vectors of that length fit the memory limit.
 pub(crate) fn fitting_length(generator: &Generator, monitor: &Monitor) -> Option<usize> {
     let count = generator.states().count().to_u32()? as usize;
-    monitor.admit(count.saturating_mul(FULL_DOUBLES_PER_STATE)).ok().map(|()| count)
+    monitor.admit(count.saturating_mul(FULL_DOUBLES_PER_STATE)).ok()?;
+    generator.can_list().then_some(count)
 }

@@ -3,7 +3,7 @@
 use tuckov_htd::blocks::{
     BlockTensor, Layout, Operator, Precision, Term, Weights, marginals, norm_of_sum,
 };
-use tuckov_htd::{DimensionTree, KroneckerTerm, Sparse, TreeOperator};
+use tuckov_htd::{DimensionTree, KroneckerTerm, TreeOperator};
 
 use super::sectors::{Memory, local_passages};
 use crate::{Generator, Halt, Monitor};
@@ -22,12 +22,7 @@ pub(super) struct Rates {
 
 impl Rates {
     fn of(generator: &Generator, shift: f64) -> Self {
-        let extreme = |event: &KroneckerTerm, pick: fn(f64, f64) -> f64| {
-            let factors = event.factors().iter();
-            let factors = factors.map(|(_, factor)| factor.entries().map(|e| e.2).reduce(pick));
-            event.coefficient() * factors.map(|value| value.unwrap_or(0.0)).product::<f64>()
-        };
-        let rates = |pick| generator.moves().iter().map(move |event| extreme(event, pick));
+        let rates = |pick| generator.extreme_rates(pick);
         let least = rates(f64::min).filter(|&rate| rate > 0.0).fold(f64::INFINITY, f64::min);
         let largest = rates(f64::max).fold(0.0, f64::max);
         Self { least: least.max(shift), typical: largest + shift }
@@ -55,7 +50,7 @@ impl Setup {
             monitor.check()?;
             if blocks > MOST_BLOCKS { Err(Halt::TooManyBlocks(MOST_BLOCKS)) } else { Ok(()) }
         })?;
-        let plain = laid_out(&layout, &shifted(generator, 0.0), monitor)?;
+        let plain = laid_out(&layout, &generator.shifted(0.0, tree)?, monitor)?;
         let (identity, rates) = (Operator::identity(&layout), Rates::of(generator, 0.0));
         Ok(Self { layout, identity, plain, rates })
     }
@@ -67,7 +62,8 @@ impl Setup {
         shift: f64,
         monitor: &Monitor,
     ) -> Result<(), Halt> {
-        self.plain = laid_out(&self.layout, &shifted(generator, shift), monitor)?;
+        let source = generator.shifted(shift, &self.layout.tree)?;
+        self.plain = laid_out(&self.layout, &source, monitor)?;
         self.rates = Rates::of(generator, shift);
         Ok(())
     }
@@ -80,7 +76,8 @@ impl Setup {
         monitor: &Monitor,
     ) -> Result<Operator, Halt> {
         let terms = Generator::new(events.to_vec(), generator.states().clone()).transposed_terms();
-        laid_out(&self.layout, &terms, monitor)
+        let source = TreeOperator::new(self.layout.tree.clone(), generator.sizes(), &terms)?;
+        laid_out(&self.layout, &source, monitor)
     }
 
     /// The sums of a plain vector over each block and each state of a site, given the weighted one.
@@ -117,22 +114,9 @@ impl Setup {
     }
 }
 
-/// The terms of `shift I - Q'`.
-fn shifted(generator: &Generator, shift: f64) -> Vec<KroneckerTerm> {
-    let negated = |term: &KroneckerTerm| {
-        KroneckerTerm::new(-term.coefficient(), term.factors().iter().cloned())
-    };
-    let mut terms: Vec<_> = generator.transposed_terms().iter().map(negated).collect();
-    if shift != 0.0 {
-        terms.push(KroneckerTerm::new(shift, Vec::<(usize, Sparse)>::new()));
-    }
-    terms
-}
-
-/// A sum of Kronecker products, restricted to the states of a layout.
-fn laid_out(layout: &Layout, terms: &[KroneckerTerm], monitor: &Monitor) -> Result<Operator, Halt> {
-    let source = TreeOperator::new(layout.tree.clone(), &layout.sizes, terms)?;
-    Operator::new(layout, &source, admit(0, monitor))
+/// An operator, restricted to the states of a layout.
+fn laid_out(layout: &Layout, source: &TreeOperator, monitor: &Monitor) -> Result<Operator, Halt> {
+    Operator::new(layout, source, admit(0, monitor))
 }
 
 /// Applies the limits to work that needs some doubles beside those `reserved`.
