@@ -141,6 +141,11 @@ impl Markings<'_> {
         if !sound.map_or(Ok(false), |tests| facts.decide(tests)).map_err(Pause::Unknown)? {
             enabled.clear();
         }
+        // Whether an open choice matters is decided on the local states of one component.
+        let alternative = |at: usize| self.immediates[marking.choices[at].immediate].alternative;
+        if enabled.iter().any(|&position| alternative(position) != alternative(enabled[0])) {
+            return Err(Refusal::Intricate.into());
+        }
         let mut steps = Vec::new();
         for position in enabled {
             let target = self.target(number, marking.choices[position].immediate)?;

@@ -25,6 +25,7 @@ type Changes = BTreeMap<usize, (Expr, Formula)>;
 pub struct Immediate<'a> {
     pub name: &'a str,
     pub priority: u32,
+    pub alternative: Option<usize>,
     command: &'a Command,
 }
 
@@ -75,11 +76,9 @@ impl<'a> Markings<'a> {
         for &index in cluster {
             let event = &network.events()[index];
             let (name, priority) = (&event.name[..], event.priority.unwrap_or_default());
-            immediates.extend(event.commands().map(|command| Immediate {
-                name,
-                priority,
-                command,
-            }));
+            let alternative = event.alternative;
+            let immediate = |command| Immediate { name, priority, alternative, command };
+            immediates.extend(event.commands().map(immediate));
             readers.extend(structure.footprints[index].touched.iter().map(|&it| (it, Vec::new())));
         }
         immediates.sort_by_key(|immediate| std::cmp::Reverse(immediate.priority));

@@ -40,6 +40,9 @@ pub(super) fn changed(term: &KroneckerTerm) -> impl Iterator<Item = usize> {
 /// All that the events of later components read of the earlier ones, unless that is too much.
 /// With it, a Markov random field has product form, as in the method of transfer matrices.
 pub(super) fn neighbours(generator: &Generator) -> Option<Memory> {
+    if generator.diagram().is_some() {
+        return None;
+    }
     let sizes = generator.sizes();
     // For each component, the factors that it has in the events of later ones, and the last such.
     let mut readers = vec![FxHashMap::default(); sizes.len()];

@@ -103,7 +103,7 @@ fn climb(
         refined(is_free.then(|| memories::neighbours(generator))?, &tree)
     });
     // Components that only read each other often form a Markov random field.
-    if generator.moves().iter().all(|term| memories::changed(term).count() == 1)
+    if generator.listed_moves().iter().all(|term| memories::changed(term).count() == 1)
         && let Some(setup) = &*with_neighbours
         && first_guess(run, setup, best)?.is_none()
     {

@@ -22,7 +22,8 @@ pub(super) fn tree_for(Question { generator, settings, .. }: &Question) -> Arc<D
 /// A tree that follows the branches of the model, where that beats a chain by far. The sectors of
 /// a constrained set would multiply at each branch.
 fn branching(generator: &Generator) -> Option<DimensionTree> {
-    let moves = if generator.states().is_product() { generator.moves() } else { return None };
+    let is_plain = generator.states().is_product() && generator.diagram().is_none();
+    let moves = if is_plain { generator.moves() } else { return None };
     let pairs = moves.iter().flat_map(|term| {
         changed(term).flat_map(|own| term.factors().iter().map(move |(other, _)| (own, *other)))
     });
