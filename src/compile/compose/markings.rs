@@ -12,8 +12,9 @@ use crate::compile::algebra::{Algebra, Formula, ONE, ZERO};
 use crate::compile::structure::{Structure, conjuncts};
 use crate::network::{Command, Expr, Memo, Network, Op, Var, View};
 
-/// The tests that may be made in all, which takes about a second.
-const MOST_WORK: usize = 100_000_000;
+/// The tests that may be made in all: for the square of a model's size, at least, and at most,
+/// which takes some seconds. A try that fails then costs a small model no time to speak of.
+const WORK: (usize, usize, usize) = (2_000, 1_000_000, 100_000_000);
 /// Putting a marking into an expression takes as long as so many tests.
 const SUBSTITUTION: usize = 200;
 
@@ -131,7 +132,12 @@ impl<'a> Markings<'a> {
 
     pub fn spend(&mut self, work: usize) -> Result<(), Refusal> {
         *self.work += work;
-        if *self.work > MOST_WORK { Err(Refusal::Intricate) } else { Ok(()) }
+        let size = self.network.variables().len() + self.network.events().len();
+        if *self.work > WORK.0.saturating_mul(size * size).clamp(WORK.1, WORK.2) {
+            Err(Refusal::Intricate)
+        } else {
+            Ok(())
+        }
     }
 
     /// Fails at the limits of the run.

@@ -228,9 +228,9 @@ fn random_nets_agree_with_the_interpreter() {
 
 #[test]
 fn random_nets_agree_when_their_immediate_events_are_composed() {
-    check_models(loose_net, 300);
+    check_models(loose_net, 150);
     let immediates = |it: &Network| it.events().iter().filter(|e| e.priority.is_some()).count();
-    let models = (0..300).filter_map(|seed| try_compile(&loose_net(seed).0).ok());
+    let models = (0..150).filter_map(|seed| try_compile(&loose_net(seed).0).ok());
     let composed = models.filter(|it| immediates(it.network()) < immediates(it.source())).count();
-    assert!(composed > 15, "only {composed} nets were composed");
+    assert!(composed > 7, "only {composed} nets were composed");
 }

@@ -136,7 +136,7 @@ fn states_that_are_hardly_reached_are_left_out_and_count_in_the_error() {
     for unit in 0..3 {
         chain.event(1.0, [(unit, birth_death(60, |k| (0.5, (k + 1) as f64)))]);
     }
-    let found = run(&chain, &[chain.mean(2)], &[0.5, 3.0], &Settings::new());
+    let found = run(&chain, &[chain.mean(2)], &[0.5, 3.0], &full(Method::Auto));
     assert!(found.solution.notes[0].contains("of the states matter"), "{found:?}");
     assert!(found.solution.peak_doubles < 60 * 60 * 60);
     for (value, time) in found.measures[0].values.iter().zip([0.5f64, 3.0]) {
