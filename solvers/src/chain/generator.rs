@@ -1,5 +1,6 @@
 //! The generator of a chain, as a sum of Kronecker products.
 
+use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -166,6 +167,17 @@ impl Generator {
     #[doc(hidden)]
     pub fn moves(&self) -> &[KroneckerTerm] {
         self.listed().listed_moves()
+    }
+
+    /// The moves, where each event of the diagram has only the term whose factors cost least.
+    pub(crate) fn cheapest_moves(
+        &self,
+        cost: impl Fn(usize, &Sparse) -> f64,
+    ) -> Cow<'_, [KroneckerTerm]> {
+        match self.diagram() {
+            Some(diagram) => [self.listed_moves(), &diagram.cheapest(cost)].concat().into(),
+            None => self.listed_moves().into(),
+        }
     }
 
     /// The moves that are not in the diagram.

@@ -78,6 +78,24 @@ impl EventDiagram {
         factors
     }
 
+    /// For each event, the path whose factors cost least in all, if that cost is finite.
+    pub(crate) fn cheapest(&self, cost: impl Fn(usize, &Sparse) -> f64) -> Vec<KroneckerTerm> {
+        let mut best: Vec<(f64, Option<&Edge>)> = Vec::new();
+        for vertex in &self.vertices {
+            let onward = |edge: &Edge| edge.1.map_or(0.0, |next| best[next].0);
+            let costs =
+                vertex.edges.iter().map(|it| (cost(vertex.component, &it.0) + onward(it), it));
+            let least = costs.min_by(|a, b| a.0.total_cmp(&b.0));
+            best.push(least.map_or((f64::INFINITY, None), |(cost, edge)| (cost, Some(edge))));
+        }
+        let term = |&(coefficient, root): &(f64, usize)| {
+            let path = std::iter::successors(Some(root), |&vertex| best[vertex].1?.1);
+            let factor = |at: usize| Some((self.vertices[at].component, best[at].1?.0.clone()));
+            KroneckerTerm::new(coefficient, path.filter_map(factor))
+        };
+        self.roots.iter().filter(|root| best[root.1].0.is_finite()).map(term).collect()
+    }
+
     /// A term for each path that starts in some state of a set, unless the search needs to follow
     /// more than `most` edges.
     pub(crate) fn terms(&self, states: &StateSet, most: usize) -> Option<Vec<KroneckerTerm>> {

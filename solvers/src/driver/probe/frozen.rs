@@ -14,7 +14,11 @@ const MOST_PREDECESSORS: usize = 16;
 /// The mass that a solution lacks in a state with this exit rate and in the states like it, judged
 /// by the flow into it.
 pub(super) fn lacking(generator: &Generator, typical: &Typical, state: &[usize], exit: f64) -> f64 {
-    let flows = generator.moves().iter().flat_map(|term| predecessors(term, state));
+    let moves = generator.cheapest_moves(|component, factor| {
+        let enters = factor.entries().any(|entry| entry.1 == state[component]);
+        if enters { 0.0 } else { f64::INFINITY }
+    });
+    let flows = moves.iter().flat_map(|term| predecessors(term, state));
     let flow = |(from, rate): (Vec<usize>, f64)| {
         rate * typical.mass(&from).min(FACTOR * (-typical.surprise(&from)).exp())
     };

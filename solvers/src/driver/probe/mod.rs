@@ -75,7 +75,7 @@ fn look_for_wells(
 ) -> Result<(), Halt> {
     let typical = Typical::new(vector);
     let mut directions = typical.directions(&mut Rng::with_seed(0));
-    directions.extend(typical.towards_rare_events(question.generator.moves(), -OVERLOOKED));
+    directions.extend(typical.towards_rare_events(question.generator, -OVERLOOKED));
     let initial = question.source.support(states);
     let initial = (!initial.is_empty()).then(|| extreme(&initial, &directions[0]));
     let starts = initial.into_iter().chain(directions.iter().map(|it| extreme(states, it)));

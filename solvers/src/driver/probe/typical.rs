@@ -6,6 +6,7 @@ use fastrand::Rng;
 use rustc_hash::FxHashMap;
 use tuckov_htd::{Htd, KroneckerTerm};
 
+use crate::Generator;
 use crate::StateSet;
 
 /// A marginal probability below this may be the solution's noise.
@@ -118,10 +119,14 @@ impl<'a> Typical<'a> {
 
     /// Directions to the likeliest states in which some events can happen that the solution has
     /// overlooked: the most unlikely ones, and the slowest. A well needs events of its own.
-    pub fn towards_rare_events(&self, terms: &[KroneckerTerm], overlooked: f64) -> Vec<Direction> {
+    pub fn towards_rare_events(&self, generator: &Generator, overlooked: f64) -> Vec<Direction> {
+        let terms = generator.cheapest_moves(|k, factor| {
+            let surprises = factor.entries().map(|entry| self.surprise[k][entry.0]);
+            surprises.fold(f64::INFINITY, f64::min) - self.least_surprise(k)
+        });
         let mut known = FxHashMap::default();
         let mut rare = Vec::new();
-        for term in terms {
+        for term in terms.iter() {
             let (mut surprise, mut rate) = (0.0, term.coefficient());
             for (k, factor) in term.factors() {
                 let (more, weight) = *known.entry((*k, Arc::as_ptr(factor))).or_insert_with(|| {
