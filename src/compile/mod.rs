@@ -109,7 +109,7 @@ fn planned<T: Send>(
         })?
     };
     if let Some(Composed { network, outline, firings }) =
-        &with_stack(depth, || compose(given, own.1, options, monitor))??
+        &with_stack(depth, || compose(given, own.1, plan.large_clusters()?, monitor))??
         && let Ok(deeper) = check::network(network, monitor)
     {
         let depth = depth + deeper + firings.iter().flat_map(|it| it.event.commands()).count();

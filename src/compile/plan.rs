@@ -36,6 +36,9 @@ const MOST_LISTED: usize = 3_000_000;
 /// dozen moves for each, and a try that fails costs a few times as much as reading the model.
 const LISTING_WORK: usize = 400;
 
+/// The operators that a look at the true size of the components may evaluate: some 50 ms.
+const GLANCE_WORK: usize = 5_000_000;
+
 #[derive(Clone, Copy)]
 pub struct Plan<'a> {
     pub given: &'a Network,
@@ -103,6 +106,25 @@ impl<'a> Plan<'a> {
         {
             Err(error) if error.ends_the_run() => Err(error),
             result => Ok(result.ok()),
+        }
+    }
+
+    /// The clusters of immediate events that would make large components. The estimate of a size
+    /// can be far too high, so a short exploration may overrule it.
+    pub fn large_clusters(&self) -> Result<Vec<Vec<usize>>, CompileError> {
+        let Self { network, structure, options, monitor, .. } = *self;
+        let clusters = structure.large_clusters(network, options, monitor)?;
+        if clusters.is_empty() || options.partition.is_some() {
+            return Ok(clusters);
+        }
+        let layout = self.layout(Grouping::Declared)?;
+        let budget = Budget { work: Some(GLANCE_WORK), ..self.budget };
+        let is_moderate =
+            |it: &Explored| it.space.states.sizes().iter().all(|&n| n as f64 <= MODERATE);
+        match Explorer::new(network, structure, &layout, false, monitor)?.explore(budget) {
+            Ok(explored) if is_moderate(&explored) => Ok(Vec::new()),
+            Err(error) if error.ends_the_run() => Err(error),
+            _ => Ok(clusters),
         }
     }
 

@@ -16,7 +16,6 @@ use self::cases::Case;
 use self::facts::Always;
 use self::markings::Markings;
 use super::error::CompileError;
-use super::options::CompileOptions;
 use super::structure::Structure;
 use crate::network::{Command, Event, Expr, Network};
 
@@ -50,14 +49,13 @@ impl From<Status> for Refusal {
     }
 }
 
-/// The network without those immediate events that would make a large component, if any can go.
+/// The network without these clusters of immediate events, as far as any can go.
 pub fn compose(
     network: &Network,
     structure: &Structure,
-    options: &CompileOptions,
+    clusters: Vec<Vec<usize>>,
     monitor: &Monitor,
 ) -> Result<Option<Composed>, CompileError> {
-    let clusters = structure.large_clusters(network, options, monitor)?;
     if clusters.is_empty() {
         return Ok(None);
     }

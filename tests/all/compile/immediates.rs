@@ -5,8 +5,8 @@ use tuckov::Model;
 use tuckov::compile::Compiled;
 use tuckov::network::{Command, Event, Expr, Network, Var, Variable};
 
-use super::compiled;
 use super::interpreter::{assert_agrees, interpret};
+use super::{compiled, try_partitioned};
 
 fn largest(model: &Compiled) -> usize {
     model.components().iter().map(|component| component.size()).max().unwrap()
@@ -31,15 +31,12 @@ fn central_server(disks: usize, jobs: i64, first: f64) -> Network {
 
 #[test]
 fn a_choice_among_queues_leaves_them_apart() {
-    let net = central_server(6, 7, 0.5);
-    let mut net_with_room = net.clone();
-    let last = net.find_variable("disk5").unwrap();
-    let overflow = Command::new(1).take(last, 3).put(net.find_variable("cpu").unwrap(), 3);
-    net_with_room.add_event(Event::immediate("overflow", 2, overflow));
-    let wide = central_server(8, 7, 0.5);
-    for net in [net_with_room, wide] {
-        assert_agrees(&compiled(&net), &interpret(&net).ok().unwrap());
-    }
+    let mut net = central_server(8, 7, 0.5);
+    let [cpu, last] = ["cpu", "disk7"].map(|name| net.find_variable(name).unwrap());
+    net.add_event(Event::immediate("overflow", 2, Command::new(1).take(last, 5).put(cpu, 5)));
+    let model = compiled(&net);
+    assert_eq!(largest(&model), 8);
+    assert_agrees(&model, &interpret(&net).ok().unwrap());
     let model = compiled(&central_server(12, 40, 0.5));
     assert_eq!((largest(&model), model.generator().events().len()), (41, 24));
 }
@@ -93,7 +90,7 @@ fn gate(net: &mut Network, depth: usize) -> [Var; 2] {
 fn the_gates_of_a_fault_tree_leave_its_units_apart() {
     let (mut small, mut large) = (Network::new("small"), Network::new("large"));
     gate(&mut small, 2);
-    let model = compiled(&small);
+    let model = try_partitioned(&small).unwrap();
     assert!(largest(&model) <= 32);
     assert_agrees(&model, &interpret(&small).ok().unwrap());
     gate(&mut large, 3);

@@ -23,6 +23,11 @@ fn try_compile(network: &Network) -> Result<Compiled, CompileError> {
     compile(network, &CompileOptions::new(), &monitor())
 }
 
+/// Compiles with a partition, under which the estimate of a component's size is not checked.
+fn try_partitioned(network: &Network) -> Result<Compiled, CompileError> {
+    compile(network, &CompileOptions::new().partition(Vec::new()), &monitor())
+}
+
 fn compiled(network: &Network) -> Compiled {
     try_compile(network).unwrap()
 }

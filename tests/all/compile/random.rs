@@ -4,11 +4,11 @@ use std::collections::BTreeSet;
 
 use approx::assert_relative_eq;
 use fastrand::Rng;
-use tuckov::compile::Compiled;
+use tuckov::compile::{CompileError, Compiled};
 use tuckov::network::{Command, Event, Expr, Network, Var, Variable};
 
 use super::interpreter::{Chain, State, assert_agrees, interpret};
-use super::{monitor, try_compile};
+use super::{monitor, try_compile, try_partitioned};
 
 const TOP: i64 = 3;
 
@@ -193,13 +193,17 @@ fn assert_classes_agree(model: &Compiled, chain: &Chain) {
     assert_eq!(found.transient.count(), (chain.flows.len() - recurrent).into());
 }
 
-fn check_models(generate: fn(u64) -> (Network, Dice), count: u64) {
+fn check_models(
+    generate: fn(u64) -> (Network, Dice),
+    compile: fn(&Network) -> Result<Compiled, CompileError>,
+    count: u64,
+) {
     let count = std::env::var("TUCKOV_SEEDS").map_or(count, |seeds| seeds.parse().unwrap());
     let (mut sound, mut faulty) = (0, 0);
     for seed in 0..count {
         println!("seed {seed}");
         let (network, mut dice) = generate(seed);
-        match (interpret(&network), try_compile(&network)) {
+        match (interpret(&network), compile(&network)) {
             (Ok(chain), Ok(model)) => {
                 assert_agrees(&model, &chain);
                 assert_measures_agree(&model, &chain, &mut dice);
@@ -218,19 +222,19 @@ fn check_models(generate: fn(u64) -> (Network, Dice), count: u64) {
 
 #[test]
 fn random_modules_agree_with_the_interpreter() {
-    check_models(modules, 120);
+    check_models(modules, try_compile, 120);
 }
 
 #[test]
 fn random_nets_agree_with_the_interpreter() {
-    check_models(net, 120);
+    check_models(net, try_compile, 120);
 }
 
 #[test]
 fn random_nets_agree_when_their_immediate_events_are_composed() {
-    check_models(loose_net, 150);
+    check_models(loose_net, try_partitioned, 150);
     let immediates = |it: &Network| it.events().iter().filter(|e| e.priority.is_some()).count();
-    let models = (0..150).filter_map(|seed| try_compile(&loose_net(seed).0).ok());
+    let models = (0..150).filter_map(|seed| try_partitioned(&loose_net(seed).0).ok());
     let composed = models.filter(|it| immediates(it.network()) < immediates(it.source())).count();
     assert!(composed > 7, "only {composed} nets were composed");
 }

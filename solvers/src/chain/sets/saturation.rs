@@ -6,6 +6,8 @@
 //! Each node is closed under the events that start at its level before any node above uses it.
 //! The recursion is as deep as the diagram: see [`with_stack`].
 
+use std::ops::Range;
+
 use rustc_hash::FxHashMap;
 
 use super::forest::{EMPTY, Forest, Node};
@@ -46,8 +48,11 @@ pub const ANYWHERE: Node = Node::MAX;
 /// The remainder that changes nothing.
 const STAY: Rest = Rest::MAX;
 
-/// Diagrams of at least so many levels, and nodes of so many edges, look for sources that never run dry.
+/// Diagrams of at least so many levels look for sources that never run dry.
 const LONG: usize = 32;
+
+/// So do others while a node grows through these numbers of edges. Beyond them it has no source.
+const WIDE: Range<usize> = 48..64;
 
 /// So many events of a level are asked whether they undo a step.
 const NEARBY: usize = 8;
@@ -190,7 +195,7 @@ impl<'a> Saturation<'a> {
                 let mut child = EMPTY;
                 while child != draft.children[local as usize] {
                     let width = self.forest.edges(draft.children[local as usize]).len();
-                    if within == ANYWHERE && self.drafts.len().max(width) >= LONG {
+                    if within == ANYWHERE && (self.drafts.len() >= LONG || WIDE.contains(&width)) {
                         self.pump(level, draft, local, event)?;
                     }
                     child = draft.children[local as usize];
