@@ -1,11 +1,12 @@
 //! The probabilities of single states: of the most likely ones, or of all.
 
 mod likeliest;
+mod ranking;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use tuckov_solvers::{Distribution, Status, Vectors};
+use tuckov_solvers::{Distribution, StateFunction, Status, Vectors};
 
 use super::Analysis;
 use super::chain::Chain;
@@ -105,14 +106,19 @@ impl Analysis<'_> {
                 let time = times.iter().copied().fold(0.0, f64::max);
                 tuckov_solvers::distribution_at(generator, initial, time, &settings, monitor)?
             }
-            _ => tuckov_solvers::steady(generator, initial, &[], &settings, monitor)?,
+            _ => {
+                // On full vectors, the error of a constant is that of the whole distribution.
+                // Compact ones stop early for it, and are sharpened where it matters.
+                let one = [StateFunction::constant(generator.sizes(), 1.0)];
+                tuckov_solvers::steady(generator, initial, &one, &settings, monitor)?
+            }
         };
         if self.listing.is_some() && solution.status == Status::MemoryLimit {
             let advice = "the states are too many to list; use --top, or raise --memory-limit";
             solution.reason = Some(advice.into());
         }
         report.account(&solution);
-        let Some(distribution) = solution.distribution else {
+        let Some(mut distribution) = solution.distribution else {
             let advice = "no engine gave the distribution as a whole; try --vectors full";
             report.fall_short(advice.into());
             return Err(Error::Unfinished(report.status()));
@@ -122,11 +128,13 @@ impl Analysis<'_> {
         }
         if let Some(count) = self.likeliest_count() {
             let (states, slack) = (generator.states(), settings.tolerance.relative);
-            let found = likeliest::search(&distribution, states, count, slack, monitor);
-            let found = found.map_err(Error::Unfinished)?;
+            let found = match (ask, &distribution) {
+                (Some(Ask::Steady(_)), Distribution::Htd(_)) => ranking::rank(chain, &settings, &mut distribution, count, report)?,
+                _ => likeliest::search(&distribution, states, count, slack, monitor).map_err(Error::Unfinished)?,
+            };
             if let Some(factor) = found.doubt {
                 report.fall_short(format!(
-                    "the distribution is too flat to rule out a state that is up to {factor:.2e} \
+                    "the distribution is too flat to rule out a state that is up to {factor:.3} \
                      times as likely as the last one listed; try --vectors full, or --marginal"
                 ));
             }

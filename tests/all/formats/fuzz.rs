@@ -119,6 +119,20 @@ fn properties() {
 }
 
 #[test]
+fn jani_with_its_properties() {
+    let options = ReadOptions::new();
+    for sample in super::jani::samples() {
+        survive(&sample, |text| {
+            let resolve = || {
+                let file = tuckov::formats::PropertyFile::parse(text, "model")?;
+                file.resolve(&read_str(text, "model", &file.model_options(&options))?, &options)
+            };
+            resolve().map(drop).map_err(|e| e.to_string())
+        });
+    }
+}
+
+#[test]
 fn measures() {
     let network = read(QUEUES[2].1);
     let sample =

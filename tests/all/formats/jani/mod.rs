@@ -10,6 +10,8 @@ use super::support::*;
 
 const QUEUE: &str = QUEUES[9].1;
 
+pub use self::properties::samples;
+
 fn op(name: &str, left: impl Into<Value>, right: impl Into<Value>) -> Value {
     json!({"op": name, "left": left.into(), "right": right.into()})
 }

@@ -52,6 +52,19 @@ fn unit() -> Value {
     unit
 }
 
+/// Models of each kind, with properties.
+pub fn samples() -> [String; 4] {
+    let until = within(op("W", op("<", "x", 2), op("=", "x", 2)), 0.0, 1.0);
+    let earned = with(sum("Emin", op("+", "paid", "x"), &["steps", "exit"]), "reach", op("=", "x", 1));
+    [
+        asking(super::models::ring(), &[of("∀", of("G", op("≥", of("Smin", "i"), 0)))]),
+        asking(super::models::passing(), &[earned]),
+        asking(super::models::units(), &[of("Smin", "cost")]),
+        asking(super::automata::coin(&[]), &[until]),
+    ]
+    .map(|model| model.to_string())
+}
+
 #[test]
 fn paths_and_rewards_agree_with_closed_forms() {
     let (up, down) = (op("=", "x", 0), op("=", "x", 1));
