@@ -129,8 +129,11 @@ impl Analysis<'_> {
         if let Some(count) = self.likeliest_count() {
             let (states, slack) = (generator.states(), settings.tolerance.relative);
             let found = match (ask, &distribution) {
-                (Some(Ask::Steady(_)), Distribution::Htd(_)) => ranking::rank(chain, &settings, &mut distribution, count, report)?,
-                _ => likeliest::search(&distribution, states, count, slack, monitor).map_err(Error::Unfinished)?,
+                (Some(Ask::Steady(_)), Distribution::Htd(_)) => {
+                    ranking::rank(chain, &settings, &mut distribution, count, report)?
+                }
+                _ => likeliest::search(&distribution, states, count, slack, monitor)
+                    .map_err(Error::Unfinished)?,
             };
             if let Some(factor) = found.doubt {
                 report.fall_short(format!(

@@ -42,25 +42,43 @@ pub(super) fn rank(
             // No measure could tell such states apart.
             return search(distribution, count, tolerance.relative);
         }
-        let indicator = |state: &Vec<usize>| StateSet::singleton(generator.sizes(), state).indicator();
+        let indicator =
+            |state: &Vec<usize>| StateSet::singleton(generator.sizes(), state).indicator();
         let measures = Vec::from_iter(candidates.iter().map(indicator));
         let settings = settings.clone().abs_tol(tolerance.absolute.min(tolerance.relative * least));
         let settings = settings.resume(Arc::new(distribution.clone()));
-        let solution = tuckov_solvers::steady(generator, chain.compiled.initial(), &measures, &settings, monitor)?;
+        let solution = tuckov_solvers::steady(
+            generator,
+            chain.compiled.initial(),
+            &measures,
+            &settings,
+            monitor,
+        )?;
         report.account(&solution);
-        let mut solved = Vec::from_iter(solution.estimates.iter().map(|it| it.value).zip(&candidates));
+        let mut solved =
+            Vec::from_iter(solution.estimates.iter().map(|it| it.value).zip(&candidates));
         solved.sort_by(|a, b| b.0.total_cmp(&a.0));
-        best = Found { states: solved.iter().take(count).map(|it| it.1.clone()).collect(), doubt: None };
-        let (Status::Converged, Some(sharper)) = (solution.status, solution.distribution) else { break };
+        best = Found {
+            states: solved.iter().take(count).map(|it| it.1.clone()).collect(),
+            doubt: None,
+        };
+        let (Status::Converged, Some(sharper)) = (solution.status, solution.distribution) else {
+            break;
+        };
         *distribution = sharper;
 
         let edge = &solved[best.states.len() - 1..];
-        let errors = edge.iter().map(|(value, state)| (distribution.probability(state) - value).abs());
-        let Found { states, doubt } = search(distribution, candidates.len() + 1, tolerance.relative)?;
+        let errors =
+            edge.iter().map(|(value, state)| (distribution.probability(state) - value).abs());
+        let Found { states, doubt } =
+            search(distribution, candidates.len() + 1, tolerance.relative)?;
         let rival = states.iter().find(|state| !candidates.contains(state));
         let rival = rival.map_or(0.0, |state| distribution.probability(state));
-        let unseen = doubt.zip(states.last()).map(|(factor, state)| factor * distribution.probability(state));
-        let factor = (rival.max(unseen.unwrap_or(0.0)) + 2.0 * errors.fold(0.0, f64::max)) / edge[0].0;
+        let unseen = doubt
+            .zip(states.last())
+            .map(|(factor, state)| factor * distribution.probability(state));
+        let factor =
+            (rival.max(unseen.unwrap_or(0.0)) + 2.0 * errors.fold(0.0, f64::max)) / edge[0].0;
         if factor <= 1.0 + tolerance.relative {
             break;
         } else if factor <= 1.0 + NEAR {

@@ -55,7 +55,8 @@ fn unit() -> Value {
 /// Models of each kind, with properties.
 pub fn samples() -> [String; 4] {
     let until = within(op("W", op("<", "x", 2), op("=", "x", 2)), 0.0, 1.0);
-    let earned = with(sum("Emin", op("+", "paid", "x"), &["steps", "exit"]), "reach", op("=", "x", 1));
+    let earned =
+        with(sum("Emin", op("+", "paid", "x"), &["steps", "exit"]), "reach", op("=", "x", 1));
     [
         asking(super::models::ring(), &[of("∀", of("G", op("≥", of("Smin", "i"), 0)))]),
         asking(super::models::passing(), &[earned]),
