@@ -3,6 +3,7 @@
 #![doc = include_str!("../docs/library.md")]
 
 mod analysis;
+mod bounds;
 #[doc(hidden)]
 pub mod cli;
 pub mod compile;

@@ -39,7 +39,10 @@ pub use driver::{Plan, Solution, plan};
 pub(crate) use halt::Halt;
 pub use settings::{Settings, SolveError};
 #[doc(hidden)]
-pub use {chain::EventDiagram, chain::dynamics, driver::race, engines::simulation};
+pub use {
+    chain::EventDiagram, chain::dynamics, chain::extremes::upper_bound, driver::race,
+    engines::simulation,
+};
 
 #[doc(hidden)]
 pub mod properties {

@@ -1,9 +1,9 @@
 //! How solves ended and what they took, as the fields of a report.
 
-use tuckov_solvers::{Solution, Status};
+use tuckov_solvers::{Estimate, Solution, Status};
 
 use crate::Report;
-use crate::report::Cell;
+use crate::report::{Cell, Measure};
 
 impl Report {
     /// Adds a solve to the account. The first one that failed decides the status.
@@ -32,12 +32,25 @@ impl Report {
     pub(super) fn adopt(&mut self, simulated: Self) {
         const OF_A_SOLVER: [&str; 6] =
             ["vectors", "generator", "residual_1", "residual_2", "max_rank", "peak_doubles"];
+        if self.fact("bounds").is_some() {
+            const OF_A_CUT: [&str; 6] =
+                ["bounds", "lower_bounds", "states", "product_states", "blocks", "lumped_states"];
+            self.facts.retain(|fact| !OF_A_CUT.contains(&fact.0));
+        }
         let states = self.fact("states").is_none().then_some("states");
         OF_A_SOLVER.into_iter().chain(states).for_each(|key| self.set(key, Cell::Empty));
         simulated.facts.into_iter().for_each(|(key, value)| self.set(key, value));
         (self.status, self.reason) = (simulated.status, simulated.reason);
         (self.measures, self.times) = (simulated.measures, simulated.times);
         (self.notes, self.charts) = (simulated.notes, Vec::new());
+    }
+
+    /// Ends a run without a value for any of these measures.
+    pub(super) fn give_up(&mut self, status: Status, names: &[String]) {
+        let unknown = Estimate::new(f64::NAN, f64::INFINITY);
+        self.status = Some(status);
+        self.times.clear();
+        self.measures = names.iter().map(|name| Measure::new(name, vec![unknown])).collect();
     }
 
     /// Adds a note, unless it is there already.

@@ -22,8 +22,7 @@ impl Analysis<'_> {
         names: &mut Vec<String>,
     ) -> Result<Chain, Error> {
         let network = self.model.network();
-        let mut saved = self.resume.as_deref().map(Saved::open).transpose()?;
-        saved.iter_mut().try_for_each(|saved| saved.check_model(network))?;
+        let saved = self.resume.as_deref().map(Saved::open).transpose()?;
         let own = saved.as_ref().map(Saved::measures);
         let wanted = measures::resolve(&self.requests, own, network)?;
         names.extend(wanted.iter().map(|measure| measure.name().to_owned()));
@@ -41,7 +40,15 @@ impl Analysis<'_> {
         }
         let values = |var| lumping.shares(&compiled, var).values();
         let measures = measures::expand(wanted, network, values)?;
-        Ok(Chain { compiled, lumping, measures, declared, settings, monitor })
+        Ok(Chain {
+            compiled,
+            lumping,
+            cut: self.cut.clone(),
+            measures,
+            declared,
+            settings,
+            monitor,
+        })
     }
 
     /// What `auto` means for this request.

@@ -1,11 +1,15 @@
 //! A compiled model, as the questions see it.
 
+use std::sync::Arc;
+
 use tuckov_solvers::{
     ErrorKind, Estimate, Method, Monitor, Settings, StateFunction, StateSet, Vectors,
 };
 
+use super::bounded::Cut;
 use super::lumping::Lumping;
 use crate::Error;
+use crate::bounds::Span;
 use crate::compile::{CompileError, Compiled};
 use crate::network::Expr;
 use crate::report::Measure;
@@ -27,9 +31,18 @@ pub(crate) struct Declared {
     pub terms: bool,
     /// The names of the answers that are probabilities. By default, the measures that are conditions.
     pub probabilities: Option<Vec<String>>,
+    /// The parts of the chain's course that the answers depend on; none if nothing is solved.
+    pub spans: Vec<Span>,
+    /// Whether unlikely states matter too, so that a finite model is never cut.
+    pub is_whole: bool,
 }
 
 impl Declared {
+    /// For a question about one span that needs nothing but its measures.
+    pub fn over(span: Span) -> Self {
+        Self { spans: vec![span], ..Self::default() }
+    }
+
     /// Whether the request can do without a list of all Kronecker terms.
     pub fn allows_graphs(&self, settings: &Settings) -> bool {
         !(self.terms || self.components || self.states || settings.certify)
@@ -44,6 +57,7 @@ pub(crate) struct Chain {
     /// With counts in place of the variables of interchangeable units.
     pub compiled: Compiled,
     pub lumping: Lumping,
+    pub cut: Option<Arc<Cut>>,
     pub measures: Vec<(String, Expr)>,
     pub declared: Declared,
     pub settings: Settings,

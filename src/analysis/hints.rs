@@ -81,7 +81,7 @@ impl<'a> States<'a> {
 
     fn unreachable(&self, what: &str, expr: &Expr) -> Option<String> {
         let small = (1..=FEW_VARIABLES).contains(&expr.variables().len());
-        (expr.ty() == Type::Bool && small && self.never(expr))
+        (expr.ty() == Type::Bool && small && self.chain.cut.is_none() && self.never(expr))
             .then(|| format!("{what} holds in no reachable state"))
     }
 

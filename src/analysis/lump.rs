@@ -1,5 +1,7 @@
 //! What lumping does to a model.
 
+use std::sync::OnceLock;
+
 use num_traits::ToPrimitive;
 use tuckov_solvers::Lump;
 
@@ -26,22 +28,22 @@ impl Analysis<'_> {
     /// The same, with the lumped chain as a model whose rewards are the measures, and whether
     /// that model starts as the chain does.
     pub(crate) fn lump_to_model(&self) -> Result<(Report, Option<(Model, bool)>), Error> {
-        let mut model = None;
+        let model = OnceLock::new();
         let report = self.lump_with(Horizon::Any, |chain, problem, reduction| {
             let names = if reduction.flattened { vec!["chain"] } else { chain.component_names() };
             let (starts, faithful) = starts(chain, problem, reduction);
             let measures = chain.measures.iter().map(|it| it.0.as_str()).zip(&problem.measures);
             let name = self.model.network().name();
             let network = lumping::network_of(name, &names, &problem.generator, &starts, measures);
-            model = Some((Model::named(&self.model.file, network), faithful));
+            model.get_or_init(|| (Model::named(&self.model.file, network), faithful));
         })?;
-        Ok((report, model))
+        Ok((report, model.into_inner()))
     }
 
     fn lump_with(
         &self,
         horizon: Horizon,
-        then: impl FnOnce(&Chain, &Problem, &Reduction) + Send,
+        then: impl Fn(&Chain, &Problem, &Reduction) + Send + Sync,
     ) -> Result<Report, Error> {
         self.run_with(
             "Lumping",

@@ -1,10 +1,13 @@
 //! Questions about a model. This file has what they share; each question has a file of its own.
 
 mod account;
+mod bounded;
 mod build;
 mod chain;
 mod check;
+mod cost;
 mod distribution;
+mod gauge;
 mod guide;
 mod hints;
 mod history;
@@ -13,6 +16,7 @@ mod lump;
 mod lumping;
 mod measures;
 mod mttf;
+mod plots;
 mod problem;
 mod race;
 mod run;
@@ -24,6 +28,7 @@ mod study;
 mod transient;
 mod tree;
 mod warm;
+mod widening;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -59,6 +64,10 @@ pub struct Analysis<'m> {
     pub(crate) is_reference: bool,
     tree: Option<String>,
     partition: Vec<Vec<String>>,
+    /// The greatest values that were set by hand, by name.
+    bounds: Vec<(String, i64)>,
+    /// How the model was cut, in one round of a model that needs bounds.
+    cut: Option<Arc<bounded::Cut>>,
     save: Option<PathBuf>,
     checkpoint_interval: Duration,
     resume: Option<PathBuf>,
@@ -85,6 +94,8 @@ impl<'m> Analysis<'m> {
             is_reference: false,
             tree: None,
             partition: Vec::new(),
+            bounds: Vec::new(),
+            cut: None,
             save: None,
             checkpoint_interval: Duration::from_secs(60),
             resume: None,

@@ -8,6 +8,7 @@ use super::hints::States;
 use super::measures::{Request, unreadable};
 use super::problem::{Needs, Problem};
 use super::simulate::Ask;
+use crate::bounds::Span;
 use crate::formats::Measures;
 use crate::network::Expr;
 use crate::{Error, Report};
@@ -47,8 +48,8 @@ impl Analysis<'_> {
         requests.extend(self.requests.iter().cloned());
         let ask = Some(Ask::Mttf(&failed, self.modes.len()));
         let probabilities = Some(self.modes.iter().map(|(name, _)| name.clone()).collect());
-        let declared =
-            Declared { conditions: conditions.clone(), probabilities, ..Declared::default() };
+        let over = Declared::over(Span::Until(f64::INFINITY, failed.clone()));
+        let declared = Declared { conditions: conditions.clone(), probabilities, ..over };
         Self { requests, ..self.clone() }.run_with("Time to failure", ask, declared, |chain, report| {
             let what = format!("the failure condition `{failure}`");
             report

@@ -47,6 +47,7 @@ impl Analysis<'_> {
         let (solved, rival) =
             race(monitor, tolerance, start, ended, |monitor| solve(monitor, report));
         match &solved {
+            Ok(()) if report.is_refuted => return solved,
             Ok(()) => rival.iter().for_each(|rival| cross_check(rival, report)),
             Err(Error::Unfinished(status)) => report.status = Some(*status),
             Err(error @ Error::Model { cause, .. }) if cause.is_too_large() => {

@@ -4,15 +4,17 @@ use rustc_hash::FxHashSet;
 use tuckov_solvers::{ErrorKind, Estimate, Lump, Monitor, Status, Stop};
 
 use super::Analysis;
+use super::bounded::Job;
 use super::chain::{Chain, Declared};
 use super::history::History;
 use super::race::largest_error;
 use super::simulate::Ask;
+use crate::bounds::{Side, Way, Window};
 use crate::compile::Compiled;
 use crate::network::Type;
 use crate::report::{Cell, Measure};
 use crate::saved::Saved;
-use crate::{Error, Report, files, memory};
+use crate::{Error, Model, Report, files, memory};
 
 const MOST_THREADS: usize = 1024;
 
@@ -23,7 +25,7 @@ impl Analysis<'_> {
     pub(crate) fn run(
         &self,
         title: &'static str,
-        work: impl FnOnce(&Chain, &mut Report) -> Result<(), Error> + Send,
+        work: impl Fn(&Chain, &mut Report) -> Result<(), Error> + Send + Sync,
     ) -> Result<Report, Error> {
         self.run_with(title, None, Declared::default(), work)
     }
@@ -35,22 +37,30 @@ impl Analysis<'_> {
         title: &'static str,
         ask: Option<Ask>,
         declared: Declared,
-        work: impl FnOnce(&Chain, &mut Report) -> Result<(), Error> + Send,
+        work: impl Fn(&Chain, &mut Report) -> Result<(), Error> + Send + Sync,
     ) -> Result<Report, Error> {
         self.check_distribution(ask)?;
         self.framed(title, |monitor, report, names| {
-            let solve = |monitor: &Monitor, report: &mut Report| {
-                let mut chain = self.prepare(declared, monitor.clone(), names)?;
-                chain.describe(report);
-                self.hint(&chain, report);
-                self.distribute(ask, &mut chain, report)?;
-                let worked = work(&chain, report);
-                bound_measures(&chain, report);
-                worked
+            let outlook = self.outlook(&declared, monitor, false)?;
+            let objection = outlook.as_ref().and_then(|it| self.veto(it, &declared));
+            let mut solve = |monitor: &Monitor, report: &mut Report| {
+                self.solve_within(
+                    outlook.as_ref(),
+                    Job { ask, declared: &declared, work: &work },
+                    monitor,
+                    report,
+                    names,
+                )
             };
             match ask {
+                Some(_) if self.simulates() && objection.is_some() => {
+                    self.refuse(objection, report);
+                    Ok(())
+                }
                 Some(ask) if self.simulates() => self.simulate(ask, monitor, report),
-                Some(ask) if self.may_simulate() => self.race(ask, monitor, report, solve),
+                Some(ask) if self.may_simulate() && objection.is_none() => {
+                    self.race(ask, monitor, report, solve)
+                }
                 _ => solve(monitor, report),
             }
         })
@@ -69,42 +79,38 @@ impl Analysis<'_> {
         report.warnings = self.model.network().warnings().to_vec();
         let mut names = Vec::new();
         let worked = self.on_its_threads(|| work(&monitor, &mut report, &mut names));
-        let unsaved = match worked {
-            Ok(()) => None,
-            Err(Error::Unfinished(status)) => {
-                let unknown = Estimate::new(f64::NAN, f64::INFINITY);
-                report.status = Some(status);
-                report.times.clear();
-                report.measures =
-                    names.iter().map(|name| Measure::new(name, vec![unknown])).collect();
-                None
-            }
-            Err(cause @ Error::Write { .. }) => Some(cause),
+        match worked {
+            Ok(()) => {}
+            Err(Error::Unfinished(status)) => report.give_up(status, &names),
             Err(error) => return Err(error),
-        };
+        }
         let is_proven = |measure: &Measure| measure.error_kind == ErrorKind::Proven;
         if self.settings.certify
             && report.status == Some(Status::Converged)
             && let Some(Measure { name, .. }) = report.measures.iter().find(|it| !is_proven(it))
         {
-            let reason =
-                format!("the error of `{name}` has no proof; leave out --certify to accept it");
+            let what = report.fact("bounds").map_or("", |_| " from the bounds");
+            let reason = format!(
+                "the error of `{name}`{what} has no proof; leave out --certify to accept it"
+            );
             (report.status, report.reason) = (Some(Status::Stagnated), Some(reason));
         }
         let last_error =
             (self.settings.stop == Stop::Error).then(|| largest_error(&report.measures));
         report.charts.splice(..0, history.charts(last_error));
         report.set("seconds", Cell::Seconds(monitor.elapsed().as_secs_f64()));
-        match unsaved {
-            Some(cause) => Err(Error::Unsaved { report: Box::new(report), cause: Box::new(cause) }),
-            None => Ok(report),
-        }
+        Ok(report)
     }
 
-    /// The compiled model alone.
+    /// The compiled model alone, within the bounds that were set by hand.
     pub(crate) fn compiled(&self) -> Result<Compiled, Error> {
-        let (unlumped, monitor) =
-            (self.clone().lumping(Lump::Off), self.monitor(&History::default()));
+        let side = |(var, bound)| Side { way: Way { var, sign: 1 }, centre: bound, bound };
+        let sides = self.fixed_bounds()?.into_iter().map(side).collect();
+        let mut window = Window { sides, start: None };
+        window.tidy(self.model.network());
+        let model = Model::named(&self.model.file, window.cut(self.model.network()));
+        let unlumped = Analysis { model: &model, ..self.clone().lumping(Lump::Off) };
+        let monitor = self.monitor(&History::default());
         let declared = Declared { components: true, ..Declared::default() };
         Ok(unlumped.prepare(declared, monitor, &mut Vec::new())?.compiled)
     }
@@ -153,28 +159,36 @@ impl Analysis<'_> {
     }
 }
 
-/// Moves each probability into [0, 1], and its integral into [0, t]. The true value lies there, so
-/// the error can only shrink. Proven errors give bounds, which stay there too.
-fn bound_measures(chain: &Chain, report: &mut Report) {
-    let conditions = chain.measures.iter().filter(|(_, expr)| expr.ty() == Type::Bool);
-    let names: FxHashSet<_> = match &chain.declared.probabilities {
-        Some(names) => names.iter().collect(),
-        None => conditions.map(|(name, _)| name).collect(),
-    };
-    for measure in &mut report.measures {
-        let is_probability = names.contains(&measure.name);
-        let is_proven = measure.error_kind == ErrorKind::Proven;
-        // Adding zero takes the sign from -0.
-        let clamp = |x: f64, most: f64| if is_probability { x.clamp(0.0, most) + 0.0 } else { x };
-        let bound = |(it, most): (&mut Estimate, f64)| {
-            let (lower, upper) = it.bounds();
-            it.value = clamp(it.value, most);
-            is_proven.then(|| (clamp(lower, most), clamp(upper, most)))
-        };
-        let values = measure.values.iter_mut().zip(std::iter::repeat(1.0));
-        (measure.lower, measure.upper) = values.filter_map(bound).unzip();
-        let integrals = measure.accumulated.iter_mut().zip(report.times.iter().copied());
-        (measure.accumulated_lower, measure.accumulated_upper) =
-            integrals.filter_map(bound).unzip();
+impl Chain {
+    /// The names of the answers that are probabilities.
+    pub(super) fn probabilities(&self) -> FxHashSet<&String> {
+        let conditions = self.measures.iter().filter(|(_, expr)| expr.ty() == Type::Bool);
+        match &self.declared.probabilities {
+            Some(names) => names.iter().collect(),
+            None => conditions.map(|(name, _)| name).collect(),
+        }
+    }
+
+    /// Moves each probability into [0, 1], and its integral into [0, t]. The true value lies there, so
+    /// the error can only shrink. Proven errors give bounds, which stay there too.
+    pub(super) fn bound_measures(&self, report: &mut Report) {
+        let names = self.probabilities();
+        for measure in &mut report.measures {
+            let is_probability = names.contains(&measure.name);
+            let is_proven = measure.error_kind == ErrorKind::Proven;
+            // Adding zero takes the sign from -0.
+            let clamp =
+                |x: f64, most: f64| if is_probability { x.clamp(0.0, most) + 0.0 } else { x };
+            let bound = |(it, most): (&mut Estimate, f64)| {
+                let (lower, upper) = it.bounds();
+                it.value = clamp(it.value, most);
+                is_proven.then(|| (clamp(lower, most), clamp(upper, most)))
+            };
+            let values = measure.values.iter_mut().zip(std::iter::repeat(1.0));
+            (measure.lower, measure.upper) = values.filter_map(bound).unzip();
+            let integrals = measure.accumulated.iter_mut().zip(report.times.iter().copied());
+            (measure.accumulated_lower, measure.accumulated_upper) =
+                integrals.filter_map(bound).unzip();
+        }
     }
 }

@@ -7,6 +7,7 @@ use tuckov_solvers::{Parameter, Sensitivity};
 use super::chain::{Chain, Declared, measure_error, model_error};
 use super::problem::{Horizon, Needs, Problem};
 use super::{Analysis, transient};
+use crate::bounds::Span;
 use crate::network::Network;
 use crate::report::{Derivative, Measure};
 use crate::{Error, Report};
@@ -44,7 +45,9 @@ impl Analysis<'_> {
         let mut seen = FxHashSet::default();
         names.retain(|name| seen.insert(name.clone()));
         names.iter().try_for_each(|name| check_name(name, network))?;
-        let declared = Declared { rates: names.clone(), ..Declared::default() };
+        let span =
+            if times.is_empty() { Span::LongRun } else { Span::up_to(transient::latest(&times)) };
+        let declared = Declared { rates: names.clone(), ..Declared::over(span) };
         self.run_with("Sensitivity", None, declared, |chain, report| {
             let mut needs = Needs { measures: chain.functions()?, ..Needs::default() };
             let mut taken = Vec::new();
@@ -53,7 +56,7 @@ impl Analysis<'_> {
             if found.iter().flatten().any(|&(_, by_factor)| by_factor) {
                 report.notes.push(BY_FACTOR.into());
             }
-            for (name, found) in names.into_iter().zip(found) {
+            for (name, found) in names.iter().cloned().zip(found) {
                 match found {
                     Ok((parameter, _)) => needs.parameters.push(parameter),
                     Err(cause @ (Error::Model { .. } | Error::Measure { .. }))
@@ -85,7 +88,7 @@ impl Analysis<'_> {
             )?;
             self.warm.keep(&generator, &found.solution);
             report.account(&found.solution);
-            report.times = times;
+            report.times.clone_from(&times);
             for ((name, _), course) in chain.measures.iter().zip(found.measures) {
                 let by = taken.iter().zip(&asked.parameters).zip(course.derivatives);
                 let derivatives = by.map(|((name, parameter), values)| Derivative {

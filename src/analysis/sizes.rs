@@ -4,6 +4,7 @@ use num_bigint::BigUint;
 
 use super::chain::Chain;
 use crate::Report;
+use crate::bounds::Side;
 use crate::compile::Compiled;
 use crate::lumping::Uncounted;
 use crate::report::Cell;
@@ -20,6 +21,20 @@ impl Chain {
             report.set("blocks", (*dimensions == 1).then(|| Cell::BigNumber("1".into())));
         } else {
             describe(self.uncounted(), report);
+        }
+        for (key, sign) in [("bounds", 1), ("lower_bounds", -1)] {
+            let Some(cut) = &self.cut else { break };
+            let matters =
+                |side: &Side| self.set("", &side.edge(&cut.whole)).is_ok_and(|it| !it.is_empty());
+            let sides = cut
+                .window
+                .sides
+                .iter()
+                .filter(|it| it.way.sign == sign && (sign > 0 || matters(it)));
+            let all = Vec::from_iter(sides.map(|it| (it.way.name(&cut.whole).into(), it.value())));
+            if sign > 0 || !all.is_empty() {
+                report.set(key, Cell::ByName(all));
+            }
         }
         if let Some(counting) = &self.lumping.counting {
             let mut families: Vec<_> = counting

@@ -1,33 +1,31 @@
 //! Measures in the long run.
 
-use std::collections::BTreeMap;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use tuckov_solvers::{Distribution, ErrorKind, Estimate, Lump, StateFunction, Status, Stop};
 
+use super::Analysis;
 use super::chain::{Chain, Declared};
 use super::guide::Guides;
+use super::plots::charts;
 use super::problem::{Horizon, Needs, Problem, Reduction};
 use super::simulate::Ask;
-use super::{Analysis, tree};
-use crate::network::Var;
-use crate::report::{Cell, Chart, Curves, status_name};
+use crate::bounds::Span;
+use crate::report::{Cell, status_name};
 use crate::saved::Template;
 use crate::{Error, Report, files};
-
-/// The most variables whose distribution is drawn.
-const MOST_MARGINALS: usize = 8;
 
 impl Analysis<'_> {
     /// The long-run value of each measure, from the model's initial state.
     ///
     /// A run that reaches a limit is no error: its report has the status and the best values.
     pub fn steady(&self) -> Result<Report, Error> {
-        let guides = Guides::default();
-        self.run_with(
+        // Only the last of several rounds is saved.
+        let (guides, last) = (Guides::default(), Mutex::new(None));
+        let report = self.run_with(
             "Steady state",
             Some(Ask::Steady(&guides)),
-            Declared::default(),
+            Declared::over(Span::LongRun),
             |chain, report| {
                 let needs = Needs { measures: chain.functions()?, ..Needs::default() };
                 let (problem, reduction) = chain.reduced(needs, Horizon::LongRun, report)?;
@@ -40,7 +38,10 @@ impl Analysis<'_> {
                     return Ok(());
                 }
                 let template = || Arc::new(template(chain, &reduction));
-                let target = self.save.clone().map(|path| (path, template()));
+                // A draft must not replace the file that the next round resumes from.
+                let is_kept =
+                    self.resume.is_none() || chain.cut.as_ref().is_none_or(|it| !it.is_draft);
+                let target = self.save.clone().filter(|_| is_kept).map(|path| (path, template()));
                 let failure = Arc::new(OnceLock::new());
                 // A pipe or a device can take only one archive.
                 if let Some((path, template)) = target.clone().filter(|it| !files::is_stream(&it.0))
@@ -71,16 +72,24 @@ impl Analysis<'_> {
                 let vectors = solution.distribution.iter();
                 report.charts.extend(vectors.flat_map(|vector| charts(chain, &reduction, vector)));
                 report.notes.extend(failure.get().cloned());
-                match (target, &solution.distribution) {
-                    (Some((path, template)), Some(distribution)) => {
-                        template.save(&path, distribution, status_name(solution.status))?;
+                match (target, solution.distribution) {
+                    (Some(target), Some(distribution)) => {
+                        *last.lock().unwrap_or_else(PoisonError::into_inner) =
+                            Some((target, distribution));
                     }
                     (Some(_), None) => report.notes.push("there is no distribution to save".into()),
                     (None, _) => {}
                 }
                 Ok(())
             },
-        )
+        )?;
+        let Some(((path, template), distribution)) = last.into_inner().ok().flatten() else {
+            return Ok(report);
+        };
+        match template.save(&path, &distribution, status_name(report.status())) {
+            Ok(()) => Ok(report),
+            Err(cause) => Err(Error::Unsaved { report: Box::new(report), cause: Box::new(cause) }),
+        }
     }
 }
 
@@ -91,7 +100,8 @@ fn template(chain: &Chain, reduction: &Reduction) -> Template {
         None => (chain.lumping.mode == Lump::Ordinary).then(names),
     };
     let (counting, quotient) = (chain.lumping.counting.as_ref(), reduction.quotient.as_ref());
-    Template::new(&chain.compiled, &chain.measures, counting, quotient, lumped_for)
+    let template = Template::new(&chain.compiled, &chain.measures, counting, quotient, lumped_for);
+    chain.cut.iter().fold(template, |template, cut| template.within(&cut.whole, &cut.window))
 }
 
 /// The errors of the saved run say nothing about other measures, so none is given.
@@ -102,72 +112,4 @@ fn as_saved(chain: &Chain, saved: &Distribution, functions: &[StateFunction], re
     report.reason = Some("the values are as saved; raise --max-iterations to get errors".into());
     report.measures = chain.named(&values, ErrorKind::Estimated);
     report.set("iterations", 0);
-}
-
-/// The distributions of the variables that the measures name, and the tree with its ranks.
-fn charts(chain: &Chain, reduction: &Reduction, distribution: &Distribution) -> Vec<Chart> {
-    if reduction.flattened {
-        return Vec::new();
-    }
-    let mut variables = Vec::new();
-    for var in chain.measures.iter().flat_map(|(_, expr)| expr.variables()) {
-        if variables.len() < MOST_MARGINALS && !variables.contains(&var) {
-            variables.push(var);
-        }
-    }
-    let marginals = distribution.marginals();
-    let mut charts = Vec::new();
-    for var in variables {
-        let network =
-            chain.lumping.counting.as_ref().map_or(chain.compiled.network(), |it| it.source());
-        let name = &network.variables()[var.index()].name;
-        let masses = marginal(chain, reduction, &marginals, var);
-        charts.extend(masses.map(|masses| marginal_chart(name, &masses)));
-    }
-    if let Distribution::Htd(vector) = distribution {
-        let rank = |node| Some(vector.rank(node));
-        charts.extend(tree::chart(vector.tree(), &chain.component_names(), rank));
-    }
-    charts
-}
-
-/// The probability of each value of a variable, unless lumping has lost it.
-fn marginal(
-    chain: &Chain,
-    reduction: &Reduction,
-    marginals: &[Vec<f64>],
-    var: Var,
-) -> Option<BTreeMap<i64, f64>> {
-    let shares = chain.lumping.shares(&chain.compiled, var);
-    let (marginal, quotient) = (&marginals[shares.component], reduction.quotient.as_ref());
-    let class = |local| quotient.map_or(local, |it| it.classes(shares.component)[local] as usize);
-    let rows =
-        || shares.rows.chunks(shares.width).enumerate().map(|(local, row)| (class(local), row));
-    let mut classes = vec![(0.0, None); marginal.len()];
-    for (class, row) in rows() {
-        classes[class].0 += 1.0;
-        if *classes[class].1.get_or_insert(row) != row && !quotient?.is_exact() {
-            return None;
-        }
-    }
-    let mut masses = BTreeMap::new();
-    for (class, row) in rows() {
-        for &(value, share) in row.iter().filter(|entry| entry.1 > 0.0) {
-            *masses.entry(value).or_insert(0.0) += share * marginal[class] / classes[class].0;
-        }
-    }
-    masses.values_mut().for_each(|mass: &mut f64| *mass = mass.clamp(0.0, 1.0));
-    Some(masses)
-}
-
-fn marginal_chart(name: &str, masses: &BTreeMap<i64, f64>) -> Chart {
-    const MOST_BARS: usize = 12;
-    const MOST_POINTS: usize = 2000;
-    let (title, label) = (format!("Distribution of {name}"), "probability");
-    if masses.len() <= MOST_BARS {
-        let bar = |(value, &mass): (&i64, &f64)| (format!("{value}"), mass);
-        return Chart::Bars { title, label: label.into(), bars: masses.iter().map(bar).collect() };
-    }
-    let points = masses.iter().step_by(masses.len().div_ceil(MOST_POINTS));
-    Curves::new(&title, name, label).series(name, points.map(|(&x, &y)| (x as f64, y))).into()
 }

@@ -4,6 +4,7 @@ use super::Analysis;
 use super::chain::Declared;
 use super::problem::{Needs, Problem};
 use super::simulate::Ask;
+use crate::bounds::Span;
 use crate::report::Measure;
 use crate::{Error, Report};
 
@@ -18,7 +19,8 @@ impl Analysis<'_> {
         let times = checked(times)?;
         self.keeps_nothing()?;
         let ask = Some(Ask::Transient(&times));
-        self.run_with("Transient measures", ask, Declared::default(), |chain, report| {
+        let declared = Declared::over(Span::up_to(latest(&times)));
+        self.run_with("Transient measures", ask, declared, |chain, report| {
             let needs = Needs { measures: chain.functions()?, ..Needs::default() };
             let Problem { generator, initial, measures, settings, .. } =
                 chain.problem(needs, report)?;
@@ -47,6 +49,10 @@ impl Analysis<'_> {
             false => Ok(()),
         }
     }
+}
+
+pub(super) fn latest(times: &[f64]) -> f64 {
+    times.iter().copied().fold(0.0, f64::max)
 }
 
 /// The times as a list, if they are fit to be asked for.

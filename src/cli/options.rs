@@ -51,6 +51,10 @@ pub(super) struct ModelArgs {
     /// Start with these values, as in x=1,y=0; other variables start as in the model
     #[arg(long, value_name = "VALUES", help_heading = "Model")]
     from: Vec<String>,
+    /// The greatest value of a variable that has none, as in x=200 [default: found as needed]
+    #[arg(long, value_name = "NAME=VALUE", help_heading = "Model")]
+    #[arg(value_delimiter = ',', value_parser = values::bound)]
+    bound: Vec<(String, i64)>,
     /// Variables or components to make one component of, as in a,b,c; repeat it, or use ;
     #[arg(long, value_name = "NAMES", value_delimiter = ';', help_heading = "Model")]
     partition: Vec<String>,
@@ -107,6 +111,7 @@ impl ModelArgs {
 
 impl Configure for ModelArgs {
     fn configure<'m>(&self, analysis: Analysis<'m>) -> Analysis<'m> {
+        let analysis = self.bound.iter().fold(analysis, |all, (name, it)| all.bound(name, *it));
         let groups = self.partition.iter().map(|group| group.split(',').map(str::trim));
         self.tree.iter().fold(groups.fold(analysis, Analysis::component), Analysis::tree)
     }

@@ -44,6 +44,14 @@ pub(super) fn count(text: &str) -> Result<usize, String> {
     }
 }
 
+/// A name and a whole number, as in `x=200`.
+pub(super) fn bound(text: &str) -> Result<(String, i64), String> {
+    let pair = text.rsplit_once('=').and_then(|(name, value)| Some((name, number(value).ok()?)));
+    let pair = pair.filter(|(_, value)| value.fract() == 0.0 && value.abs() < 1e12);
+    let (name, value) = pair.ok_or("expected a variable and a whole number, as in x=200")?;
+    Ok((name.trim().into(), value as i64))
+}
+
 /// Seconds, or minutes or hours with their letter.
 pub(super) fn duration(text: &str) -> Result<Duration, String> {
     let units = [("s", 1.0), ("min", 60.0), ("m", 60.0), ("h", 3600.0)];

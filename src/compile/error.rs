@@ -20,6 +20,8 @@ pub(super) enum Cause {
     TooManyTerms(usize),
     /// Smaller components may help.
     TooManyLocalStates,
+    /// A bound on a variable may help.
+    Unbounded,
     Stopped(Status),
 }
 
@@ -43,6 +45,10 @@ impl CompileError {
     /// Whether the model is sound, but its Kronecker form is out of reach.
     pub(crate) fn is_too_large(&self) -> bool {
         matches!(self.cause, Cause::TooManyTerms(_) | Cause::TooManyLocalStates)
+    }
+
+    pub(crate) fn is_unbounded(&self) -> bool {
+        self.cause == Cause::Unbounded
     }
 
     /// Whether it would also stop any other way of compiling the model.

@@ -45,8 +45,8 @@ pub(crate) use self::explore::MOST_LOCAL_STATES;
 pub use self::options::CompileOptions;
 use self::options::Crowd;
 use self::plan::Plan;
-pub(crate) use self::structure::Groups;
 use self::structure::{Grouping, Structure, counters};
+pub(crate) use self::structure::{Groups, increment};
 use crate::network::Network;
 
 /// Chooses and orders the components, finds the reachable states, and builds the generator.
@@ -74,7 +74,12 @@ pub(crate) fn compile_if_cheap(
         let layout = plan.layout(Grouping::Declared)?;
         let components = layout.len();
         match (Plan { budget, ..plan }).settle(layout, true) {
-            Err(error) if error.cause() == Cause::Model || error.ends_the_run() => Err(error),
+            Err(error)
+                if matches!(error.cause(), Cause::Model | Cause::Unbounded)
+                    || error.ends_the_run() =>
+            {
+                Err(error)
+            }
             result => Ok(result.map_err(|_| components)),
         }
     })

@@ -63,6 +63,8 @@ impl Example {
                 "tandem-cube".prism,
                 "a polling system in tandem with a cube of 8 servers, with J jobs (PRISM)"
             ),
+            fixed!("web-shop".prism, "an open network of three queues without limits (PRISM)"),
+            fixed!("toggle".prism, "two genes that repress each other, without limits (PRISM)"),
         ]
     }
 

@@ -30,6 +30,8 @@ pub(crate) enum Cell {
     Seconds(f64),
     Bytes(usize),
     Names(Vec<String>),
+    /// A whole number for each of some names: an object in JSON.
+    ByName(Vec<(String, i64)>),
 }
 
 impl Cell {
@@ -46,7 +48,7 @@ impl Cell {
 
     /// Whether it is aligned to the right, like a number.
     pub fn is_numeric(&self) -> bool {
-        !matches!(self, Self::Text(_) | Self::Names(_) | Self::Empty)
+        !matches!(self, Self::Text(_) | Self::Names(_) | Self::ByName(_) | Self::Empty)
     }
 
     /// Its JSON form, in which a number that is not finite is `null`.
@@ -64,6 +66,7 @@ impl Cell {
             Self::Value(estimate) => estimate.value.into(),
             Self::Bound { bound, .. } => (*bound).into(),
             Self::Names(names) => names.as_slice().into(),
+            Self::ByName(pairs) => pairs.iter().cloned().collect(),
         }
     }
 
@@ -73,7 +76,7 @@ impl Cell {
             |number: f64| if number.is_nan() { String::new() } else { format!("{number:?}") };
         match self {
             Self::Empty => String::new(),
-            Self::Text(_) | Self::Names(_) | Self::Truth(_) => {
+            Self::Text(_) | Self::Names(_) | Self::ByName(_) | Self::Truth(_) => {
                 let text = self.to_string();
                 let formula = text.trim_start().starts_with(['=', '+', '-', '@']);
                 if formula { format!("'{text}") } else { text }
@@ -106,6 +109,9 @@ impl fmt::Display for Cell {
             Self::Seconds(seconds) => format!("{seconds:.2}"),
             Self::Bytes(bytes) => indicatif::HumanBytes(*bytes as u64).to_string(),
             Self::Names(names) => names.join(" "),
+            Self::ByName(pairs) => {
+                Vec::from_iter(pairs.iter().map(|(name, it)| format!("{name}={it}"))).join(" ")
+            }
         })
     }
 }

@@ -2,11 +2,12 @@
 
 use std::ops::Range;
 
-use plotters::coord::Shift;
 use plotters::prelude::*;
-use plotters::style::text_anchor::{HPos, Pos, VPos};
+use plotters::style::text_anchor::HPos;
 
+use super::canvas::{Area, Drawn, FONT, frame, label, tick};
 use super::cell::rounded;
+use super::heat::HeatMap;
 
 /// The palette of Okabe and Ito, which stays distinct under colour blindness, and a grey.
 pub(super) const COLOURS: [RGBColor; 8] = [
@@ -20,14 +21,10 @@ pub(super) const COLOURS: [RGBColor; 8] = [
     RGBColor(140, 140, 140),
 ];
 const GRID: RGBColor = RGBColor(228, 232, 238);
-const FONT: (&str, u32) = ("sans-serif", 15);
 const WIDTH: u32 = 520;
 const ROW: u32 = 20;
 /// More dots than this would hide their curve.
 const MOST_DOTS: usize = 40;
-
-type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
-type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
 
 #[derive(Clone, Debug)]
 pub(crate) enum Chart {
@@ -38,6 +35,7 @@ pub(crate) enum Chart {
         label: String,
         bars: Vec<(String, f64)>,
     },
+    HeatMap(HeatMap),
     /// A dimension tree, children before parents.
     Tree(Vec<TreeNode>),
 }
@@ -128,7 +126,9 @@ impl From<Curves> for Chart {
 impl Chart {
     pub(super) fn title(&self) -> &str {
         match self {
-            Self::Curves(Curves { title, .. }) | Self::Bars { title, .. } => title,
+            Self::Curves(Curves { title, .. })
+            | Self::Bars { title, .. }
+            | Self::HeatMap(HeatMap { title, .. }) => title,
             Self::Tree(nodes) if nodes.iter().any(|node| node.rank.is_some()) => {
                 "Dimension tree, with the rank of each node"
             }
@@ -141,6 +141,7 @@ impl Chart {
         let height = match self {
             Self::Curves(curves) => curves.points().next().map(|_| 300)?,
             Self::Bars { bars, .. } => bars.first().map(|_| ROW * bars.len() as u32 + 70)?,
+            Self::HeatMap(_) => 400,
             Self::Tree(nodes) => nodes.first().map(|_| ROW * (nodes.len() as u32 / 2 + 2))?,
         };
         let mut svg = String::new();
@@ -150,6 +151,7 @@ impl Chart {
             match self {
                 Self::Curves(curves) => curves.draw(&area),
                 Self::Bars { label, bars, .. } => draw_bars(&area, label, bars),
+                Self::HeatMap(map) => map.draw(&area),
                 Self::Tree(nodes) => draw_tree(&area, nodes),
             }
             .and_then(|()| area.present())
@@ -157,12 +159,6 @@ impl Chart {
         }
         Some(svg)
     }
-}
-
-fn frame<'a, 'b>(area: &'a Area<'b>, left: u32) -> ChartBuilder<'a, 'static, SVGBackend<'b>> {
-    let mut builder = ChartBuilder::on(area);
-    builder.margin(12).margin_right(24).x_label_area_size(44).y_label_area_size(left);
-    builder
 }
 
 /// A range with a little room around the numbers, never so narrow that it has no ticks.
@@ -178,15 +174,6 @@ fn span(numbers: impl Iterator<Item = f64> + Clone) -> Range<f64> {
     least - room..most + room
 }
 
-/// The label of a tick. An axis of whole numbers has none between them.
-fn tick(at: f64, whole: bool) -> String {
-    if whole && (at - at.round()).abs() > 1e-6 {
-        String::new()
-    } else {
-        rounded(if whole { at.round() } else { at }, 6)
-    }
-}
-
 fn shortened(name: &str) -> String {
     const MOST: usize = 20;
     if name.chars().count() > MOST {
@@ -194,11 +181,6 @@ fn shortened(name: &str) -> String {
     } else {
         name.to_owned()
     }
-}
-
-fn label(area: &Area, text: &str, at: (i32, i32), side: HPos) -> Drawn {
-    let style = TextStyle::from(FONT.into_font()).pos(Pos::new(side, VPos::Center));
-    area.draw_text(text, &style, at)
 }
 
 fn draw_bars(area: &Area, axis: &str, bars: &[(String, f64)]) -> Drawn {

@@ -1,9 +1,11 @@
 //! The result of an analysis, and its four forms: table, JSON, CSV and HTML.
 
+mod canvas;
 mod cell;
 mod chart;
 mod csv;
 mod ending;
+mod heat;
 mod html;
 mod json;
 mod outcome;
@@ -14,6 +16,7 @@ mod text;
 pub(crate) use cell::Cell;
 pub(crate) use chart::{Chart, Curves, TreeNode};
 pub(crate) use ending::Ending;
+pub(crate) use heat::{Axis, HeatMap};
 pub(crate) use outcome::status_name;
 pub use outcome::{Derivative, Measure, Report};
 pub(crate) use rows::{Form, Rows};

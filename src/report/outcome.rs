@@ -1,6 +1,6 @@
 //! What an analysis found, and the tables that follow from it.
 
-use tuckov_solvers::{ErrorKind, Estimate, Status};
+use tuckov_solvers::{ErrorKind, Estimate, Status, Tolerance};
 
 use super::cell::Cell;
 use super::chart::Chart;
@@ -29,6 +29,8 @@ pub struct Report {
     pub(crate) warnings: Vec<String>,
     /// Why the run did not converge and what to try, if more is known than the status.
     pub(crate) reason: Option<String>,
+    /// Whether that reason holds for every method.
+    pub(crate) is_refuted: bool,
 }
 
 /// One measure of a [`Report`].
@@ -57,6 +59,8 @@ pub struct Measure {
     pub(crate) is_truth: bool,
     /// How it has ended, if it is a property.
     pub(crate) ending: Option<Ending>,
+    /// The tolerance that decides the properties which it is a part of.
+    pub(crate) asked: Option<Tolerance>,
 }
 
 /// The derivative of a [`Measure`] by one parameter.
@@ -117,6 +121,7 @@ impl Report {
             notes: Vec::new(),
             warnings: Vec::new(),
             reason: None,
+            is_refuted: false,
         }
     }
 
@@ -270,7 +275,7 @@ impl Report {
         tables.filter(|table| !table.rows.is_empty()).collect()
     }
 
-    pub(super) fn has_values(&self) -> bool {
+    pub(crate) fn has_values(&self) -> bool {
         self.measures.iter().flat_map(|measure| &measure.values).any(|it| !it.value.is_nan())
     }
 

@@ -46,7 +46,11 @@ impl Report {
             let singular = after.strip_suffix('s').filter(|_| cell == "1");
             Some(format!("{before}{cell}{}", singular.unwrap_or(after)))
         });
-        known.collect::<Vec<_>>().join(", ")
+        let mut known: Vec<_> = known.collect();
+        if self.fact("bounds").and(self.fact("states")).is_some() {
+            known[0] += " within the bounds";
+        }
+        known.join(", ")
     }
 }
 

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::npz::Reader;
+use crate::bounds::Window;
 use crate::compile::{Compiled, Component};
 use crate::lumping::Family;
 use crate::network::Expr;
@@ -25,6 +26,9 @@ pub(super) struct Header {
     /// The measures that an ordinary lumping preserves; `None` if every measure can be answered.
     pub lumped_for: Option<Vec<String>>,
     pub lumping: Option<Record>,
+    /// The bounds to which the model was cut.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub bounds: Option<Window>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]

@@ -11,6 +11,7 @@ use tuckov_solvers::{Distribution, StateSet};
 use super::header::{Header, Record, groups, json, local_states};
 use super::{npz, vector};
 use crate::Error;
+use crate::bounds::Window;
 use crate::compile::{CompileOptions, Compiled};
 use crate::lumping::{Counting, Symmetry};
 use crate::network::{Expr, Network};
@@ -53,10 +54,18 @@ impl<'p> Saved<'p> {
 
     /// Fails unless the file is of the same chain.
     pub fn check_model(&mut self, network: &Network) -> Result<(), Error> {
-        if dynamics(&self.network()?) == dynamics(network) {
-            return Ok(());
+        if dynamics(&self.network()?) != dynamics(network) {
+            Err(self.fault("it belongs to another model, or to other values of its constants"))
+        } else if self.window().is_some_and(|window| !window.fits(network)) {
+            Err(self.fault("its bounds are not those of its model"))
+        } else {
+            Ok(())
         }
-        Err(self.fault("it belongs to another model, or to other values of its constants"))
+    }
+
+    /// The bounds to which its model was cut.
+    pub fn window(&self) -> Option<&Window> {
+        self.header.bounds.as_ref()
     }
 
     /// A network and options that give the components of the file.

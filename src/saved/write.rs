@@ -8,9 +8,10 @@ use tuckov_solvers::lumping::Quotient;
 
 use super::header::{FORMAT, Header, Record, VERSION, groups, local_states};
 use super::{npz, vector};
+use crate::bounds::Window;
 use crate::compile::Compiled;
 use crate::lumping::Counting;
-use crate::network::Expr;
+use crate::network::{Expr, Network};
 use crate::{Error, files};
 
 /// All of a saved file but the vector, ready to be written any number of times.
@@ -20,6 +21,10 @@ pub(crate) struct Template {
     local_states: Vec<Array2<i64>>,
     /// The class of each local state, for the components that were lumped.
     classes: Vec<(usize, Vec<u32>)>,
+}
+
+fn stored(network: &Network) -> Vec<u8> {
+    serde_json::to_vec(network).expect("a network has a JSON form")
 }
 
 impl Template {
@@ -50,11 +55,18 @@ impl Template {
                 measures: measures.to_vec(),
                 lumped_for: lumped_for.filter(|_| lumping.is_some()),
                 lumping,
+                bounds: None,
             },
-            model: serde_json::to_vec(source).expect("a network has a JSON form"),
+            model: stored(source),
             local_states: compiled.components().iter().map(local_states).collect(),
             classes: classes.collect(),
         }
+    }
+
+    /// For a vector on the states of `whole` that lie within a window.
+    pub fn within(mut self, whole: &Network, window: &Window) -> Self {
+        self.header.bounds = Some(window.clone());
+        Self { model: stored(whole), ..self }
     }
 
     pub fn save(&self, path: &Path, vector: &Distribution, status: &str) -> Result<(), Error> {

@@ -16,6 +16,7 @@ use std::sync::Arc;
 
 use tuckov_solvers::dynamics::{Dynamics, Fault, Outline, Walker};
 
+pub(crate) use self::starts::initial_range;
 use crate::network::Expr;
 use crate::{Error, Model};
 

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use fastrand::Rng;
 
 use super::program::conjuncts;
-use crate::network::{Expr, Network};
+use crate::network::{Expr, Network, Op, Var, View};
 
 /// The most values of one variable that are listed, and the most states drawn in vain.
 const MOST_TRIALS: usize = 1_000_000;
@@ -25,8 +25,10 @@ impl Starts {
         let Some(condition) = network.initial_condition() else {
             return Some(Self { initial, values, rest });
         };
-        for variable in network.variables() {
-            let (low, high) = variable.lower.zip(variable.upper)?;
+        for index in 0..network.variables().len() {
+            let [Some(low), Some(high)] = initial_range(network, network.var(index)) else {
+                return None;
+            };
             values.push(
                 (high.abs_diff(low) < MOST_TRIALS as u64).then(|| Vec::from_iter(low..=high))?,
             );
@@ -62,4 +64,25 @@ impl Starts {
         }
         None
     }
+}
+
+/// The least and the greatest value that a variable may have at the start, where they are known.
+pub fn initial_range(network: &Network, var: Var) -> [Option<i64>; 2] {
+    let variable = &network.variables()[var.index()];
+    let Some(condition) = network.initial_condition() else {
+        return [Some(variable.initial_value()); 2];
+    };
+    let [mut low, mut high] = [variable.lower, variable.upper];
+    for part in conjuncts(condition) {
+        let View::Apply(op, [left, right]) = part.view() else { continue };
+        let is_own = matches!(left.view(), View::Variable(other) if other == var);
+        let Some(value) = right.value().filter(|_| is_own) else { continue };
+        if matches!(op, Op::Eq | Op::Gt | Op::Ge) {
+            low = low.max(Some(value.ceil() as i64));
+        }
+        if matches!(op, Op::Eq | Op::Lt | Op::Le) {
+            high = Some(high.unwrap_or(i64::MAX).min(value.floor() as i64));
+        }
+    }
+    [low, high]
 }

@@ -22,3 +22,4 @@ mod simulation;
 mod storm;
 mod sweep;
 mod trust;
+mod unbounded;

@@ -8,7 +8,7 @@ use crate::{StateFunction, StateSet};
 const CANDIDATES: usize = 64;
 
 /// An upper bound on the magnitude of a function over a set.
-pub(crate) fn upper_bound(function: &StateFunction, set: &StateSet) -> f64 {
+pub fn upper_bound(function: &StateFunction, set: &StateSet) -> f64 {
     signed_bound(function, set, 1.0)
 }
 

@@ -166,8 +166,10 @@ impl<'a> Checker<'a> {
                 Some(Trouble::Halted(status, reason)) => Some((*status, reason.clone())),
                 _ => None,
             });
-        let leaves = found.into_iter().zip(part.leaf_names());
-        (leaves.map(|(found, name)| self.measure(name, found)).collect(), halt)
+        let leaves = found.into_iter().zip(part.leaf_names()).zip(batch.asked());
+        let measure =
+            |((found, name), asked)| Measure { asked: Some(asked), ..self.measure(name, found) };
+        (leaves.map(measure).collect(), halt)
     }
 
     fn measure(&self, name: String, found: Found) -> Measure {

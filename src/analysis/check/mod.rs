@@ -4,6 +4,7 @@
 //! afterwards, whichever engine has found them.
 
 mod checker;
+mod cut;
 mod filters;
 mod forward;
 mod next;
@@ -201,6 +202,10 @@ impl Analysis<'_> {
             requests.push(Request::Built(name, measure.cloned().unwrap_or(0.into())));
         }
         declared.probabilities = Some(probabilities);
+        declared
+            .spans
+            .extend(global.iter().flat_map(|_| cut::spans(&part.batch, self.model.network())));
+        declared.is_whole = leaves.iter().any(|leaf| leaf.1.is_some());
         let is_solved = leaves.iter().any(|leaf| plan.is_solved(leaf.0));
         let ask = ask.filter(|_| is_solved);
         let mut analysis = Self { requests, ..self.clone() };
@@ -216,8 +221,15 @@ impl Analysis<'_> {
             if replaces_simulation {
                 report.note("some properties look at all states, and so are not simulated".into());
             }
+            if chain.cut.is_some() && global.is_none() {
+                report.measures = part.leaf_names().into_iter().map(cut::refused).collect();
+                report.status = Some(Status::Converged);
+                return Ok(());
+            }
             let mut checker = Checker::new(&analysis, chain, plan, report);
             let (mut measures, trouble) = checker.answer(part);
+            chain.cut.iter().for_each(|_| cut::refuse_other_starts(part, &mut measures));
+            let global = global.filter(|_| chain.cut.is_none());
             let is_whole = chain.lumping.counting.is_none() && !checker.is_compact();
             let global = global.filter(|_| is_whole && trouble.is_none() && !self.settings.certify);
             let others = global.map(|global| checker.answer(global).0);

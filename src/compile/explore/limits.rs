@@ -117,7 +117,7 @@ impl Explorer<'_> {
              that fill it",
             variable.name,
         );
-        Err(CompileError::new(message).at(variable.location))
+        Err(CompileError::new(message).at(variable.location).because(Cause::Unbounded))
     }
 
     fn suspicion(&self) -> String {

@@ -10,7 +10,8 @@ mod order;
 mod partition;
 mod spread;
 
-pub(super) use self::footprint::{Bounds, Footprint, Pivot, Structure, conjuncts, increment};
+pub(crate) use self::footprint::increment;
+pub(super) use self::footprint::{Bounds, Footprint, Pivot, Structure, conjuncts};
 pub(crate) use self::grouping::Groups;
 pub(super) use self::grouping::MODERATE;
 pub(super) use self::partition::{Group, Grouping, Layout, coarsened, ordered, whole};
