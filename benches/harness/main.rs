@@ -8,6 +8,7 @@ mod paper;
 mod peers;
 mod scaling;
 mod shapes;
+mod trees;
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -179,7 +180,7 @@ fn main() -> Outcome {
     fs::create_dir_all(&harness.out)?;
     let path = harness.out.join("results.md");
     let mut results = format!("Each run had {} s.\n\n", harness.seconds());
-    let parts = [growth::run, large::run, scaling::run, peers::run, paper::run];
+    let parts = [growth::run, large::run, trees::run, scaling::run, peers::run, paper::run];
     for part in &parts[..if harness.setting == Setting::Growth { 1 } else { parts.len() }] {
         let text = part(&harness)?;
         print!("{text}");
