@@ -18,6 +18,8 @@ pub(crate) const FULL_DOUBLES_PER_STATE: usize = 9;
 pub(crate) const FULL_PRODUCT: f64 = 200.0;
 /// The products of a usual linear solve on full vectors.
 pub(crate) const FULL_SOLVE_PRODUCTS: f64 = 50.0;
+/// On a grid of long queues they are more: so many for each step along its shortest side.
+pub(crate) const FULL_PRODUCTS_PER_SIDE: f64 = 4.0;
 /// The products that uniformization needs beyond the expected jumps.
 pub(crate) const POISSON_TAIL: f64 = 30.0;
 /// From this many jumps on, implicit steps keep the work from growing with the time.
@@ -43,6 +45,8 @@ pub(crate) const CONSTRAINED: f64 = 5.0;
 pub(crate) const LOOSE_TOLERANCE: f64 = 1e-4;
 /// With so few components, the cores of a tree are about as large as the full vector.
 pub(crate) const TOO_FEW_COMPONENTS: usize = 3;
+/// That is not so in the long run if each is a queue this long, as the ranks stay far below that.
+pub(crate) const LONG_SIDE: f64 = 30.0;
 
 /// The time that the numerical engines have to themselves. Most small models need no more.
 pub(crate) const HEAD_START: Duration = Duration::from_millis(500);

@@ -141,6 +141,9 @@ settings! {
     /// Whether the distribution may be rougher than the measures, since nobody will query it.
     #[doc(hidden)]
     measures_only: bool = false,
+    /// Whether the sweep may judge errors by how the values move, as for values that only enter errors.
+    #[doc(hidden)]
+    by_movement: bool = false,
 }
 
 impl Settings {

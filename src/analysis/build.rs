@@ -6,9 +6,11 @@ use tuckov_solvers::{Distribution, Lump, Method, Monitor, Settings, Start, Stop,
 
 use super::chain::{Chain, Declared, model_error};
 use super::lumping::{Lumping, Resumed};
-use super::measures::{self, Wanted};
+use super::measures::{self, MOST_VALUES, Wanted};
 use super::{Analysis, tree};
 use crate::Error;
+use crate::bounds::Span;
+use crate::compile::digits::long_counters;
 use crate::compile::{CompileOptions, Compiled, compile};
 use crate::lumping::{self, Counted, Counting, Wishes};
 use crate::saved::Saved;
@@ -38,7 +40,12 @@ impl Analysis<'_> {
             let uncounted = counting.uncounted(&compiled, &monitor);
             lumping.uncounted = Some(uncounted.map_err(|why| model_error(&self.model.file, why))?);
         }
-        let values = |var| lumping.shares(&compiled, var).values();
+        let values = |var| match compiled.digits().iter().find(|it| it.counter.var == var) {
+            Some(digits) => {
+                (digits.counter.lowest..=digits.counter.highest).take(MOST_VALUES + 1).collect()
+            }
+            None => lumping.shares(&compiled, var).values(),
+        };
         let measures = measures::expand(wanted, network, values)?;
         Ok(Chain {
             compiled,
@@ -82,7 +89,17 @@ impl Analysis<'_> {
         let apart = declared.components || self.save.is_some() || settings.vectors == Vectors::Htd;
         let options = self.structure(settings)?.listing(!apart && settings.method != Method::Sweep);
         let options = options.keeping_graphs(declared.allows_graphs(settings));
-        if mode != Lump::Off && !arranged && !declared.states {
+        let asked = wanted.iter().map(Wanted::expr);
+        let asked = Vec::from_iter(
+            asked.chain([&declared.conditions, &declared.rewards].into_iter().flatten().cloned()),
+        );
+        let suits_digits = matches!(declared.spans[..], [Span::LongRun])
+            && declared.allows_graphs(settings)
+            && settings.stop == Stop::Error
+            && !(arranged || self.wants_states())
+            && wanted.iter().all(|it| matches!(it, Wanted::Mean(..)));
+        let counters = if suits_digits { long_counters(network, &asked) } else { Vec::new() };
+        if mode != Lump::Off && !arranged && !declared.states && counters.is_empty() {
             let averaged = wanted.iter().map(Wanted::expr).chain(declared.rewards.iter().cloned());
             let wishes = Wishes {
                 fixed: &declared.conditions,
@@ -97,10 +114,10 @@ impl Analysis<'_> {
                 return Ok((compiled, Lumping { counting: Some(counting), ..lumping }));
             }
         }
-        let measures: Vec<_> = wanted.iter().map(Wanted::expr).collect();
-        let options =
-            options.measuring(measures.iter().chain(&declared.conditions).chain(&declared.rewards));
-        Ok((compile(network, &options, monitor).map_err(fault)?, lumping))
+        let options = options.measuring(&asked).in_digits(counters);
+        let compiled = compile(network, &options, monitor).map_err(fault)?;
+        let mode = if compiled.digits().is_empty() { mode } else { Lump::Off };
+        Ok((compiled, Lumping { mode, ..lumping }))
     }
 
     /// `None` if the file is lumped, and single states are wanted or a measure is too intricate.

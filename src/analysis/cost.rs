@@ -115,6 +115,8 @@ impl Costs {
                 _ if !record.tail.falls(1.0) && record.tail.now.mass.value > 0.0 => {
                     (record.stubborn.0 + 1, None)
                 }
+                // A tail that has only now begun to fall may soon outrun the measure too.
+                Some(name) if record.stubborn.1.is_none() => (1, Some(name.clone())),
                 Some(name) => (record.stubborn.0 + 1, Some(name.clone())),
                 None if !record.tail.falls(1.0) => (record.stubborn.0 + 1, None),
                 None => (0, None),

@@ -70,7 +70,8 @@ pub(super) fn read(
         failure: None,
     };
     let own = &chain.settings;
-    let settings = Settings::new().vectors(own.vectors).tree(own.tree.clone()).tol(ROUGH);
+    let settings =
+        Settings::new().vectors(own.vectors).tree(own.tree.clone()).tol(ROUGH).by_movement(true);
     let settings = settings.abs_tol(floor).certify(own.certify && gauge.is_proven);
     let settings =
         settings.method(if own.method == Method::Sweep { own.method } else { Method::Auto });

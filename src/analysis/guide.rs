@@ -26,7 +26,10 @@ impl Guides {
 
     /// The chain's monitor, which collects the adjoints if a simulation can use them.
     pub fn collecting(&self, chain: &Chain, reduction: &Reduction) -> Monitor {
-        if reduction.flattened || chain.lumping.counting.is_some() {
+        // A simulation has only the model's own variables.
+        let [own, all] =
+            [chain.compiled.source(), chain.compiled.network()].map(|it| it.variables().len());
+        if reduction.flattened || chain.lumping.counting.is_some() || all > own {
             return chain.monitor.clone();
         }
         let (components, quotient) =

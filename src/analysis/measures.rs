@@ -170,8 +170,15 @@ pub(super) fn has_value(var: Var, value: i64) -> Expr {
     }
 }
 
-/// The component of a variable, and the variable's value in each local state of it.
+/// The component of a variable, and the variable's value in each local state of it. For a counter in
+/// digits, that is the least value with each highest digit.
 pub(super) fn local_values(compiled: &Compiled, var: Var) -> (usize, Vec<i64>) {
+    if let Some(digits) = compiled.digits().iter().find(|it| it.counter.var == var)
+        && let Some((highest, unit)) = digits.units().next_back()
+    {
+        let (component, values) = local_values(compiled, highest);
+        return (component, values.iter().map(|it| digits.counter.lowest + unit * it).collect());
+    }
     let found = compiled.components().iter().enumerate().find_map(|(index, component)| {
         let column = component.variables().iter().position(|&other| other == var)?;
         Some((index, (0..component.size()).map(|state| component.value(state, column)).collect()))

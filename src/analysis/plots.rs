@@ -41,8 +41,11 @@ pub(super) fn charts(
             chain.lumping.counting.as_ref().map_or(chain.compiled.network(), |it| it.source());
         let name = &network.variables()[var.index()].name;
         let Some(masses) = marginal(chain, reduction, &marginals, var) else { continue };
-        charts.push(marginal_chart(name, &masses));
-        long.extend(bounded().any(|other| other == var).then_some((var, &name[..], masses)));
+        // The highest digit of a counter stands for many values.
+        let digits = chain.compiled.digits().iter().find(|it| it.counter.var == var);
+        let unit = digits.and_then(|it| it.units().next_back()).map_or(1, |highest| highest.1);
+        charts.push(marginal_chart(name, &masses, unit));
+        long.extend(bounded().any(|other| other == var).then_some((var, &name[..], masses, unit)));
     }
     if let [x, y, ..] = &long[..] {
         charts.extend(heat_map(chain, reduction, distribution, [x, y]));
@@ -83,16 +86,18 @@ fn marginal(
     Some(masses)
 }
 
-fn marginal_chart(name: &str, masses: &BTreeMap<i64, f64>) -> Chart {
+fn marginal_chart(name: &str, masses: &BTreeMap<i64, f64>, unit: i64) -> Chart {
     const MOST_BARS: usize = 12;
     const MOST_POINTS: usize = 2000;
     let (title, label) = (format!("Distribution of {name}"), "probability");
-    if masses.len() <= MOST_BARS {
+    if masses.len() <= MOST_BARS && unit == 1 {
         let bar = |(value, &mass): (&i64, &f64)| (format!("{value}"), mass);
         return Chart::Bars { title, label: label.into(), bars: masses.iter().map(bar).collect() };
     }
     let points = masses.iter().step_by(masses.len().div_ceil(MOST_POINTS));
-    Curves::new(&title, name, label).series(name, points.map(|(&x, &y)| (x as f64, y))).into()
+    Curves::new(&title, name, label)
+        .series(name, points.map(|(&x, &y)| ((x + unit / 2) as f64, y / unit as f64)))
+        .into()
 }
 
 /// The joint distribution of two variables, unless lumping has lost it.
@@ -100,13 +105,13 @@ fn heat_map(
     chain: &Chain,
     reduction: &Reduction,
     distribution: &Distribution,
-    pair: [&(Var, &str, BTreeMap<i64, f64>); 2],
+    pair: [&(Var, &str, BTreeMap<i64, f64>, i64); 2],
 ) -> Option<Chart> {
-    let axes = pair.map(|(_, name, masses)| {
+    let axes = pair.map(|(_, name, masses, unit)| {
         let likely =
             || masses.iter().filter(|it| *it.1 > UNSEEN / masses.len() as f64).map(|it| *it.0);
         let (first, last) = (likely().min().unwrap_or(0), likely().max().unwrap_or(0));
-        let step = (last - first) / MOST_CELLS + 1;
+        let step = ((last - first) / unit / MOST_CELLS + 1) * unit;
         Axis { name: (*name).into(), first, step, cells: ((last - first) / step + 1) as usize }
     });
     // For each variable its component, and the cell of each local state of the vector.

@@ -100,6 +100,17 @@ fn keep_better(solved: Vec<Measure>, simulated: &mut [Measure]) {
     }
 }
 
+impl Report {
+    /// Keeps the values, for which nothing vouches.
+    pub(super) fn void_errors(&mut self) {
+        for measure in &mut self.measures {
+            let slopes = measure.derivatives.iter_mut().flat_map(|it| &mut it.values);
+            let all = measure.values.iter_mut().chain(&mut measure.accumulated).chain(slopes);
+            all.for_each(|estimate| estimate.error = f64::INFINITY);
+        }
+    }
+}
+
 /// Takes the errors from a compact answer that a simulation contradicts.
 fn cross_check(rival: &Simulations, report: &mut Report) {
     let simulated = rival.report(Status::Stagnated);
@@ -110,10 +121,7 @@ fn cross_check(rival: &Simulations, report: &mut Report) {
     let is_apart = estimates(&report.measures).zip(estimates(&simulated.measures)).any(contradicts);
     let is_alike = estimates(&report.measures).count() == estimates(&simulated.measures).count();
     if report.fact("vectors") == Some(&Cell::from("htd")) && is_alike && is_apart {
-        for measure in &mut report.measures {
-            let all = measure.values.iter_mut().chain(&mut measure.accumulated);
-            all.for_each(|estimate| estimate.error = f64::INFINITY);
-        }
+        report.void_errors();
         report.status = Some(Status::Stagnated);
         report.reason = Some("a simulation contradicts the compact solution".into());
     }

@@ -14,6 +14,7 @@ use super::measures::Request;
 use super::race::largest_error;
 use super::{Analysis, gauge};
 use crate::bounds::{ENDLESS, Outlook, Way, Window};
+use crate::report::Cell;
 use crate::saved::Saved;
 use crate::{Error, Model, Report};
 
@@ -74,13 +75,14 @@ impl<'a> Widening<'a> {
             (!is_single, analysis.resume.is_some(), false);
         let network = analysis.model.network();
         if is_draft && !is_resumed && self.fixed.is_empty() && window.volume(network) > VAST {
+            // The blocked moves bound the error of a limited time without a second round, which is
+            // worth some more room.
+            is_draft = self.job.declared.spans.iter().any(|span| span.time().is_infinite());
             let more = analysis.settings.tolerance.allowed(1.0).ln() / FIRST_MASS.ln();
             for side in &mut window.sides {
-                side.bound += (more.max(0.0) * side.width() as f64) as i64;
+                side.bound += ((more.max(0.0) + f64::from(!is_draft)) * side.width() as f64) as i64;
             }
             window.tidy(network);
-            // The blocked moves bound the error of a limited time without a second round.
-            is_draft = self.job.declared.spans.iter().any(|span| span.time().is_infinite());
         }
         let (status, reason) = loop {
             let mut own = blank.clone();
@@ -161,6 +163,10 @@ impl<'a> Widening<'a> {
             return (self.job.work)(&chain, report).map(|()| Next::Done);
         }
         self.states = chain.compiled.states().count().to_f64().unwrap_or(f64::INFINITY);
+        // A counter in digits costs about as much as its highest digit.
+        for highest in chain.compiled.digits().iter().filter_map(|it| it.units().next_back()) {
+            self.states /= highest.1 as f64;
+        }
         let gauge = gauge::read(
             &chain,
             (whole, &window),
@@ -175,6 +181,7 @@ impl<'a> Widening<'a> {
         }
         if is_draft && !gauge.is_idle && self.states > SMALL {
             tolerance.relative = tolerance.relative.sqrt().min(DRAFT).max(tolerance.relative);
+            chain.settings.by_movement = true;
         }
         // A dear solve can wait until the last values have nothing against the bounds.
         let is_premature = self.states > SMALL && !is_draft && gauge.failure.is_none();
@@ -186,6 +193,9 @@ impl<'a> Widening<'a> {
         (self.job.work)(&chain, report)?;
         self.costs.charge(report, &gauge);
         chain.bound_measures(report);
+        if chain.settings.by_movement && report.fact("vectors") == Some(&Cell::from("htd")) {
+            report.void_errors();
+        }
         if report.status() != Status::Converged {
             return Ok(Next::Failed(report.status(), report.reason.clone()));
         } else if is_draft && (!gauge.is_idle || window != *wanted || is_resumed) {
@@ -212,7 +222,13 @@ impl<'a> Widening<'a> {
     fn widened(&self, window: &Window, all: bool) -> Window {
         let mut wider = window.clone();
         for side in wider.sides.iter_mut().filter(|side| !self.fixed.contains(&side.way)) {
-            side.bound = self.costs.widened(side.way, all).unwrap_or(side.bound);
+            // Where each state is listed, a bound that goes too far costs more than another round.
+            let most = if (SMALL..VAST).contains(&self.states) {
+                side.bound + side.width() + 1
+            } else {
+                i64::MAX
+            };
+            side.bound = self.costs.widened(side.way, all).map_or(side.bound, |it| it.min(most));
         }
         wider.tidy(self.analysis.model.network());
         wider

@@ -4,6 +4,7 @@ use tuckov_solvers::{Generator, StateFunction, StateSet};
 
 use super::component::Component;
 use super::compose::Firings;
+use super::digits::Digits;
 use super::explore::Throughputs;
 use super::space::Space;
 use super::structure::counters::Sums;
@@ -18,6 +19,7 @@ pub struct Compiled {
     pub(super) source: Option<Network>,
     pub(super) firings: Vec<Firings>,
     pub(super) sums: Sums,
+    pub(super) digits: Vec<Digits>,
     pub(super) space: Space,
     pub(super) generator: Generator,
     pub(super) initial: StateFunction,
@@ -73,10 +75,11 @@ impl Compiled {
 
     /// The local states of the reachable state in which the model's variable `i` is `values[i]`.
     pub fn locate(&self, values: &[i64]) -> Option<Vec<usize>> {
-        let (mut state, mut node) = (Vec::new(), 0);
+        let (mut state, mut node, values) = (Vec::new(), 0, self.split_counters(values));
+        let given = self.network.variables().len() - self.sums.len();
         for (level, component) in self.components().iter().enumerate() {
             let own = component.variables().iter().map(|var| values.get(var.index()).copied());
-            let local = match component.variables()[0].index() < self.source().variables().len() {
+            let local = match component.variables()[0].index() < given {
                 true => component.find(&own.collect::<Option<Vec<_>>>()?)?,
                 // A counter follows the variables that determine it.
                 false => self.states().edges(level, node)[0].0 as usize,
@@ -90,6 +93,7 @@ impl Compiled {
     /// The value of each variable in the state with these local states.
     pub fn values(&self, state: &[usize]) -> Vec<i64> {
         let mut values = self.space.values(state);
+        self.join_digits(&mut values);
         values.truncate(self.source().variables().len());
         values
     }

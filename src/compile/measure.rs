@@ -85,6 +85,8 @@ impl Compiled {
         let results = with_stack(depth + self.depth, || {
             let counted = (!self.sums.is_empty() && !checker.met_throughputs)
                 .then(|| counters::in_measures(&self.network, &self.sums, exprs));
+            let counted =
+                counted.or_else(|| (!self.digits.is_empty()).then(|| self.in_digits(exprs)));
             let (mut splitter, mut seen) = (Splitter::new(&self.space, monitor), Memo::default());
             let mut done: FxHashMap<Formula, T> = FxHashMap::default();
             let mut one = |expr: &Expr| {
@@ -115,7 +117,10 @@ impl Compiled {
                 match splitter.witness(undefined)? {
                     None => then(&mut splitter, formula)
                         .inspect(|it| _ = done.insert(formula, it.clone())),
-                    Some(state) => Err(faults::undefined(&self.network, expr, &state)),
+                    Some(mut state) => {
+                        self.join_digits(&mut state);
+                        Err(faults::undefined(&self.network, expr, &state))
+                    }
                 }
             };
             let exprs = counted.as_deref().unwrap_or(exprs);

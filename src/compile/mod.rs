@@ -23,6 +23,7 @@ mod compiled;
 mod component;
 mod compose;
 mod derivative;
+pub(crate) mod digits;
 mod error;
 mod explore;
 pub(crate) mod faults;
@@ -56,6 +57,15 @@ pub fn compile(
     options: &CompileOptions,
     monitor: &Monitor,
 ) -> Result<Compiled, CompileError> {
+    if !options.counters.is_empty() {
+        check::network(network, monitor)?;
+        match digits::compile(network, options, monitor) {
+            Ok(Some(compiled)) => return Ok(compiled),
+            Err(error) if error.ends_the_run() => return Err(error),
+            // A fault of the model is told in terms of its own variables.
+            _ => {}
+        }
+    }
     planned(network, options, monitor, |plan| plan.run())
 }
 

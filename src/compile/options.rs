@@ -1,5 +1,6 @@
 //! What a caller decides about the components.
 
+use super::digits::Counter;
 use super::structure::gates::{Gate, gates};
 use crate::network::Expr;
 
@@ -12,6 +13,7 @@ pub struct CompileOptions {
     pub(super) may_list: bool,
     pub(super) keeps_graphs: bool,
     pub(super) gates: Vec<Gate>,
+    pub(super) counters: Vec<Counter>,
 }
 
 /// Components with a variable from position `first` on stay whole, and may have `most` states.
@@ -47,6 +49,11 @@ impl CompileOptions {
     /// Says whether the generator may hold events as graphs, which suits only the sweep.
     pub(crate) fn keeping_graphs(self, keeps_graphs: bool) -> Self {
         Self { keeps_graphs, ..self }
+    }
+
+    /// Asks for these counters as digits, which suits only the sweep in the long run.
+    pub(crate) fn in_digits(self, counters: Vec<Counter>) -> Self {
+        Self { counters, ..self }
     }
 
     /// Says what will be asked of the model, so that the order of the components can suit it.

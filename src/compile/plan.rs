@@ -259,6 +259,7 @@ impl<'a> Plan<'a> {
             source: is_rewritten.then(|| self.given.clone()),
             firings: self.firings.to_vec(),
             sums: self.sums.to_vec(),
+            digits: Vec::new(),
             network: self.network.clone(),
             space,
             generator,

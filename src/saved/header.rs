@@ -7,6 +7,7 @@ use serde_json::Value;
 
 use super::npz::Reader;
 use crate::bounds::Window;
+use crate::compile::digits::Counter;
 use crate::compile::{Compiled, Component};
 use crate::lumping::Family;
 use crate::network::Expr;
@@ -29,6 +30,9 @@ pub(super) struct Header {
     /// The bounds to which the model was cut.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub bounds: Option<Window>,
+    /// The variables that are held as digits.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub digits: Vec<Counter>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]

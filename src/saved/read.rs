@@ -12,6 +12,7 @@ use super::header::{Header, Record, groups, json, local_states};
 use super::{npz, vector};
 use crate::Error;
 use crate::bounds::Window;
+use crate::compile::digits::long_counters;
 use crate::compile::{CompileOptions, Compiled};
 use crate::lumping::{Counting, Symmetry};
 use crate::network::{Expr, Network};
@@ -81,7 +82,10 @@ impl<'p> Saved<'p> {
             arranged.variable_mut(network.var(index)).component = home;
         }
         let order = groups.iter().map(|group| group.name.clone()).collect();
-        (arranged, CompileOptions::new().partition(Vec::new()).order(order))
+        let mut counters =
+            if self.header.digits.is_empty() { Vec::new() } else { long_counters(network, &[]) };
+        counters.retain(|counter| self.header.digits.contains(counter));
+        (arranged, CompileOptions::new().partition(Vec::new()).order(order).in_digits(counters))
     }
 
     /// The vector, which must be one over these states.

@@ -56,6 +56,7 @@ impl Template {
                 lumped_for: lumped_for.filter(|_| lumping.is_some()),
                 lumping,
                 bounds: None,
+                digits: compiled.digits().iter().map(|it| it.counter).collect(),
             },
             model: stored(source),
             local_states: compiled.components().iter().map(local_states).collect(),

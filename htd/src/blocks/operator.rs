@@ -43,6 +43,11 @@ impl NodeOperator {
         self.rescaled(weights, |from, to| (from / to).sqrt())
     }
 
+    /// The same with each entry of its results multiplied by these numbers.
+    pub fn masked(&self, mask: &NodeWeights) -> Self {
+        self.rescaled(mask, |_, to| to)
+    }
+
     fn rescaled(&self, weights: &NodeWeights, scale: impl Fn(f64, f64) -> f64) -> Self {
         let link = |(link, coefficient): (&Link, f64)| {
             coefficient * scale(weights.blocks[link.from], weights.blocks[link.to])

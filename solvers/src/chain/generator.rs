@@ -1,6 +1,7 @@
 //! The generator of a chain, as a sum of Kronecker products.
 
 use std::borrow::Cow;
+use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -23,6 +24,7 @@ pub struct Generator {
     events: Vec<KroneckerTerm>,
     states: StateSet,
     root: Option<Vec<usize>>,
+    counters: Vec<Range<usize>>,
     moves: OnceLock<Vec<KroneckerTerm>>,
     /// Further events, and their rates once those are needed.
     diagram: Option<Arc<(EventDiagram, OnceLock<MoveRates>)>>,
@@ -57,7 +59,7 @@ impl Generator {
     /// The generator with these events, on these states.
     pub fn new(events: Vec<KroneckerTerm>, states: StateSet) -> Self {
         let (moves, expanded) = Default::default();
-        Self { events, states, root: None, moves, diagram: None, expanded }
+        Self { events, states, root: None, counters: Vec::new(), moves, diagram: None, expanded }
     }
 
     /// Adds the events of a diagram. Only the sweep and the searches of sets work on it as it is.
@@ -106,6 +108,40 @@ impl Generator {
     #[doc(hidden)]
     pub fn with_root(self, state: Vec<usize>) -> Self {
         Self { root: Some(state), ..self }
+    }
+
+    /// Promises that the chain is irreducible, and tells which runs of components are the digits of
+    /// one long counter, the highest first. A search would take a round for each of its values.
+    #[doc(hidden)]
+    pub fn of_counters(self, counters: Vec<Range<usize>>) -> Self {
+        let root = self.states.iter().next();
+        Self { root, counters, ..self }
+    }
+
+    pub(crate) fn counters(&self) -> &[Range<usize>] {
+        &self.counters
+    }
+
+    /// The values of the longest counter in digits, or else 1.
+    pub(crate) fn counter_length(&self) -> f64 {
+        let length = |digits: &Range<usize>| self.sizes()[digits.clone()].iter().product::<usize>();
+        self.counters.iter().map(length).max().unwrap_or(1) as f64
+    }
+
+    /// The least number of steps in which each component, or else the longest counter, can be crossed,
+    /// if the states form a box. A change needs at least so many products to spread.
+    pub(crate) fn least_side(&self) -> f64 {
+        let mut bands = vec![0; self.sizes().len()];
+        let mut seen = FxHashSet::default();
+        let factors = self.listed_moves().iter().flat_map(KroneckerTerm::factors);
+        for (component, factor) in factors.filter(|it| seen.insert((it.0, Arc::as_ptr(&it.1)))) {
+            let jumps = factor.entries().map(|(from, to, _)| from.abs_diff(to));
+            bands[*component] = jumps.fold(bands[*component], usize::max);
+        }
+        let sides =
+            self.sizes().iter().zip(bands).filter(|it| it.1 > 0).map(|(size, band)| size / band);
+        let is_box = self.states.is_product() && self.sizes().len() > 1;
+        self.counter_length().max(sides.min().filter(|_| is_box).unwrap_or(1) as f64)
     }
 
     pub(crate) fn root(&self) -> Option<&[usize]> {

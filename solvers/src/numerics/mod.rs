@@ -2,4 +2,5 @@
 
 pub(crate) mod anderson;
 pub(crate) mod gmres;
+pub(crate) mod runge_kutta;
 pub(crate) mod transient;

@@ -200,7 +200,7 @@ fn keep_up(event: &mut Event, counter: Var, readers: &[Vec<&(i64, Expr)>]) -> Op
 }
 
 /// The commands of two parts fired together, unless they are too many.
-fn multiply(left: &[Command], right: &[Command]) -> Option<Vec<Command>> {
+pub fn multiply(left: &[Command], right: &[Command]) -> Option<Vec<Command>> {
     let both = |a: &Command, b: &Command| {
         let mut both = a.clone().when(&b.guard);
         both.rate = &a.rate * &b.rate;

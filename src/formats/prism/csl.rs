@@ -12,7 +12,7 @@ use crate::network::Op;
 const LOOKAHEAD: usize = 400;
 
 pub(super) const UNBRACKETED: &str =
-    "a path operator after a logical one needs brackets, as in `a & (F b)`";
+    "a nested path operator needs brackets after a logical one, as in `a & (F b)`";
 
 const COMPARISONS: [(&str, Op); 4] = [("<", Op::Lt), ("<=", Op::Le), (">", Op::Gt), (">=", Op::Ge)];
 

@@ -27,6 +27,9 @@ impl Generator {
     /// Whether every state leads to every other.
     pub fn is_irreducible(&self, monitor: &Monitor) -> Result<bool, Status> {
         let states = self.states();
+        if !self.counters().is_empty() {
+            return Ok(true);
+        }
         let Some(state) = self.root().map(<[usize]>::to_vec).or_else(|| states.iter().next())
         else {
             return Ok(false);

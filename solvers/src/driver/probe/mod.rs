@@ -48,6 +48,9 @@ const MOST_FROZEN: usize = 8;
 const KICK_EVERY: usize = 16;
 /// A local state whose surprise passes the least by this much is unusual.
 const UNUSUAL: f64 = 2.0;
+/// A counter in digits is carried an eighth of its way home at a time, at most so often, with so many
+/// events in between. It must then not be pushed back by four times what chance would do.
+const SLIDE: (usize, usize, usize) = (8, 64, 400);
 /// More paths than this would find few more faults in values at times.
 const MOST_PATHS: f64 = 4e3;
 /// The logarithm of one over the probability that chance alone makes means disagree.
@@ -73,7 +76,7 @@ fn look_for_wells(
     means: &[Estimate],
     time: Duration,
 ) -> Result<(), Halt> {
-    let typical = Typical::new(vector);
+    let typical = Typical::new(vector, question.generator.counters());
     let mut directions = typical.directions(&mut Rng::with_seed(0));
     directions.extend(typical.towards_rare_events(question.generator, -OVERLOOKED));
     let initial = question.source.support(states);
@@ -104,6 +107,9 @@ fn look_for_wells(
     };
     for start in starts {
         path.walker.place(&start);
+        if !question.generator.counters().is_empty() {
+            path.slide(states);
+        }
         path.follow(Instant::now() + time / directions.len() as u32)?;
         if path.slow.drain(..).any(|(state, exit)| is_frozen_well(&state, exit)) {
             return Err(Halt::Wells);
@@ -126,6 +132,27 @@ struct Path<'a> {
 }
 
 impl Path<'_> {
+    /// Carries long counters towards their usual values, for as long as the chain does not resist.
+    /// By itself, a path would take the square of the distance to diffuse there.
+    fn slide(&mut self, states: &StateSet) {
+        let (parts, most, events) = SLIDE;
+        for _ in 0..most {
+            let nearer = self.typical.nearer(self.walker.state(), parts);
+            if self.typical.log_tail(self.walker.state()) > 0.5 * OVERLOOKED
+                || !states.contains(&nearer)
+            {
+                return;
+            }
+            self.walker.place(&nearer);
+            let bearable = self.typical.distance(&nearer) + 4.0 * (events as f64).sqrt();
+            if self.walk(events, 0.0).is_none()
+                || self.typical.distance(self.walker.state()) > bearable
+            {
+                return;
+            }
+        }
+    }
+
     /// Goes on until the path is in states that the solution knows. After the deadline, it is enough
     /// that the path approaches them.
     fn follow(&mut self, deadline: Instant) -> Result<(), Halt> {

@@ -1,5 +1,6 @@
 //! What a solution says of the states that a chain is usually in, and of those that it never is.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use fastrand::Rng;
@@ -26,6 +27,8 @@ type Direction = Vec<Vec<f64>>;
 
 pub(super) struct Typical<'a> {
     vector: &'a Htd,
+    /// The runs of components that are the digits of a counter.
+    counters: &'a [Range<usize>],
     /// Minus the logarithm of each marginal probability.
     surprise: Direction,
     /// The median local state of each component.
@@ -35,7 +38,7 @@ pub(super) struct Typical<'a> {
 }
 
 impl<'a> Typical<'a> {
-    pub fn new(vector: &'a Htd) -> Self {
+    pub fn new(vector: &'a Htd, counters: &'a [Range<usize>]) -> Self {
         let marginals = vector.marginals();
         let surprise = map(&marginals, |mass| -mass.max(FLOOR).ln());
         let median = |masses: &Vec<f64>| {
@@ -50,7 +53,7 @@ impl<'a> Typical<'a> {
             sum.abs().log2() * std::f64::consts::LN_2
         };
         let (medians, moments) = (marginals.iter().map(median).collect(), TILTS.map(moment));
-        Self { vector, surprise, medians, moments }
+        Self { vector, counters, surprise, medians, moments }
     }
 
     pub fn local_surprise(&self, component: usize, local: usize) -> f64 {
@@ -89,7 +92,34 @@ impl<'a> Typical<'a> {
 
     /// How far a state is from the usual ones. It tells whether a path is on its way there.
     pub fn distance(&self, state: &[usize]) -> f64 {
-        state.iter().zip(&self.medians).map(|(local, median)| local.abs_diff(*median) as f64).sum()
+        let is_digit = |component: &usize| self.counters.iter().any(|it| it.contains(component));
+        let plain = (0..state.len())
+            .filter(|it| !is_digit(it))
+            .map(|it| state[it].abs_diff(self.medians[it]));
+        let counted = self
+            .counters
+            .iter()
+            .map(|it| self.count(it, state).abs_diff(self.count(it, &self.medians)));
+        plain.chain(counted).sum::<usize>() as f64
+    }
+
+    fn count(&self, digits: &Range<usize>, state: &[usize]) -> usize {
+        digits.clone().fold(0, |count, digit| count * self.surprise[digit].len() + state[digit])
+    }
+
+    /// The state in which each counter has gone one of so many parts of the way to its median.
+    pub fn nearer(&self, state: &[usize], parts: usize) -> Vec<usize> {
+        let mut nearer = state.to_vec();
+        for digits in self.counters {
+            let mut count = ((parts - 1) * self.count(digits, state)
+                + self.count(digits, &self.medians))
+                / parts;
+            for digit in digits.clone().rev() {
+                let base = self.surprise[digit].len();
+                (nearer[digit], count) = (count % base, count / base);
+            }
+        }
+        nearer
     }
 
     /// Directions that lead away from the usual states: to the unlikely local states, to the first

@@ -23,7 +23,8 @@ mod vector;
 use num_traits::ToPrimitive;
 
 use crate::defaults::{
-    FULL_DOUBLES_PER_STATE, FULL_PRODUCT, FULL_SOLVE_PRODUCTS, POISSON_TAIL, STIFF_JUMPS,
+    FULL_DOUBLES_PER_STATE, FULL_PRODUCT, FULL_PRODUCTS_PER_SIDE, FULL_SOLVE_PRODUCTS,
+    POISSON_TAIL, STIFF_JUMPS,
 };
 use crate::question::{Answer, Bid, Engine, Kind, Question};
 use crate::{Distribution, Generator, Halt, Method, Monitor, Source, Vectors};
@@ -52,7 +53,7 @@ impl Engine for Full {
                 let jumps = fastest * question.horizon();
                 (POISSON_TAIL + jumps).min(STIFF_JUMPS) * question.slots() as f64
             }
-            _ => FULL_SOLVE_PRODUCTS,
+            _ => FULL_SOLVE_PRODUCTS.max(FULL_PRODUCTS_PER_SIDE * generator.least_side()),
         };
         let (flops, drawback) = match length {
             Some(length) => {

@@ -13,7 +13,7 @@ use super::setup::Setup;
 use super::start::{Start, Weighting};
 use crate::defaults::ENDLESS;
 use crate::settings::Saver;
-use crate::{Estimate, Halt, Method, Monitor, Progress, Settings, Stop};
+use crate::{Estimate, Halt, Method, Monitor, Progress, Settings, StateSet, Stop};
 
 /// Only an iterate whose last step was below this is worth an adjoint.
 const SETTLED: f64 = 0.1;
@@ -29,6 +29,7 @@ const ADJOINT_SHARES: [f64; 2] = [0.3, 2.0];
 
 /// What the attempts of one solve share.
 pub(super) struct Run<'a> {
+    pub states: &'a StateSet,
     pub measures: &'a [Measure],
     pub quantities: Quantities,
     pub source: Option<&'a Htd>,
@@ -201,6 +202,15 @@ impl<'a, 'r> Attempt<'a, 'r> {
                 self.check(latest, Urgency::Last)?;
             }
             return Ok(done);
+        }
+        if settings.by_movement {
+            let estimates = self.estimator.tentative();
+            let is_done = self.last_pass.step < SETTLED * SETTLED
+                && self.run.quantities.excess(&estimates) <= 1.0;
+            if is_done {
+                latest.estimates = estimates;
+            }
+            return Ok(is_done);
         }
         let settled = self.last_pass.step
             < if self.run.measures.is_empty() { settings.tolerance.relative } else { SETTLED };

@@ -91,6 +91,18 @@ impl<'a> MeanField<'a> {
         Ok(())
     }
 
+    /// How fast the chain changes the marginals of the model.
+    pub fn drift(&mut self, monitor: &Monitor) -> Result<Weights, Halt> {
+        self.walk(false, monitor)?;
+        let Setup { layout, plain, .. } = self.setup;
+        let drift = |(index, model): (usize, _)| {
+            let (node, operator) = (&layout.nodes[index], &plain.nodes[index]);
+            let local = Local { node, operator, model, restart: None, damped: false };
+            local.drift(&self.flows[index], &self.masses[index])
+        };
+        Ok(Weights { nodes: self.model.nodes.iter_mut().enumerate().map(drift).collect() })
+    }
+
     /// Brings the flows up to date, and with `updates` also the model.
     fn walk(&mut self, updates: bool, monitor: &Monitor) -> Result<(), Halt> {
         let nodes = self.setup.layout.nodes.len();
@@ -152,6 +164,24 @@ impl Local<'_> {
             flows[0] = self.site_flows();
         }
         moved
+    }
+
+    fn drift(&self, flows: &Flows, above: &[f64]) -> NodeWeights {
+        let (mut drift, blocks) = (NodeWeights::filled(self.node, 0.0), self.block_masses(above));
+        for (link, coefficient) in self.operator.links() {
+            let flow: f64 = (0..3).map(|leg| flows[leg][link.channels[leg]]).product();
+            drift.blocks[link.to] -= coefficient * flow * blocks[link.from];
+        }
+        if self.node.site.is_some() {
+            let (outside, masses) = self.flows_from_above(0, flows, above);
+            let channels = self.operator.site.iter().zip(&self.operator.wiring.channels[0]);
+            for ((factor, channel), flow) in channels.zip(outside) {
+                let (from, to) = (&self.model.site[channel.from], &mut drift.site[channel.to]);
+                let flow = flow * masses[channel.from];
+                factor.for_each(from.len(), |i, j, value| to[i] -= value * flow * from[j]);
+            }
+        }
+        drift
     }
 
     fn site_flows(&self) -> Vec<f64> {

@@ -32,8 +32,8 @@ use std::sync::Arc;
 use tuckov_htd::DimensionTree;
 
 use crate::defaults::{
-    CONSTRAINED, LOOSE_TOLERANCE, STIFF_JUMPS, SWEEP_PER_JUMP, SWEEP_SOLVE, SWEEP_TRANSIENT,
-    TOO_FEW_COMPONENTS,
+    CONSTRAINED, LONG_SIDE, LOOSE_TOLERANCE, STIFF_JUMPS, SWEEP_PER_JUMP, SWEEP_SOLVE,
+    SWEEP_TRANSIENT, TOO_FEW_COMPONENTS,
 };
 use crate::question::{Answer, Bid, Engine, Kind, Question};
 use crate::{Distribution, Method, Source, Vectors};
@@ -59,7 +59,7 @@ impl Engine for Sweep {
             Kind::Ends(classes) => ends::ends(question, classes),
             Kind::EachState => unreachable!("it is asked on full vectors only"),
             Kind::Absorption => occupation::occupation(question),
-            Kind::Transient { .. } => transient::transient(question),
+            Kind::Transient { fastest } => transient::transient(question, fastest),
             Kind::Derivatives { classes, .. } => {
                 let generator = &question.generator.restricted(classes.classes[0].clone());
                 derivatives::derivatives(Question { generator, ..question })
@@ -101,7 +101,9 @@ fn forecast(question: &Question) -> (f64, &'static str) {
         _ if !matches!(settings.method, Method::Auto | Method::Sweep) => {
             (Bid::LAST_RESORT, "they fit, and this method is quicker on them")
         }
-        _ if generator.sizes().iter().filter(|&&size| size > 1).count() <= TOO_FEW_COMPONENTS => {
+        _ if generator.sizes().iter().filter(|&&size| size > 1).count() <= TOO_FEW_COMPONENTS
+            && !(matches!(question.kind, Kind::LongRun) && generator.least_side() >= LONG_SIDE) =>
+        {
             (Bid::LAST_RESORT, "they fit, and there are too few components to compress")
         }
         Kind::Transient { fastest } => {

@@ -18,6 +18,8 @@ pub(super) struct Rates {
     pub least: f64,
     /// The size of the terms that cancel in a residual.
     pub typical: f64,
+    /// The values of the longest counter in digits. Its slowest mode is slower by their square.
+    pub length: f64,
 }
 
 impl Rates {
@@ -25,7 +27,11 @@ impl Rates {
         let rates = |pick| generator.extreme_rates(pick);
         let least = rates(f64::min).filter(|&rate| rate > 0.0).fold(f64::INFINITY, f64::min);
         let largest = rates(f64::max).fold(0.0, f64::max);
-        Self { least: least.max(shift), typical: largest + shift }
+        Self {
+            least: least.max(shift),
+            typical: largest + shift,
+            length: generator.counter_length(),
+        }
     }
 }
 

@@ -54,6 +54,7 @@ pub(super) fn solve(
     };
     let measures: Vec<_> = question.measures.iter().cloned().map(Measure::new).collect();
     let mut run = Run {
+        states: question.generator.states(),
         measures: &measures,
         quantities,
         source,
@@ -162,7 +163,7 @@ fn first_guess(
     if may_end
         && run.source.is_none()
         && let Some(found) =
-            product_form::solve(setup, &mut guess.model, run.measures, run.monitor)?
+            product_form::solve(setup, run.states, &mut guess.model, run.measures, run.monitor)?
     {
         let is_done = run.quantities.excess(&found.estimates) <= 1.0;
         run.peak_doubles = run.peak_doubles.max(3 * setup.doubles());

@@ -4,6 +4,7 @@ mod cycles;
 mod drift;
 mod estimator;
 mod mixing;
+mod reversible;
 mod start;
 
 use estimator::{Estimator, Scale};
@@ -70,6 +71,9 @@ impl Solve<'_> {
         if solver.settings.stop == Stop::Residual2 {
             return self.by_residual(solver);
         }
+        if reversible::is_worth_trying_first(solver) && self.by_detailed_balance(solver)? {
+            return Ok(());
+        }
         solver.eliminates = true;
         match solver.iterate_or_factor(|solver, budget| self.turn(solver, budget))? {
             Outcome::Met => Ok(()),
@@ -94,8 +98,31 @@ impl Solve<'_> {
         if self.estimator.is_met() { Ok(()) } else { Err(halt) }
     }
 
+    /// Tells whether the chain is reversible, and that has met the tolerance.
+    fn by_detailed_balance(&mut self, solver: &mut LinearSolver) -> Result<bool, Halt> {
+        let found =
+            if solver.settings.method == Method::Auto { reversible::solve(solver)? } else { None };
+        let Some((x, error)) = found else { return Ok(false) };
+        self.x = x;
+        self.estimator.take(&solver.system, &self.x, error);
+        if self.estimator.is_met() {
+            solver.run.method = Method::Gth;
+            solver
+                .run
+                .notes
+                .push("the chain is reversible, so it was solved by detailed balance".into());
+        }
+        Ok(self.estimator.is_met())
+    }
+
     fn turn(&mut self, solver: &mut LinearSolver, budget: usize) -> Result<Outcome, Halt> {
         let method = solver.settings.method;
+        if budget == BUDGETS[1]
+            && !reversible::is_worth_trying_first(solver)
+            && self.by_detailed_balance(solver)?
+        {
+            return Ok(Outcome::Met);
+        }
         if self.may_cycle && budget > BUDGETS[0] {
             // A chain without wells gets one more turn, since a cycle costs dozens of steps.
             let wells = cycles::wells(solver, &self.estimator.tables, budget / WELLS_SHARE)?;

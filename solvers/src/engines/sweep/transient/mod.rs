@@ -1,5 +1,6 @@
 //! The distribution over time, by implicit steps that the sweep solves.
 
+mod product_form;
 mod stages;
 mod stepper;
 
@@ -9,7 +10,14 @@ use crate::{Halt, Method, Vectors};
 use stepper::CompactStepper;
 
 /// Answers a question whose times are above 0 and increase.
-pub(super) fn transient(question: Question) -> Answer {
+pub(super) fn transient(question: Question, fastest: f64) -> Answer {
+    match product_form::solve(&question, fastest) {
+        Ok(Some(answer)) => return answer,
+        Err(halt) if halt.is_final() => {
+            return question.blank(Method::Sweep, Vectors::Htd).halted(halt);
+        }
+        _ => {}
+    }
     let scheme =
         if question.settings.method == Method::TrBdf2 { Scheme::TR_BDF2 } else { Scheme::COMPACT };
     let mut stepper = match CompactStepper::new(question, scheme) {

@@ -1,0 +1,208 @@
+//! Chains whose distribution keeps product form over time, so that the mean field follows it.
+//!
+//! Networks of infinite servers are such, and so are first-order reactions (Jahnke and Huisinga,
+//! "Solving the chemical master equation for monomolecular reaction systems analytically", 2007).
+//! The marginals then obey a small system of their own. A chain never enlarges an error in the
+//! 1-norm, so the integral of what the mean field leaves of `dx/dt = Q'x` bounds its error.
+
+use tuckov_htd::blocks::{NodeWeights, Precision, Term, Weights, norm_flops};
+
+use crate::chain::extremes::upper_bound;
+use crate::engines::sweep::estimate::{Measure, evaluate};
+use crate::engines::sweep::{
+    guess::plain_marginals, mean_field::MeanField, setup::Setup, tree::tree_for,
+};
+use crate::numerics::runge_kutta::Trajectory;
+use crate::question::{Answer, Question, Wanted};
+use crate::{Estimate, Halt, Method, Vectors};
+
+/// The most doubles of the operator that all drifts together read, which takes some twenty seconds
+/// and rules out stiff chains, and the most multiplications of one residual.
+const MOST_WORK: (f64, f64) = (3e10, 1e9);
+/// Beyond so many expected jumps, implicit steps are quicker on any model.
+const MOST_JUMPS: f64 = 3e4;
+/// The share of the tolerance that the steps get, since a mean is often far below a measure's bound.
+const STEP_SHARE: f64 = 1e-3;
+/// What a value that only enters an error may lack, in the 1-norm.
+const ROUGH: f64 = 1e-4;
+/// The factor on the residual, which is measured at the ends of the panels only.
+const MARGIN: f64 = 2.0;
+/// The step of a difference quotient, in mean times between jumps. It leaves nine digits or more.
+const NUDGE: f64 = 3e-4;
+/// The share of the weights that is spread evenly, so that they cover where the residual lies.
+const SPREAD: f64 = 0.3;
+/// The inner nodes of Lobatto's rule with five lie this far from the middle of a panel.
+const OFFSET: f64 = 0.327_326_835_353_988_6;
+/// Its weights, and those of Simpson's rule, which checks it.
+const RULES: [[f64; 5]; 2] = [
+    [0.05, 49.0 / 180.0, 16.0 / 45.0, 49.0 / 180.0, 0.05],
+    [1.0 / 6.0, 0.0, 2.0 / 3.0, 0.0, 1.0 / 6.0],
+];
+
+struct Field<'a> {
+    question: &'a Question<'a>,
+    setup: &'a Setup,
+    search: MeanField<'a>,
+    measures: Vec<Measure>,
+    /// The drifts that may still be taken.
+    allowance: f64,
+}
+
+/// The answer, if the chain has product form all the time and that meets the tolerance.
+pub(super) fn solve(question: &Question, fastest: f64) -> Result<Option<Answer>, Halt> {
+    let Question { generator, source, settings, monitor, .. } = *question;
+    let states = generator.states();
+    if !question.parameters.is_empty()
+        || matches!(question.wanted, Wanted::Distribution(_))
+        || !matches!(settings.method, Method::Auto | Method::Sweep)
+        || monitor.limits().iterations.is_some()
+        || fastest * question.horizon() > MOST_JUMPS
+        || source.support(states).count() != 1u32.into()
+        || source.mass(states) != 1.0
+    {
+        return Ok(None);
+    }
+    let initial = source.to_htd(&tree_for(question), generator.sizes())?;
+    let setup = &Setup::new(generator, initial.tree(), None, monitor)?;
+    let allowance = MOST_WORK.0 / setup.doubles().max(50_000) as f64;
+    if 4.0 * fastest * question.horizon() > allowance {
+        return Ok(None);
+    }
+    let start = plain_marginals(setup, &initial);
+    let x = start.nodes.iter().flat_map(NodeWeights::values).copied().collect();
+    let measures = question.measures.iter().cloned().map(Measure::new).collect();
+    let mut field =
+        Field { question, setup, search: MeanField::new(setup, start, None), measures, allowance };
+    match field.follow(x, fastest) {
+        Err(Halt::Stalled) => Ok(None),
+        answer => answer.map(Some),
+    }
+}
+
+impl Field<'_> {
+    /// Fails as stalled as soon as the tolerance is out of reach.
+    fn follow(&mut self, x: Vec<f64>, fastest: f64) -> Result<Answer, Halt> {
+        let Question { generator, measures, settings, times, .. } = *self.question;
+        let (horizon, tolerance) = (self.question.horizon(), settings.tolerance);
+        let bearable = if settings.by_movement { ROUGH } else { tolerance.relative };
+        let bounds: Vec<_> = measures.iter().map(|f| upper_bound(f, generator.states())).collect();
+        let mut answer = self.question.blank(Method::Sweep, Vectors::Htd);
+        let mut integrals = vec![Estimate::new(0.0, 0.0); measures.len()];
+        let (mut now, mut length, mut defect) = (0.0, horizon.min(fastest.recip()), 0.0);
+        let mut point = Trajectory { slope: self.drift(&x)?, x, length, error: 0.0 };
+        let (mut means, mut residual) = (self.means(&point.x)?, 0.0_f64);
+        for (number, &time) in times.iter().enumerate() {
+            while now < time {
+                let (end, mut next, mut values) =
+                    (time.min(now + length), point.clone(), vec![means.clone()]);
+                for share in [0.5 - OFFSET, OFFSET, OFFSET, 0.5 - OFFSET] {
+                    next.advance(share * (end - now), STEP_SHARE * bearable / horizon, &mut |x| {
+                        self.drift(x)
+                    })?;
+                    values.push(self.means(&next.x)?);
+                }
+                let rules = |measure: usize| {
+                    RULES.map(|rule| {
+                        (end - now)
+                            * rule
+                                .iter()
+                                .zip(&values)
+                                .map(|(weight, at)| weight * at[measure])
+                                .sum::<f64>()
+                    })
+                };
+                // Simpson's rule is of order 4 and Lobatto's of order 8.
+                let roughness = |measure: usize| {
+                    let [fine, coarse] = rules(measure);
+                    (fine - coarse).abs()
+                        / (0.1 * tolerance.allowed(fine + integrals[measure].value) * (end - now)
+                            / end)
+                            .max(STEP_SHARE * bearable * bounds[measure] * (end - now))
+                };
+                let roughness = (0..measures.len()).map(roughness).fold(0.0, f64::max);
+                length = (end - now) * (0.8 * roughness.powf(-0.25)).clamp(0.3, 2.0);
+                if roughness > 1.0 {
+                    continue;
+                }
+                let before = std::mem::replace(&mut residual, self.residual(&next, fastest)?);
+                defect += MARGIN * before.max(residual) * (end - now);
+                if defect + residual * (horizon - end) > bearable || residual.is_nan() {
+                    return Err(Halt::Stalled);
+                }
+                for (measure, integral) in integrals.iter_mut().enumerate() {
+                    let [fine, coarse] = rules(measure);
+                    *integral = Estimate::new(
+                        integral.value + fine,
+                        integral.error + (fine - coarse).abs(),
+                    );
+                }
+                (now, point, means) = (end, next, values.swap_remove(4));
+                answer.iterations += 1;
+            }
+            for (measure, (&mean, integral)) in means.iter().zip(&integrals).enumerate() {
+                let error = (defect + point.error) * bounds[measure];
+                let estimate = |value: f64, error| {
+                    Estimate::new(
+                        value,
+                        if settings.by_movement { 0.5 * tolerance.allowed(value) } else { error },
+                    )
+                };
+                answer.values[measure][number] = estimate(mean, error);
+                answer.integrals[measure][number] =
+                    estimate(integral.value, integral.error + error * time);
+            }
+        }
+        answer.notes.push("the distribution keeps product form".into());
+        (answer.max_rank, answer.peak_doubles) =
+            (Some(self.setup.layout.most_sectors()), 4 * self.setup.doubles());
+        if self.question.gap(&answer) <= 1.0 { Ok(answer) } else { Err(Halt::Stalled) }
+    }
+
+    /// The distribution of product form with these marginals.
+    fn model(&self, marginals: &[f64]) -> Weights {
+        let mut model = self.search.model.clone();
+        let values = model.nodes.iter_mut().flat_map(NodeWeights::values_mut);
+        values.zip(marginals).for_each(|(value, &mass)| *value = mass);
+        model.conditioned(&self.setup.layout)
+    }
+
+    fn drift(&mut self, marginals: &[f64]) -> Result<Vec<f64>, Halt> {
+        self.allowance -= 1.0;
+        (self.allowance > 0.0).then_some(()).ok_or(Halt::Stalled)?;
+        self.search.model = self.model(marginals);
+        let drift = self.search.drift(self.question.monitor)?;
+        Ok(drift.nodes.iter().flat_map(NodeWeights::values).copied().collect())
+    }
+
+    fn means(&self, marginals: &[f64]) -> Result<Vec<f64>, Halt> {
+        let model = self.model(marginals);
+        Ok(evaluate(self.setup, &self.measures, &model, &model.unit(&self.setup.layout))?.0)
+    }
+
+    /// A bound on the 1-norm of `dx/dt - Q'x`, by a weighted 2-norm.
+    fn residual(&self, point: &Trajectory, fastest: f64) -> Result<f64, Halt> {
+        let (Setup { layout, plain, identity, .. }, nudge) = (self.setup, NUDGE / fastest);
+        let ahead = |steps: f64| {
+            self.model(&Vec::from_iter(
+                point.x.iter().zip(&point.slope).map(|(x, slope)| x + steps * nudge * slope),
+            ))
+        };
+        let (models, spread) = ([0.0, 1.0, 2.0].map(ahead), SPREAD / layout.nodes.len() as f64);
+        let weights = Weights::ones(layout)
+            .conditioned(layout)
+            .zip(&models[0], |even, own| own + spread * even)
+            .conditioned(layout);
+        let tensors = models
+            .map(|model| model.zip(&weights, |mass, weight| mass / weight.sqrt()).tensor(layout));
+        let operator = &plain.weighted(&weights);
+        let quotient = tensors.iter().zip([-1.5, 2.0, -0.5]);
+        let mut terms = Vec::from_iter(quotient.map(|(tensor, share)| Term {
+            coefficient: share / nudge,
+            operator: identity,
+            tensor,
+        }));
+        terms.push(Term { coefficient: 1.0, operator, tensor: &tensors[0] });
+        (norm_flops(layout, &terms) <= MOST_WORK.1).then_some(()).ok_or(Halt::Stalled)?;
+        self.setup.norm(&terms, Precision::Full, self.setup.doubles(), self.question.monitor)
+    }
+}

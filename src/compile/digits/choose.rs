@@ -1,0 +1,67 @@
+//! Which variables gain from digits.
+
+use super::expand::Expander;
+use super::{Counter, Digits, events};
+use crate::compile::increment;
+use crate::network::{Command, Event, Expr, Network, Op, Var, View};
+
+/// A shorter variable is quicker as one component.
+const LONG: i64 = 2048;
+/// So are long ones with fewer joint values, which elimination solves in a tenth of a second.
+const FEWEST_JOINT_VALUES: f64 = 30_000.0;
+/// Each further value would cost the measures a digit to rounding.
+const LONGEST: i64 = 1 << 30;
+/// Each counter is tried on the whole model, so a model with more is left as it is.
+const MOST_COUNTERS: usize = 64;
+
+/// The long variables that the model and these measures use only in ways that suit digits.
+pub(crate) fn long_counters(network: &Network, asked: &[Expr]) -> Vec<Counter> {
+    let is_long = |lowest: i64, highest: i64| {
+        (LONG..LONGEST).contains(&highest.saturating_sub(lowest).saturating_add(1))
+    };
+    let declared = network.variables().iter().enumerate().filter_map(|(index, it)| {
+        let highest =
+            it.upper.filter(|&upper| upper.saturating_sub(it.lower.unwrap_or(0)) >= LONG - 1)?;
+        Some((network.var(index), highest))
+    });
+    let declared: Vec<_> = declared.collect();
+    if declared.len() > MOST_COUNTERS || network.initial_condition().is_some() {
+        return Vec::new();
+    }
+    let counter = |(var, highest)| {
+        let lowest = lowest(network, var).filter(|&lowest| is_long(lowest, highest))?;
+        let counter = Counter { var, lowest, highest };
+        let digits = [Digits::declare(counter, &mut network.with_events(Vec::new()))];
+        let mut expander = Expander::new(network, &digits);
+        asked.iter().try_for_each(|measure| expander.measure(measure).map(drop))?;
+        events::rewritten(network, &digits).map(|_| counter)
+    };
+    let counters: Vec<_> = declared.into_iter().filter_map(counter).collect();
+    let values: f64 = counters.iter().map(|it| (it.highest - it.lowest) as f64).product();
+    if values < FEWEST_JOINT_VALUES { Vec::new() } else { counters }
+}
+
+/// The least value of a variable, by its declaration or by the guards of the moves that lower it.
+fn lowest(network: &Network, var: Var) -> Option<i64> {
+    let variable = &network.variables()[var.index()];
+    let after = |command: &Command| {
+        let Some((_, value)) = command.updates.iter().find(|update| update.0 == var) else {
+            return Some(i64::MAX);
+        };
+        let least = |condition: &Expr| match condition.view() {
+            View::Apply(op @ (Op::Gt | Op::Ge), [own, bound]) if matches!(own.view(), View::Variable(it) if it == var) => {
+                Some(bound.value()?.floor() as i64 + i64::from(op == Op::Gt))
+            }
+            _ => None,
+        };
+        match increment(var, value) {
+            Some(0..) => Some(i64::MAX),
+            Some(by) => command.guard.conjuncts().filter_map(least).max()?.checked_add(by),
+            None => value.value().map(|it| it as i64),
+        }
+    };
+    let mut commands = network.events().iter().flat_map(Event::commands);
+    let guarded =
+        commands.try_fold(variable.initial_value(), |least, it| Some(least.min(after(it)?)));
+    guarded.max(variable.lower)
+}
