@@ -2,6 +2,7 @@
 //!
 //! `cargo bench --bench harness -- quick`, `-- long` or `-- growth`; see `--help`.
 
+mod counters;
 mod growth;
 mod large;
 mod paper;
@@ -180,7 +181,8 @@ fn main() -> Outcome {
     fs::create_dir_all(&harness.out)?;
     let path = harness.out.join("results.md");
     let mut results = format!("Each run had {} s.\n\n", harness.seconds());
-    let parts = [growth::run, large::run, trees::run, scaling::run, peers::run, paper::run];
+    let parts =
+        [growth::run, large::run, trees::run, counters::run, scaling::run, peers::run, paper::run];
     for part in &parts[..if harness.setting == Setting::Growth { 1 } else { parts.len() }] {
         let text = part(&harness)?;
         print!("{text}");

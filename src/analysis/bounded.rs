@@ -7,7 +7,7 @@ use super::chain::{Chain, Declared};
 use super::measures::{self, Wanted};
 use super::simulate::Ask;
 use super::widening::Widening;
-use crate::bounds::{Outlook, Search, Span, Way, Window};
+use crate::bounds::{HORIZON, Outlook, Search, Span, Way, Window};
 use crate::formats::Measures;
 use crate::network::{Expr, Network, Type, Var, View};
 use crate::saved::Saved;
@@ -55,6 +55,8 @@ impl Analysis<'_> {
                 return Err(fault("its values are the rows of a matrix".into()));
             } else if *bound < (Way { var, sign: 1 }).start(network) {
                 return Err(fault(format!("it starts above {bound}")));
+            } else if *bound > HORIZON {
+                return Err(fault(format!("a bound is at most {HORIZON}")));
             } else if fixed.iter().any(|earlier| earlier.0 == var) {
                 return Err(fault("it has two bounds".into()));
             }
@@ -97,6 +99,7 @@ impl Analysis<'_> {
                 || declared.is_whole
                 || declared.spans.is_empty(),
             is_forced,
+            has_digits: self.suits_digits(declared),
             monitor,
         };
         let outlook = search.outlook();

@@ -6,7 +6,7 @@ use tuckov_solvers::{Distribution, Lump, Method, Monitor, Settings, Start, Stop,
 
 use super::chain::{Chain, Declared, model_error};
 use super::lumping::{Lumping, Resumed};
-use super::measures::{self, MOST_VALUES, Wanted};
+use super::measures::{self, MOST_VALUES, Request, Wanted};
 use super::{Analysis, tree};
 use crate::Error;
 use crate::bounds::Span;
@@ -71,6 +71,17 @@ impl Analysis<'_> {
         }
     }
 
+    /// Whether the request can do with long counters as digits.
+    pub(super) fn suits_digits(&self, declared: &Declared) -> bool {
+        matches!(declared.spans[..], [Span::LongRun])
+            && declared.allows_graphs(&self.settings)
+            && self.settings.stop == Stop::Error
+            && self.tree.is_none()
+            && self.partition.is_empty()
+            && !self.wants_states()
+            && !self.requests.iter().any(|it| matches!(it, Request::Marginal(_)))
+    }
+
     fn afresh(
         &self,
         wanted: &[Wanted],
@@ -93,12 +104,8 @@ impl Analysis<'_> {
         let asked = Vec::from_iter(
             asked.chain([&declared.conditions, &declared.rewards].into_iter().flatten().cloned()),
         );
-        let suits_digits = matches!(declared.spans[..], [Span::LongRun])
-            && declared.allows_graphs(settings)
-            && settings.stop == Stop::Error
-            && !(arranged || self.wants_states())
-            && wanted.iter().all(|it| matches!(it, Wanted::Mean(..)));
-        let counters = if suits_digits { long_counters(network, &asked) } else { Vec::new() };
+        let counters =
+            if self.suits_digits(declared) { long_counters(network, &asked) } else { Vec::new() };
         if mode != Lump::Off && !arranged && !declared.states && counters.is_empty() {
             let averaged = wanted.iter().map(Wanted::expr).chain(declared.rewards.iter().cloned());
             let wishes = Wishes {

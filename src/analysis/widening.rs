@@ -39,7 +39,10 @@ pub(super) struct Widening<'a> {
     /// The bounds that were set by hand, which stay.
     fixed: Vec<Way>,
     costs: Costs,
+    /// Of the last round: its states, whether it had digits, and whether it listed the states.
     states: f64,
+    has_digits: bool,
+    is_full: bool,
 }
 
 /// How a round has ended.
@@ -62,7 +65,17 @@ impl<'a> Widening<'a> {
             analysis.fixed_bounds()?.into_iter().map(|(var, _)| Way { var, sign: 1 }).collect();
         let mut costs = Costs::new(analysis.settings.tolerance, SOLVER_SHARE, outlook);
         costs.is_listed = analysis.listing.is_some();
-        Ok(Self { analysis, job, monitor, outlook, fixed, costs, states: 0.0 })
+        Ok(Self {
+            analysis,
+            job,
+            monitor,
+            outlook,
+            fixed,
+            costs,
+            states: 0.0,
+            has_digits: false,
+            is_full: false,
+        })
     }
 
     /// Fills in the report of the round with the smallest errors.
@@ -163,10 +176,7 @@ impl<'a> Widening<'a> {
             return (self.job.work)(&chain, report).map(|()| Next::Done);
         }
         self.states = chain.compiled.states().count().to_f64().unwrap_or(f64::INFINITY);
-        // A counter in digits costs about as much as its highest digit.
-        for highest in chain.compiled.digits().iter().filter_map(|it| it.units().next_back()) {
-            self.states /= highest.1 as f64;
-        }
+        self.has_digits = !chain.compiled.digits().is_empty();
         let gauge = gauge::read(
             &chain,
             (whole, &window),
@@ -193,7 +203,8 @@ impl<'a> Widening<'a> {
         (self.job.work)(&chain, report)?;
         self.costs.charge(report, &gauge);
         chain.bound_measures(report);
-        if chain.settings.by_movement && report.fact("vectors") == Some(&Cell::from("htd")) {
+        self.is_full = report.fact("vectors") == Some(&Cell::from("full"));
+        if chain.settings.by_movement && !self.is_full {
             report.void_errors();
         }
         if report.status() != Status::Converged {
@@ -223,7 +234,7 @@ impl<'a> Widening<'a> {
         let mut wider = window.clone();
         for side in wider.sides.iter_mut().filter(|side| !self.fixed.contains(&side.way)) {
             // Where each state is listed, a bound that goes too far costs more than another round.
-            let most = if (SMALL..VAST).contains(&self.states) {
+            let most = if self.is_full && self.states > SMALL {
                 side.bound + side.width() + 1
             } else {
                 i64::MAX
@@ -239,7 +250,7 @@ impl<'a> Widening<'a> {
         let wider = self.widened(window, false);
         let is_beyond = wider.sides.iter().find(|side| side.width() > ENDLESS);
         // The tail of a load just below 1 begins to fall late, so cheap rounds go on.
-        let is_dear = self.states > SMALL || self.costs.tails_fall();
+        let is_dear = self.states > SMALL && !self.has_digits || self.costs.tails_fall();
         let rounds = if is_dear { STUBBORN } else { usize::MAX };
         if self.costs.are_met() {
             Next::Done

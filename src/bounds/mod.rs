@@ -19,4 +19,4 @@ pub(crate) use outlook::{Outlook, Search};
 pub(crate) use pilot::Span;
 pub(crate) use reach::ENDLESS;
 pub(crate) use tail::{Reading, Tail};
-pub(crate) use window::{Side, Way, Window};
+pub(crate) use window::{HORIZON, Side, Way, Window};

@@ -9,6 +9,7 @@ use super::survey::{self, Home};
 use super::thresholds;
 use super::window::{HORIZON, Side, Way, Window};
 use crate::Model;
+use crate::compile::digits::long_counters;
 use crate::network::{Expr, Network, Var};
 
 /// A finite model is solved as it is, unless its long variables have more joint values than this.
@@ -21,6 +22,8 @@ const SURVEY: u64 = 100_000_000;
 const MANY_EVENTS: usize = 500;
 /// The least room between a bound and the values that have been seen.
 const MARGIN: i64 = 4;
+/// A walk without a drift stays within so many square roots of its steps.
+const DIFFUSION: f64 = 8.0;
 /// The most wells that are sought one behind the other.
 const WELLS: usize = 3;
 /// A threshold is taken in up to so many widths away, or while the window stays this small.
@@ -39,6 +42,8 @@ pub(crate) struct Search<'a> {
     pub is_exact: bool,
     /// Whether the compiler has met a variable that the walks did not find long.
     pub is_forced: bool,
+    /// Whether long counters may be held as digits.
+    pub has_digits: bool,
     pub monitor: &'a Monitor,
 }
 
@@ -121,6 +126,9 @@ impl Search<'_> {
             pilots.push(pilot);
         }
         outlook.window = self.first_window(scout, vars, &pilots)?;
+        if self.stays_whole(outlook, vars, &pilots[0]) {
+            return None;
+        }
         let long_run = self.spans.iter().position(|span| matches!(span, Span::LongRun));
         let home = &pilots[long_run.unwrap_or(0)];
         match long_run {
@@ -133,6 +141,20 @@ impl Search<'_> {
         }
         self.take_in_thresholds(outlook, &home.state, long_run.is_some());
         Some(())
+    }
+
+    /// Whether the variables are finite counters that drift so little that they may be anywhere. As
+    /// digits they cost no more whole than cut.
+    fn stays_whole(&self, outlook: &Outlook, vars: &[Var], pilot: &Pilot) -> bool {
+        let network = self.model.network();
+        let travelled = |seen: &super::pilot::Seen| seen.range[1] - seen.range[0];
+        let furthest = pilot.all.iter().map(travelled).max().unwrap_or(0);
+        let diffuses =
+            furthest >= LONG && (furthest as f64) < DIFFUSION * (pilot.events as f64).sqrt();
+        self.has_digits && diffuses && !outlook.is_endless && self.fixed.is_empty() && {
+            let counters = long_counters(network, self.asked);
+            vars.iter().all(|&var| counters.iter().any(|it| it.var == var))
+        }
     }
 
     /// A little more than the pilots have seen, on each side where that cuts much away.

@@ -6,7 +6,7 @@ use crate::network::{Network, Var};
 use crate::simulate::initial_range;
 
 /// The furthest that a variable is followed. Doubles count exactly far beyond it.
-pub(super) const HORIZON: i64 = 1 << 40;
+pub(crate) const HORIZON: i64 = 1 << 40;
 
 /// A variable and one of its two directions. Its *height* is its value times the sign.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -79,7 +79,8 @@ pub(crate) fn compile_if_cheap(
     /// The bytes that the exploration may take, and more for each local state that it may have.
     const BYTES: (usize, usize) = (16 << 20, 512);
     let crowd = Some(Crowd { first: 0, most: most_local_states });
-    let budget = Budget { crowd, bytes: Some(BYTES.0 + BYTES.1 * most_local_states), work: None };
+    let budget =
+        Budget { crowd, bytes: Some(BYTES.0 + BYTES.1 * most_local_states), ..Budget::default() };
     planned(network, &CompileOptions::new(), monitor, |plan| {
         let layout = plan.layout(Grouping::Declared)?;
         let components = layout.len();

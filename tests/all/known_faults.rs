@@ -135,14 +135,13 @@ fn bad_models_are_refused_with_line_and_cause() {
         net(&format!(r"\transition{{t}}{{{attributes}}} \arc{{a}}{{\from{{t}} \to{{jobs}}}}"))
     };
     let overflowing = "ctmc\nmodule m x : [0..2];\n[] true -> 1 : (x'=x+1);\nendmodule";
-    let cases: [(String, &[&str]); 10] = [
+    let cases: [(String, &[&str]); 9] = [
         (String::new(), &["empty"]),
         (feeding(r"\weight{1}")[..50].into(), &["line 3"]),
         (net(r"\arc{a}{\from{jobs} \to{nowhere}}"), &["line 3", "nowhere"]),
         (feeding(r"\weight{-1}"), &["line 3", "negative"]),
         (feeding(r"\weight{1e999}"), &["line 3"]),
         (feeding(""), &["line 3", "rate"]),
-        (feeding(r"\weight{1}"), &["jobs", "bound"]),
         (feeding(r"\dist{const}{2}"), &["line 3", "general"]),
         (net(r"\place{p}{\init{3} \capacity{2}}"), &["line 3", "capacity"]),
         (overflowing.into(), &["line 3", "x=2"]),

@@ -5,6 +5,7 @@ mod certify;
 mod command;
 mod compile;
 mod contract;
+mod digits;
 mod examples;
 mod formats;
 mod growth;

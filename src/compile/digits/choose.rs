@@ -5,8 +5,9 @@ use super::{Counter, Digits, events};
 use crate::compile::increment;
 use crate::network::{Command, Event, Expr, Network, Op, Var, View};
 
-/// A shorter variable is quicker as one component.
-const LONG: i64 = 2048;
+/// The fewest values of a variable in digits, and of the longest of them. Shorter ones are quicker
+/// as one component each.
+const LONG: (i64, i64) = (256, 2048);
 /// So are long ones with fewer joint values, which elimination solves in a tenth of a second.
 const FEWEST_JOINT_VALUES: f64 = 30_000.0;
 /// Each further value would cost the measures a digit to rounding.
@@ -16,29 +17,33 @@ const MOST_COUNTERS: usize = 64;
 
 /// The long variables that the model and these measures use only in ways that suit digits.
 pub(crate) fn long_counters(network: &Network, asked: &[Expr]) -> Vec<Counter> {
-    let is_long = |lowest: i64, highest: i64| {
-        (LONG..LONGEST).contains(&highest.saturating_sub(lowest).saturating_add(1))
-    };
     let declared = network.variables().iter().enumerate().filter_map(|(index, it)| {
-        let highest =
-            it.upper.filter(|&upper| upper.saturating_sub(it.lower.unwrap_or(0)) >= LONG - 1)?;
-        Some((network.var(index), highest))
+        let length = it.upper?.saturating_sub(it.lower.unwrap_or(0));
+        (LONG.0..LONGEST).contains(&length).then_some((network.var(index), it.upper?, length))
     });
     let declared: Vec<_> = declared.collect();
-    if declared.len() > MOST_COUNTERS || network.initial_condition().is_some() {
+    if declared.iter().all(|it| it.2 < LONG.1)
+        || declared.len() > MOST_COUNTERS
+        || network.initial_condition().is_some()
+    {
         return Vec::new();
     }
-    let counter = |(var, highest)| {
-        let lowest = lowest(network, var).filter(|&lowest| is_long(lowest, highest))?;
+    let counter = |(var, highest, _): (Var, i64, _)| {
+        let lowest = lowest(network, var)
+            .filter(|&lowest| (LONG.0..LONGEST).contains(&highest.saturating_sub(lowest)))?;
         let counter = Counter { var, lowest, highest };
         let digits = [Digits::declare(counter, &mut network.with_events(Vec::new()))];
         let mut expander = Expander::new(network, &digits);
         asked.iter().try_for_each(|measure| expander.measure(measure).map(drop))?;
-        events::rewritten(network, &digits).map(|_| counter)
+        events::rewritten(network, network.events(), &digits).map(|_| counter)
     };
     let counters: Vec<_> = declared.into_iter().filter_map(counter).collect();
     let values: f64 = counters.iter().map(|it| (it.highest - it.lowest) as f64).product();
-    if values < FEWEST_JOINT_VALUES { Vec::new() } else { counters }
+    if values < FEWEST_JOINT_VALUES || counters.iter().all(|it| it.highest - it.lowest < LONG.1) {
+        Vec::new()
+    } else {
+        counters
+    }
 }
 
 /// The least value of a variable, by its declaration or by the guards of the moves that lower it.

@@ -5,16 +5,16 @@
 //! counter itself stays in the network, and never moves.
 
 mod choose;
+mod descent;
 mod events;
 mod expand;
 
 use serde::{Deserialize, Serialize};
-use tuckov_solvers::sets::saturation::with_stack;
-use tuckov_solvers::{Generator, Monitor};
+use tuckov_solvers::{Monitor, StateSet};
 
 pub(crate) use self::choose::long_counters;
 use self::expand::Expander;
-use super::explore::{Budget, Explorer, MOST_TERMS};
+use super::explore::Budget;
 use super::plan::Plan;
 use super::structure::{Grouping, Structure};
 use super::{CompileError, CompileOptions, Compiled, planned};
@@ -23,6 +23,8 @@ use crate::network::{Expr, Network, Var, Variable};
 const BASE: i64 = 16;
 /// The most values of the highest digit, which alone gives a chart its points.
 const MOST_HIGHEST: i64 = 128;
+/// The most steps in which the other variables take all their values, or forget their start.
+const MOST_ROUNDS: usize = 300;
 /// Digits that need more bytes than this to explore are tied to each other, and gain nothing.
 const MOST_BYTES: usize = 24 << 20;
 
@@ -92,34 +94,43 @@ pub(super) fn compile(
     };
     let declare = |&counter: &Counter| Digits::declare(counter, &mut network);
     let digits: Vec<_> = options.counters.iter().map(declare).collect();
-    let Some([steps, leaps]) = events::rewritten(given, &digits) else { return Ok(None) };
-    // Step by step, a search would take as many rounds as a counter has values.
-    *network.events_mut() = [steps.clone(), leaps].concat();
+    let Some(events) = events::rewritten(given, given.events(), &digits) else { return Ok(None) };
+    *network.events_mut() = events;
+    // Step by step, a search would take as many rounds as a counter has values. So it starts from
+    // all of them, and the states that only such a start leads to are removed afterwards.
+    let start = Vec::from_iter(network.variables().iter().map(Variable::initial_value));
+    let is_within = Expr::all(digits.iter().map(|it| it.sum().le(it.counter.highest)));
+    let others = (0..given.variables().len()).map(|index| given.var(index).equals(start[index]));
+    network.set_initial_condition(Expr::all(others) & &is_within);
     let options = CompileOptions::new().partition(Vec::new()).order(order);
-    let budget = Budget { bytes: Some(MOST_BYTES), ..Budget::default() };
-    let leaping = planned(&network, &options, monitor, |plan| Plan { budget, ..plan }.run())?;
-    let overflows = Expr::any(digits.iter().map(|it| it.sum().gt(it.counter.highest)));
-    if leaping.source.is_some()
-        || !leaping.set_within(&overflows, monitor)?.is_empty()
-        || !leaping.generator.is_irreducible(monitor)?
+    let budget = Budget { bytes: Some(MOST_BYTES), rounds: Some(MOST_ROUNDS), ..Budget::default() };
+    let mut compiled = planned(&network, &options, monitor, |plan| Plan { budget, ..plan }.run())?;
+    let mut states = compiled.states().clone();
+    for _ in 0..MOST_ROUNDS {
+        let entered = compiled.generator.image(&states, monitor)?;
+        if std::mem::replace(&mut states, entered) == states {
+            break;
+        }
+    }
+    let Some(start) = compiled.locate(&start).filter(|start| states.contains(start)) else {
+        return Ok(None);
+    };
+    if compiled.source.is_some()
+        || !compiled.set_within(&!is_within, monitor)?.is_empty()
+        || !descent::connects(given, &digits, &compiled, &states, monitor)?
     {
         return Ok(None);
     }
-    *network.events_mut() = steps;
-    let (structure, layout) = (Structure::new(&network, monitor)?, leaping.layout());
-    let terms = with_stack(leaping.depth, || {
-        let mut explorer = Explorer::new(&network, &structure, &layout, false, monitor)?;
-        let found = explorer.revisit(&leaping.space)?;
-        explorer.terms(&found, leaping.states(), MOST_TERMS, false)
-    })??;
+    let layout = compiled.layout();
     let levels = |it: &Digits| {
         let lowest = layout.iter().position(|group| group.variables == it.vars[..1])?;
         Some((lowest + 1).checked_sub(it.vars.len())?..lowest + 1)
     };
     let Some(levels) = digits.iter().map(levels).collect() else { return Ok(None) };
-    let generator = Generator::new(terms.listed, leaping.states().clone()).of_counters(levels);
-    let (source, throughputs) = (Some(given.clone()), terms.throughputs);
-    Ok(Some(Compiled { network, source, digits, generator, throughputs, ..leaping }))
+    compiled.generator = compiled.generator.restricted(states.clone()).of_counters(levels);
+    compiled.initial_states = StateSet::singleton(states.sizes(), &start);
+    (compiled.initial, compiled.space.states) = (compiled.initial_states.uniform(), states);
+    Ok(Some(Compiled { source: Some(given.clone()), digits, ..compiled }))
 }
 
 /// Gives each variable the component that it would have without digits, and returns the order of

@@ -35,6 +35,8 @@ pub struct Budget {
     pub bytes: Option<usize>,
     /// The operators that may be evaluated.
     pub work: Option<usize>,
+    /// The rounds of a search that goes breadth first, for a start that holds most states already.
+    pub rounds: Option<usize>,
 }
 
 impl Explorer<'_> {

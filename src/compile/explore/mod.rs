@@ -178,7 +178,10 @@ impl<'a> Explorer<'a> {
         let mut forest = Forest::default();
         let (start, shares) = self.initial(&mut forest)?;
         let levels = self.layout.len();
-        let closure = Saturation::new(&mut forest, self, levels).closure(start, ANYWHERE);
+        let closure = match budget.rounds {
+            Some(rounds) => self.breadth_first(&mut forest, start, rounds),
+            None => Saturation::new(&mut forest, self, levels).closure(start, ANYWHERE),
+        };
         let root = closure.map_err(|Stopped| self.take_failure())?;
         let mut found = local_states(&forest, root, levels, self.monitor)?;
         self.refuse_stuck_states(&found)?;
@@ -218,6 +221,24 @@ impl<'a> Explorer<'a> {
             initial_states,
             found,
         })
+    }
+
+    fn breadth_first(
+        &mut self,
+        forest: &mut Forest,
+        mut root: Node,
+        rounds: usize,
+    ) -> Result<Node, Stopped> {
+        for _ in 0..rounds {
+            let (levels, before) = (self.layout.len(), root);
+            let image = Saturation::new(forest, self, levels).image(root, ANYWHERE)?;
+            root = forest.union(image, root);
+            if root == before {
+                return Ok(root);
+            }
+        }
+        self.failure = Some(CompileError::new("the search for the states takes too many rounds"));
+        Err(Stopped)
     }
 
     /// Takes the states from an earlier exploration, and fires each event once in all of them.

@@ -57,9 +57,6 @@ const WIDE: Range<usize> = 48..64;
 /// So many events of a level are asked whether they undo a step.
 const NEARBY: usize = 8;
 
-/// An event that has fired so often in a row lets the others go first, which may get further.
-const MOST_REPEATS: usize = 16;
-
 /// Steps and new edges between two looks at the limits: well under a millisecond.
 const WORK_BETWEEN_POLLS: usize = 1 << 13;
 
@@ -195,8 +192,8 @@ impl<'a> Saturation<'a> {
             for position in 0..count {
                 let event =
                     self.events[level][if backwards { count - 1 - position } else { position }];
-                let (mut child, mut repeats) = (EMPTY, 0..MOST_REPEATS);
-                while child != draft.children[local as usize] && repeats.next().is_some() {
+                let mut child = EMPTY;
+                while child != draft.children[local as usize] {
                     let width = self.forest.edges(draft.children[local as usize]).len();
                     if within == ANYWHERE && (self.drafts.len() >= LONG || WIDE.contains(&width)) {
                         self.pump(level, draft, local, event)?;

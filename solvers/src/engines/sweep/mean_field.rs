@@ -21,6 +21,9 @@ const SLOW: f64 = 0.3;
 /// The most that extrapolation may make of the logarithm of a probability, before it is normalized.
 const LARGEST_LOG: f64 = 100.0;
 
+/// The least mass with which a block counts in a mean, so that an empty sector has one too.
+const NEGLIGIBLE: f64 = 1e-40;
+
 /// For each channel of each leg, the flow through it per unit of mass in the sector it leaves.
 type Flows = [Vec<f64>; 3];
 
@@ -91,16 +94,23 @@ impl<'a> MeanField<'a> {
         Ok(())
     }
 
-    /// How fast the chain changes the marginals of the model.
-    pub fn drift(&mut self, monitor: &Monitor) -> Result<Weights, Halt> {
-        self.walk(false, monitor)?;
-        let Setup { layout, plain, .. } = self.setup;
-        let drift = |(index, model): (usize, _)| {
-            let (node, operator) = (&layout.nodes[index], &plain.nodes[index]);
+    /// How fast the chain changes the marginals of the distribution of product form that has them.
+    pub fn drift(&mut self, marginals: &Weights) -> Weights {
+        let (Setup { layout, plain, .. }, mut nodes) = (self.setup, Vec::new());
+        self.model = marginals.clone().map(|mass| mass.max(NEGLIGIBLE)).conditioned(layout);
+        (0..layout.nodes.len()).for_each(|index| self.visit(index, true, false));
+        for (index, node) in layout.nodes.iter().enumerate().rev() {
+            let (operator, model) = (&plain.nodes[index], &mut self.model.nodes[index]);
             let local = Local { node, operator, model, restart: None, damped: false };
-            local.drift(&self.flows[index], &self.masses[index])
-        };
-        Ok(Weights { nodes: self.model.nodes.iter_mut().enumerate().map(drift).collect() })
+            let (drift, outside) = local.drift(&self.flows[index], &marginals.nodes[index]);
+            for (neighbour, outside) in node.neighbours.iter().zip(outside) {
+                let Some((child, _)) = *neighbour else { continue };
+                self.flows[child][UP] = outside;
+            }
+            nodes.push(drift);
+        }
+        nodes.reverse();
+        Weights { nodes }
     }
 
     /// Brings the flows up to date, and with `updates` also the model.
@@ -166,22 +176,32 @@ impl Local<'_> {
         moved
     }
 
-    fn drift(&self, flows: &Flows, above: &[f64]) -> NodeWeights {
-        let (mut drift, blocks) = (NodeWeights::filled(self.node, 0.0), self.block_masses(above));
+    /// The drift of this node's masses, and the flows that the subtrees on its two legs see.
+    fn drift(&self, flows: &Flows, own: &NodeWeights) -> (NodeWeights, [Vec<f64>; 2]) {
+        let (mut drift, channels) =
+            (NodeWeights::filled(self.node, 0.0), &self.operator.wiring.channels);
+        let mut outside = [0, 1].map(|leg| vec![0.0; flows[leg].len()]);
         for (link, coefficient) in self.operator.links() {
-            let flow: f64 = (0..3).map(|leg| flows[leg][link.channels[leg]]).product();
-            drift.blocks[link.to] -= coefficient * flow * blocks[link.from];
+            let ([first, second, last], mass) = (link.channels, own.blocks[link.from]);
+            let flow = coefficient * flows[UP][last];
+            drift.blocks[link.to] -= mass * flow * flows[0][first] * flows[1][second];
+            outside[0][first] += mass.max(NEGLIGIBLE) * flow * flows[1][second];
+            outside[1][second] += mass.max(NEGLIGIBLE) * flow * flows[0][first];
         }
-        if self.node.site.is_some() {
-            let (outside, masses) = self.flows_from_above(0, flows, above);
-            let channels = self.operator.site.iter().zip(&self.operator.wiring.channels[0]);
-            for ((factor, channel), flow) in channels.zip(outside) {
-                let (from, to) = (&self.model.site[channel.from], &mut drift.site[channel.to]);
-                let flow = flow * masses[channel.from];
-                factor.for_each(from.len(), |i, j, value| to[i] -= value * flow * from[j]);
+        for (leg, outside) in outside.iter_mut().enumerate() {
+            let mut masses = vec![0.0; self.node.sectors[leg]];
+            for (sectors, mass) in self.node.blocks.iter().zip(&own.blocks) {
+                masses[sectors[leg]] += mass.max(NEGLIGIBLE);
             }
+            outside.iter_mut().zip(&channels[leg]).for_each(|(flow, it)| *flow /= masses[it.from]);
         }
-        drift
+        for ((factor, channel), flow) in
+            self.operator.site.iter().zip(&channels[0]).zip(&outside[0])
+        {
+            let (from, to) = (&own.site[channel.from], &mut drift.site[channel.to]);
+            factor.for_each(from.len(), |i, j, value| to[i] -= value * flow * from[j]);
+        }
+        (drift, outside)
     }
 
     fn site_flows(&self) -> Vec<f64> {

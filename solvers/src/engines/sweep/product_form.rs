@@ -24,6 +24,8 @@ const ROUNDING: f64 = 2e-14;
 /// The imbalance is measured whenever the mean field's moves have shrunk by the first factor, and
 /// must then have shrunk by the second.
 const SHRINKING: (f64, f64) = (0.01, 0.2);
+/// The digits of a counter settle by fits and starts, so there it may fail to shrink so often.
+const SETBACKS: usize = 6;
 /// Moves below this are rounding.
 const AT_REST: f64 = 1e-14;
 /// The most rounds between two measurements.
@@ -77,6 +79,7 @@ fn balance(
     let spill = bounds.map_or(0.0, |bounds| SPILL * bounds.mass);
     let exact = ((EXACT / setup.rates.length.powi(2)).max(ROUNDING) + spill) * setup.rates.typical;
     let (mut power, mut previous) = (1.0, f64::INFINITY);
+    let mut setbacks = 0..if setup.rates.length > 1.0 { SETBACKS } else { 0 };
     loop {
         let mut left = imbalance(setup, &search.model, power, bounds, monitor)?;
         if left <= exact && power > FLAT {
@@ -85,7 +88,7 @@ fn balance(
         }
         if left <= exact {
             return Ok(Some(left));
-        } else if left.is_nan() || left > SHRINKING.1 * previous {
+        } else if left.is_nan() || left > SHRINKING.1 * previous && setbacks.next().is_none() {
             return Ok(None);
         }
         search.round(monitor)?;

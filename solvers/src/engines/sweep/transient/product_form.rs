@@ -18,17 +18,19 @@ use crate::{Estimate, Halt, Method, Vectors};
 
 /// The most doubles of the operator that all drifts together read, which takes some twenty seconds
 /// and rules out stiff chains, and the most multiplications of one residual.
-const MOST_WORK: (f64, f64) = (3e10, 1e9);
+const MOST_WORK: (f64, f64) = (6e10, 1e9);
 /// Beyond so many expected jumps, implicit steps are quicker on any model.
 const MOST_JUMPS: f64 = 3e4;
 /// The share of the tolerance that the steps get, since a mean is often far below a measure's bound.
-const STEP_SHARE: f64 = 1e-3;
+const STEP_SHARE: f64 = 3e-3;
+/// The start is quick, so each e-fold of the time gets this share of that besides.
+const EARLY_SHARE: f64 = 0.2;
 /// What a value that only enters an error may lack, in the 1-norm.
 const ROUGH: f64 = 1e-4;
 /// The factor on the residual, which is measured at the ends of the panels only.
 const MARGIN: f64 = 2.0;
-/// The step of a difference quotient, in mean times between jumps. It leaves nine digits or more.
-const NUDGE: f64 = 3e-4;
+/// How far the marginals move in a difference quotient, which then keeps ten digits.
+const NUDGE: f64 = 2e-5;
 /// The share of the weights that is spread evenly, so that they cover where the residual lies.
 const SPREAD: f64 = 0.3;
 /// The inner nodes of Lobatto's rule with five lie this far from the middle of a panel.
@@ -65,7 +67,7 @@ pub(super) fn solve(question: &Question, fastest: f64) -> Result<Option<Answer>,
     let initial = source.to_htd(&tree_for(question), generator.sizes())?;
     let setup = &Setup::new(generator, initial.tree(), None, monitor)?;
     let allowance = MOST_WORK.0 / setup.doubles().max(50_000) as f64;
-    if 4.0 * fastest * question.horizon() > allowance {
+    if fastest * question.horizon() > allowance {
         return Ok(None);
     }
     let start = plain_marginals(setup, &initial);
@@ -95,10 +97,9 @@ impl Field<'_> {
             while now < time {
                 let (end, mut next, mut values) =
                     (time.min(now + length), point.clone(), vec![means.clone()]);
+                let allowed = STEP_SHARE * bearable * (horizon.recip() + EARLY_SHARE / end);
                 for share in [0.5 - OFFSET, OFFSET, OFFSET, 0.5 - OFFSET] {
-                    next.advance(share * (end - now), STEP_SHARE * bearable / horizon, &mut |x| {
-                        self.drift(x)
-                    })?;
+                    next.advance(share * (end - now), allowed, &mut |x| self.drift(x))?;
                     values.push(self.means(&next.x)?);
                 }
                 let rules = |measure: usize| {
@@ -124,7 +125,7 @@ impl Field<'_> {
                 if roughness > 1.0 {
                     continue;
                 }
-                let before = std::mem::replace(&mut residual, self.residual(&next, fastest)?);
+                let before = std::mem::replace(&mut residual, self.residual(&next)?);
                 defect += MARGIN * before.max(residual) * (end - now);
                 if defect + residual * (horizon - end) > bearable || residual.is_nan() {
                     return Err(Halt::Stalled);
@@ -158,19 +159,23 @@ impl Field<'_> {
         if self.question.gap(&answer) <= 1.0 { Ok(answer) } else { Err(Halt::Stalled) }
     }
 
-    /// The distribution of product form with these marginals.
-    fn model(&self, marginals: &[f64]) -> Weights {
+    fn shaped(&self, marginals: &[f64]) -> Weights {
         let mut model = self.search.model.clone();
         let values = model.nodes.iter_mut().flat_map(NodeWeights::values_mut);
         values.zip(marginals).for_each(|(value, &mass)| *value = mass);
-        model.conditioned(&self.setup.layout)
+        model
+    }
+
+    /// The distribution of product form with these marginals.
+    fn model(&self, marginals: &[f64]) -> Weights {
+        self.shaped(marginals).conditioned(&self.setup.layout)
     }
 
     fn drift(&mut self, marginals: &[f64]) -> Result<Vec<f64>, Halt> {
         self.allowance -= 1.0;
         (self.allowance > 0.0).then_some(()).ok_or(Halt::Stalled)?;
-        self.search.model = self.model(marginals);
-        let drift = self.search.drift(self.question.monitor)?;
+        self.question.monitor.check()?;
+        let drift = self.search.drift(&self.shaped(marginals));
         Ok(drift.nodes.iter().flat_map(NodeWeights::values).copied().collect())
     }
 
@@ -180,8 +185,11 @@ impl Field<'_> {
     }
 
     /// A bound on the 1-norm of `dx/dt - Q'x`, by a weighted 2-norm.
-    fn residual(&self, point: &Trajectory, fastest: f64) -> Result<f64, Halt> {
-        let (Setup { layout, plain, identity, .. }, nudge) = (self.setup, NUDGE / fastest);
+    fn residual(&self, point: &Trajectory) -> Result<f64, Halt> {
+        let Setup { layout, plain, identity, .. } = self.setup;
+        let speed: f64 = point.slope.iter().map(|it| it.abs()).sum();
+        let nudge =
+            NUDGE / (speed / (layout.nodes.len() as f64).sqrt() + self.question.horizon().recip());
         let ahead = |steps: f64| {
             self.model(&Vec::from_iter(
                 point.x.iter().zip(&point.slope).map(|(x, slope)| x + steps * nudge * slope),
