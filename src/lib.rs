@@ -30,3 +30,5 @@ pub use tuckov_solvers as solvers;
 pub use tuckov_solvers::{
     ErrorKind, Estimate, Interrupt, Lump, Method, Progress, Settings, Status, Vectors,
 };
+#[doc(hidden)]
+pub use {analysis::ExportFormat, memory::limit as memory_limit};

@@ -11,7 +11,7 @@ pub(crate) const STACK: usize = 8 << 20;
 
 /// The limit that was asked for, or else three quarters of what the machine and the control group
 /// leave. Neither is more than the system grants.
-pub(crate) fn limit(asked: Option<usize>) -> usize {
+pub fn limit(asked: Option<usize>) -> usize {
     let granted = granted().map(|it| it.left);
     let available = || {
         let machine = field("/proc/meminfo", "MemAvailable:").map(|kib| kib << 10);

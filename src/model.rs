@@ -28,7 +28,12 @@ impl Model {
 
     /// Reads a model from its text.
     pub fn parse(text: &str) -> Result<Self, Error> {
-        Ok(Self::named("model", formats::read_str(text, "model", &ReadOptions::new())?))
+        Self::parse_with(text, "model", &ReadOptions::new())
+    }
+
+    /// Reads a model from its text, with values for what it leaves open. `file` names it in errors.
+    pub fn parse_with(text: &str, file: &str, options: &ReadOptions) -> Result<Self, Error> {
+        Ok(Self::named(file, formats::read_str(text, file, options)?))
     }
 
     /// The model that a file written by [`Analysis::save`] holds.

@@ -29,7 +29,8 @@ impl Analysis<'_> {
         let wanted = measures::resolve(&self.requests, own, network)?;
         names.extend(wanted.iter().map(|measure| measure.name().to_owned()));
 
-        let mut settings = self.settings.clone().measures_only(self.save.is_none());
+        let is_kept = self.save.is_some() || self.keeper.is_some();
+        let mut settings = self.settings.clone().measures_only(!is_kept);
         let resumed =
             saved.map(|saved| self.resumed(saved, &wanted, &declared, &mut settings, &monitor));
         let (compiled, mut lumping) = match resumed.transpose()?.flatten() {

@@ -27,7 +27,8 @@ impl Analysis<'_> {
 
     /// The same, with the lumped chain as a model whose rewards are the measures, and whether
     /// that model starts as the chain does.
-    pub(crate) fn lump_to_model(&self) -> Result<(Report, Option<(Model, bool)>), Error> {
+    #[doc(hidden)]
+    pub fn lump_to_model(&self) -> Result<(Report, Option<(Model, bool)>), Error> {
         let model = OnceLock::new();
         let report = self.lump_with(Horizon::Any, |chain, problem, reduction| {
             let names = if reduction.flattened { vec!["chain"] } else { chain.component_names() };

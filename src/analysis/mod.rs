@@ -7,6 +7,7 @@ mod chain;
 mod check;
 mod cost;
 mod distribution;
+mod export;
 mod gauge;
 mod guide;
 mod hints;
@@ -34,14 +35,17 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use tuckov_solvers::{Interrupt, Limits, Lump, Progress, Settings};
+use tuckov_solvers::{Distribution, Interrupt, Limits, Lump, Progress, Settings};
 
+use crate::compile::Compiled;
 use crate::network::Expr;
 use crate::{Model, Report};
+pub use export::ExportFormat;
 use measures::Request;
 pub use study::{Point, Study};
 
 type Observer = Arc<dyn Fn(&Progress) + Send + Sync>;
+type Keeper = Arc<dyn Fn(&Compiled, &Distribution) + Send + Sync>;
 
 /// What to compute of a [`Model`], and within which limits.
 ///
@@ -69,6 +73,7 @@ pub struct Analysis<'m> {
     /// How the model was cut, in one round of a model that needs bounds.
     cut: Option<Arc<bounded::Cut>>,
     save: Option<PathBuf>,
+    keeper: Option<Keeper>,
     checkpoint_interval: Duration,
     resume: Option<PathBuf>,
     /// The file for the probabilities of all states.
@@ -97,6 +102,7 @@ impl<'m> Analysis<'m> {
             bounds: Vec::new(),
             cut: None,
             save: None,
+            keeper: None,
             checkpoint_interval: Duration::from_secs(60),
             resume: None,
             listing: None,
@@ -201,6 +207,17 @@ impl<'m> Analysis<'m> {
     /// the end, however the run ends.
     pub fn save(mut self, path: impl Into<PathBuf>) -> Self {
         self.save = Some(path.into());
+        self
+    }
+
+    /// Hands each distribution that [`steady`](Self::steady) finds to `keep`. It lies on the
+    /// states of the compiled model only if lumping is off.
+    #[doc(hidden)]
+    pub fn on_distribution(
+        mut self,
+        keep: impl Fn(&Compiled, &Distribution) + Send + Sync + 'static,
+    ) -> Self {
+        self.keeper = Some(Arc::new(keep));
         self
     }
 

@@ -61,6 +61,9 @@ impl Analysis<'_> {
                 let solution =
                     tuckov_solvers::steady(&generator, &initial, &measures, &settings, &monitor)?;
                 self.warm.keep(&generator, &solution);
+                if let (Some(keep), Some(distribution)) = (&self.keeper, &solution.distribution) {
+                    keep(&chain.compiled, distribution);
+                }
                 report.account(&solution);
                 report.set("residual_1", Cell::Rough(solution.residual_1));
                 report.measures = chain.named(&solution.estimates, solution.error_kind);

@@ -91,24 +91,8 @@ impl Args {
         file: &PropertyFile,
         options: &ReadOptions,
     ) -> Result<Vec<Property>, Error> {
-        let mut all = file.resolve_each(analysis.model.network(), options)?;
-        if self.select.is_empty() {
-            return Ok(all);
-        }
-        let added =
-            all.split_off(all.len() - if self.properties.is_some() { file.added() } else { 0 });
-        let named = |name: &str| all.iter().chain(&added).find(|it| it.name == name);
-        // The text of a property, which is its name if it has no other, may have commas of its own.
-        let names =
-            self.select.iter().flat_map(|list| list.split(|c| c == ',' && named(list).is_none()));
-        let find = |name: &str| {
-            let numbered = || all.get(name.parse::<usize>().ok()?.checked_sub(1)?);
-            named(name).or_else(numbered).cloned().ok_or_else(|| {
-                let known = formats::listing(all.iter().map(|it| it.name.as_str()));
-                Error::usage(format!("no property is called `{name}`; there are {known}"))
-            })
-        };
-        names.map(|name| find(name.trim())).chain(added.iter().cloned().map(Ok)).collect()
+        let network = analysis.model.network();
+        file.resolve_selected(network, options, &self.select, self.properties.is_some())
     }
 
     /// The answer of a point. It is found with those of the next points that have the same model.

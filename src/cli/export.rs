@@ -1,14 +1,13 @@
 //! `tuckov export`
 
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use super::options::{BoundArgs, Configure, ModelArgs};
 use super::output::{self, Exit};
 use super::watch;
-use crate::formats::{self, ExportError};
-use crate::{Analysis, Error, files};
+use crate::{Analysis, Error, ExportFormat};
 
 const EXAMPLES: &str = "\
 Without --output, the model goes to standard output.
@@ -36,27 +35,10 @@ pub(super) struct Args {
 pub(super) struct Target {
     /// The format [default: by the output's extension, else descriptor]
     #[arg(long, visible_alias = "to")]
-    pub format: Option<Format>,
+    pub format: Option<ExportFormat>,
     /// The file to write the model to
     #[arg(short, long, value_name = "FILE")]
     pub output: Option<PathBuf>,
-}
-
-#[derive(Clone, Copy, clap::ValueEnum)]
-pub(super) enum Format {
-    /// The Kronecker factors of the generator, as JSON (.json)
-    #[value(alias = "json")]
-    Descriptor,
-    /// A Petri net (.apnn)
-    Apnn,
-    /// A JANI model, for Storm and the Modest Toolset (.jani)
-    Jani,
-    /// A model in the PRISM language (.prism, .sm)
-    #[value(alias = "sm")]
-    Prism,
-    /// The generator on the reachable states, as one sparse matrix (.mtx)
-    #[value(alias = "mtx")]
-    MatrixMarket,
 }
 
 impl Args {
@@ -76,35 +58,9 @@ impl Target {
     }
 
     pub fn write(&self, analysis: Analysis) -> Result<(), Error> {
-        let by_extension = || {
-            let extension = self.output.as_ref()?.extension()?.to_str()?;
-            clap::ValueEnum::from_str(extension, true).ok()
-        };
-        let format = self.format.or_else(by_extension).unwrap_or(Format::Descriptor);
-        // A net is compiled too, as it would hide faults: it blocks where a variable leaves its range.
-        let is_literal = matches!(format, Format::Jani | Format::Prism);
-        let compiled = (!is_literal).then(|| analysis.compiled()).transpose()?;
-        let network = analysis.model.network();
-        let write = |mut out: &mut dyn Write| {
-            let warnings = match (format, &compiled) {
-                (Format::Apnn, _) => formats::write_apnn(network, &mut out),
-                (Format::Descriptor, Some(chain)) => formats::write_descriptor(chain, &mut out),
-                (Format::MatrixMarket, Some(chain)) => {
-                    formats::write_matrix_market(chain, &mut out)
-                }
-                (Format::Prism, _) => formats::write_prism(network, &mut out),
-                _ => formats::write_jani(network, &mut out),
-            };
-            let warnings = warnings.map_err(|error| match error {
-                ExportError::Io(error) => error,
-                refusal => io::Error::other(refusal),
-            })?;
-            warnings.iter().for_each(|warning| output::remark("warning", warning));
-            out.flush()
-        };
-        match &self.output {
-            Some(path) => files::write(path, |file| write(file)),
-            None => output::printed(write(&mut BufWriter::new(io::stdout().lock()))),
-        }
+        let mut out = BufWriter::new(io::stdout());
+        let warnings = analysis.export(self.format, self.output.as_deref(), &mut out)?;
+        warnings.iter().for_each(|warning| output::remark("warning", warning));
+        Ok(())
     }
 }

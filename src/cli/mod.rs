@@ -17,9 +17,10 @@ mod system;
 mod values;
 mod watch;
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 use std::process::ExitCode;
-use std::sync::LazyLock;
+use std::sync::{LazyLock, OnceLock};
 
 use clap::{CommandFactory, Parser, Subcommand};
 
@@ -71,11 +72,37 @@ enum Command {
     },
 }
 
+/// The launcher and the arguments that [`main_hosted`] was given.
+static HOSTED: OnceLock<(Vec<OsString>, Vec<OsString>)> = OnceLock::new();
+
+/// Runs a command within another program, which must end when it returns. `launcher` is the program
+/// and its first arguments that start a further command in the same way.
+pub fn main_hosted(launcher: Vec<OsString>, arguments: Vec<OsString>) -> ExitCode {
+    HOSTED.get_or_init(|| (launcher, arguments));
+    main()
+}
+
+/// The arguments of the command, without its name.
+fn arguments() -> Vec<OsString> {
+    HOSTED.get().map_or_else(|| std::env::args_os().skip(1).collect(), |it| it.1.clone())
+}
+
+/// The same command, for a process of its own.
+fn again() -> std::io::Result<std::process::Command> {
+    let (program, first) = match HOSTED.get().and_then(|it| it.0.split_first()) {
+        Some((program, first)) => (program.into(), first),
+        None => (std::env::current_exe()?, &[][..]),
+    };
+    let mut command = std::process::Command::new(program);
+    command.args(first).args(arguments());
+    Ok(command)
+}
+
 /// Runs the command that the process was started with.
 pub fn main() -> ExitCode {
     LazyLock::force(&watch::STARTED);
     system::prepare();
-    let exit = match Cli::parse().command {
+    let exit = match Cli::parse_from(["tuckov".into()].into_iter().chain(arguments())).command {
         Command::Question(question) => question.run(),
         Command::Compare(args) => args.run(),
         Command::Export(args) => args.run(),

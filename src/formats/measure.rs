@@ -39,7 +39,7 @@ pub(crate) fn items(list: &str) -> impl Iterator<Item = &str> {
 }
 
 /// The names that a network offers to measures.
-pub(crate) struct Measures<'a> {
+pub struct Measures<'a> {
     pub(super) network: &'a Network,
     /// Variables, constants and formulas.
     plain: FxHashMap<&'a str, Expr>,
@@ -60,6 +60,7 @@ fn resembles(word: &str, name: &str) -> bool {
 }
 
 impl<'a> Measures<'a> {
+    /// Looks them up once, for any number of expressions.
     pub fn new(network: &'a Network) -> Self {
         let copies = |items| by_name::<Expr>(items).map(|(name, expr)| (name, expr.clone()));
         let variables = network.variables().iter().enumerate().rev();

@@ -43,7 +43,9 @@ pub use self::export::{
     ExportError, write_apnn, write_descriptor, write_jani, write_matrix_market, write_prism,
 };
 pub(crate) use self::jani::is_meant as is_jani;
-pub(crate) use self::measure::{Measures, items};
+#[doc(hidden)]
+pub use self::measure::Measures;
+pub(crate) use self::measure::items;
 pub use self::measure::{parse_condition, parse_measure};
 pub use self::options::ReadOptions;
 pub use self::prism::property::PropertyFile;

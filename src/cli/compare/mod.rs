@@ -6,7 +6,6 @@ mod summary;
 
 use std::fs::File;
 use std::io::{self, Seek, Write};
-use std::process::Command;
 use std::time::Duration;
 
 use serde_json::Value;
@@ -166,8 +165,7 @@ fn child(number: usize, text: &str) -> io::Result<Value> {
         (tempfile::tempfile()?, tempfile::tempfile()?, tempfile::tempfile()?);
     input.write_all(text.as_bytes())?;
     input.rewind()?;
-    let mut child = Command::new(std::env::current_exe()?)
-        .args(std::env::args_os().skip(1))
+    let mut child = super::again()?
         .env(RUN, number.to_string())
         .stdin(input)
         .stdout(out.try_clone()?)

@@ -8,13 +8,14 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::meaning::Meanings;
 use super::query::Property;
 use super::statements::{Statement, Statements};
+use crate::Error;
 use crate::formats::decode::normalize;
 use crate::formats::definitions::{Definition, Definitions, Uses, collect};
 use crate::formats::error::{Fault, Parsed, bail, with_warnings};
 use crate::formats::measure::Measures;
 use crate::formats::resolve::Names;
 use crate::formats::syntax::Span;
-use crate::formats::{ReadError, ReadOptions, jani, load};
+use crate::formats::{ReadError, ReadOptions, jani, listing, load};
 use crate::logic::Formula;
 use crate::network::Network;
 
@@ -62,7 +63,8 @@ impl PropertyFile {
     }
 
     /// Reads one or more texts that share their names, each with what names it in errors.
-    pub(crate) fn parse_all(texts: &[(&str, &str)]) -> Result<Self, ReadError> {
+    #[doc(hidden)]
+    pub fn parse_all(texts: &[(&str, &str)]) -> Result<Self, ReadError> {
         let mut all = Self {
             sources: Vec::new(),
             jani: None,
@@ -118,11 +120,6 @@ impl PropertyFile {
         placed.unwrap_or(fault).locate(Some(file), text)
     }
 
-    /// The number of properties that come from the texts after the first.
-    pub(crate) fn added(&self) -> usize {
-        self.sources.iter().skip(1).map(|source| source.count).sum()
-    }
-
     /// Whether a constant is this file's, and so not the model's.
     pub fn declares(&self, constant: &str) -> bool {
         self.statements.definitions.iter().any(|it| it.name == constant)
@@ -168,6 +165,36 @@ impl PropertyFile {
         let mut all = self.jani.as_ref().map_or(Ok(Vec::new()), |it| it.resolve(model, options))?;
         all.extend(self.statements.properties.iter().zip(formulas).map(property));
         Ok(all)
+    }
+
+    /// As [`resolve_each`](Self::resolve_each), for the properties that `select` picks by name or
+    /// by number from 1. With `keeps_added`, those of the texts after the first are taken too.
+    #[doc(hidden)]
+    pub fn resolve_selected(
+        &self,
+        model: &Network,
+        options: &ReadOptions,
+        select: &[String],
+        keeps_added: bool,
+    ) -> Result<Vec<Property>, Error> {
+        let mut all = self.resolve_each(model, options)?;
+        if select.is_empty() {
+            return Ok(all);
+        }
+        let added: usize = self.sources.iter().skip(1).map(|source| source.count).sum();
+        let added = all.split_off(all.len() - if keeps_added { added } else { 0 });
+        let named = |name: &str| all.iter().chain(&added).find(|it| it.name == name);
+        // The text of a property, which is its name if it has no other, may have commas of its own.
+        let names =
+            select.iter().flat_map(|list| list.split(|c| c == ',' && named(list).is_none()));
+        let find = |name: &str| {
+            let numbered = || all.get(name.parse::<usize>().ok()?.checked_sub(1)?);
+            named(name).or_else(numbered).cloned().ok_or_else(|| {
+                let known = listing(all.iter().map(|it| it.name.as_str()));
+                Error::usage(format!("no property is called `{name}`; there are {known}"))
+            })
+        };
+        names.map(|name| find(name.trim())).chain(added.iter().cloned().map(Ok)).collect()
     }
 
     /// The file's definitions are added to a copy of the model, in which the names are looked up.
