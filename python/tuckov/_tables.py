@@ -25,7 +25,10 @@ def optional(module: str, extra: str) -> ModuleType:
 
 def shown(column: str, cell: object) -> str:
     if isinstance(cell, float):
-        return f"{cell:.1e}" if column.endswith("error") else f"{cell:.10g}"
+        # A proven bound keeps all digits, since rounding could move it past the true value.
+        if column.endswith(("lower", "upper")):
+            return repr(cell)
+        return f"{cell:.1e}" if cell and column.endswith("error") else f"{cell:.10g}"
     if isinstance(cell, int) and cell >= 10**15:
         return f"{Decimal(cell):.2e}"
     if isinstance(cell, list):
