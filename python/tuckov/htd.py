@@ -264,7 +264,7 @@ class Htd:
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: float) -> "Htd":
-        return self * (1.0 / divisor) if isinstance(divisor, numbers.Real) else NotImplemented
+        return self * (1.0 / divisor)
 
     def __neg__(self) -> "Htd":
         return self * -1.0
