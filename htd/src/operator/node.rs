@@ -3,8 +3,9 @@
 use crate::cores::Ranged;
 use crate::{DimensionTree, Scaled, Sparse};
 
-/// One summand of a branch of a [`TreeOperator`]: the branch's matrix number `parent` contains
-/// `coefficient` times the Kronecker product of its children's matrices `left` and `right`.
+/// One summand of a branch of a [`TreeOperator`](crate::TreeOperator): the branch's matrix number
+/// `parent` contains `coefficient` times the Kronecker product of its children's matrices `left`
+/// and `right`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Coupling {
     /// A matrix of the left child.
