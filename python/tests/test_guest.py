@@ -9,6 +9,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 from chains import QUEUE, geometric
 from pytest import approx
@@ -48,6 +49,19 @@ except KeyboardInterrupt:
         finally:
             child.kill()
     assert (child.returncode, float(printed)) == (0, approx(1 / 1023))
+
+
+def test_an_interrupted_run_saves_before_python_exits(tmp_path):
+    script = """
+import tuckov
+def stop(progress):
+    if progress.iteration:
+        raise KeyboardInterrupt
+model = tuckov.Model.example("kanban", size=4)
+model.steady(method="power", tol=1e-300, abs_tol=0, save="run.npz", progress=stop)
+"""
+    assert python("-c", script, cwd=tmp_path).stderr.endswith("KeyboardInterrupt\n")
+    assert json.loads(bytes(np.load(tmp_path / "run.npz")["header"]))["status"] == "interrupted"
 
 
 def test_other_threads_run_and_solve_during_a_run(queue):
