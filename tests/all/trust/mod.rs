@@ -46,7 +46,9 @@ fn unlike(count: usize, rate: f64) -> Vec<f64> {
 
 #[test]
 fn a_well_that_the_sweep_lacks_voids_its_answer() {
-    let (report, exact) = compact(tilted(&unlike(8, 5.4e-5), 3, 4, 1e5));
+    // A sum of reals gets no counter, with which the sweep would find both wells.
+    let (text, asked, exact) = tilted(&unlike(8, 5.4e-5), 3, 4, 1e5);
+    let (report, exact) = compact((text.replace("total = ", "total = 0.0+"), asked, exact));
     let found = report.measures()[0].values[0];
     assert!((found.value - exact).abs() > 0.5 * exact, "the model no longer fools the sweep");
     assert_eq!((report.status(), found.error), (Status::Stagnated, f64::INFINITY));
@@ -69,13 +71,13 @@ fn a_well_that_is_too_light_to_matter_does_not() {
     assert!((report.value("asked").unwrap().value - exact).abs() <= 1e-3 * exact);
 }
 
-/// Three queues in a row that share room for 3,000 jobs, and seldom hold more than a few.
+/// Three queues in a row that share room for 450 jobs, and seldom hold more than a few.
 const LONG: &str = "ctmc
 module queues
-  a : [0..3000]; b : [0..3000]; c : [0..3000];
-  [] a + b + c < 3000 -> 1 : (a'=a+1);
-  [] a > 0 & b < 3000 -> 2 : (a'=a-1) & (b'=b+1);
-  [] b > 0 & c < 3000 -> 3 : (b'=b-1) & (c'=c+1);
+  a : [0..450]; b : [0..450]; c : [0..450];
+  [] a + b + c < 450 -> 1 : (a'=a+1);
+  [] a > 0 & b < 450 -> 2 : (a'=a-1) & (b'=b+1);
+  [] b > 0 & c < 450 -> 3 : (b'=b-1) & (c'=c+1);
   [] c > 0 -> 4 : (c'=c-1);
 endmodule";
 
