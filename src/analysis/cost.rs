@@ -214,8 +214,8 @@ impl Costs {
                     drift: None,
                     tolerance,
                 };
-                value.drift =
-                    old.get(&(name.clone(), number)).and_then(|old| self.drift(old, &value));
+                let before = old.get(&(name.clone(), number)).filter(|_| !gauge.is_idle);
+                value.drift = before.and_then(|old| self.drift(old, &value));
                 value.cost = self.total(&value);
                 estimate.error += value.cost;
                 self.values.insert((name.clone(), number), value);

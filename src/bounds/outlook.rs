@@ -9,7 +9,7 @@ use super::survey::{self, Home};
 use super::thresholds;
 use super::window::{HORIZON, Side, Way, Window};
 use crate::Model;
-use crate::compile::digits::long_counters;
+use crate::compile::digits::{barely_drift, long_counters};
 use crate::network::{Expr, Network, Var};
 
 /// A finite model is solved as it is, unless its long variables have more joint values than this.
@@ -22,8 +22,6 @@ const SURVEY: u64 = 100_000_000;
 const MANY_EVENTS: usize = 500;
 /// The least room between a bound and the values that have been seen.
 const MARGIN: i64 = 4;
-/// A walk without a drift stays within so many square roots of its steps.
-const DIFFUSION: f64 = 8.0;
 /// The most wells that are sought one behind the other.
 const WELLS: usize = 3;
 /// A threshold is taken in up to so many widths away, or while the window stays this small.
@@ -71,7 +69,11 @@ impl Search<'_> {
         let is_declared = |var: &Var| network.variables()[var.index()].upper.is_some();
         let is_asked = self.is_forced || !self.fixed.is_empty();
         let is_dear = network.events().len() > MANY_EVENTS && !candidates.iter().any(is_declared);
-        if !is_asked && (candidates.is_empty() || is_dear) {
+        if !is_asked
+            && (candidates.is_empty()
+                || is_dear
+                || self.has_digits && self.stays_whole(&candidates))
+        {
             return None;
         }
         let stops = self.spans.iter().map(Span::stop).collect();
@@ -126,9 +128,6 @@ impl Search<'_> {
             pilots.push(pilot);
         }
         outlook.window = self.first_window(scout, vars, &pilots)?;
-        if self.stays_whole(outlook, vars, &pilots[0]) {
-            return None;
-        }
         let long_run = self.spans.iter().position(|span| matches!(span, Span::LongRun));
         let home = &pilots[long_run.unwrap_or(0)];
         match long_run {
@@ -145,16 +144,13 @@ impl Search<'_> {
 
     /// Whether the variables are finite counters that drift so little that they may be anywhere. As
     /// digits they cost no more whole than cut.
-    fn stays_whole(&self, outlook: &Outlook, vars: &[Var], pilot: &Pilot) -> bool {
+    fn stays_whole(&self, vars: &[Var]) -> bool {
         let network = self.model.network();
-        let travelled = |seen: &super::pilot::Seen| seen.range[1] - seen.range[0];
-        let furthest = pilot.all.iter().map(travelled).max().unwrap_or(0);
-        let diffuses =
-            furthest >= LONG && (furthest as f64) < DIFFUSION * (pilot.events as f64).sqrt();
-        self.has_digits && diffuses && !outlook.is_endless && self.fixed.is_empty() && {
-            let counters = long_counters(network, self.asked);
-            vars.iter().all(|&var| counters.iter().any(|it| it.var == var))
-        }
+        let counters = long_counters(network, self.asked);
+        let is_finite = |&var: &Var| {
+            counters.iter().any(|it| it.var == var && it.highest - it.lowest < ENDLESS)
+        };
+        vars.iter().all(is_finite) && barely_drift(network, &counters)
     }
 
     /// A little more than the pilots have seen, on each side where that cuts much away.

@@ -183,7 +183,8 @@ fn checkpoints_are_written_and_an_interrupt_keeps_the_best_values() {
     while !folder.path("saved.npz").exists() && started.elapsed() < Duration::from_secs(60) {
         std::thread::sleep(Duration::from_millis(5));
     }
-    Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap();
+    // SIGINT is ignored if the tests run in the background of a shell.
+    Command::new("sh").args(["-c", &format!("kill -TERM {}", child.id())]).status().unwrap();
     let stopped = Run::from(child.wait_with_output().unwrap()).json(3);
     assert_eq!(stopped["status"], "interrupted");
     assert_eq!(folder.files(), ["model", "saved.npz"]);

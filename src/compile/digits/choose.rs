@@ -1,7 +1,7 @@
 //! Which variables gain from digits.
 
 use super::expand::Expander;
-use super::{Counter, Digits, events};
+use super::{Counter, Digits, descent, events};
 use crate::compile::increment;
 use crate::network::{Command, Event, Expr, Network, Op, Var, View};
 
@@ -12,6 +12,8 @@ const LONG: (i64, i64) = (256, 2048);
 const FEWEST_JOINT_VALUES: f64 = 30_000.0;
 /// Each further value would cost the measures a digit to rounding.
 const LONGEST: i64 = 1 << 30;
+/// A probability that falls by more e-folds along a range leaves most of that empty.
+const MOST_FOLDS: f64 = 40.0;
 /// Each counter is tried on the whole model, so a model with more is left as it is.
 const MOST_COUNTERS: usize = 64;
 
@@ -44,6 +46,27 @@ pub(crate) fn long_counters(network: &Network, asked: &[Expr]) -> Vec<Counter> {
     } else {
         counters
     }
+}
+
+/// Whether each counter spreads over much of its range, to judge by the moves in the middle of all.
+pub(crate) fn barely_drift(network: &Network, counters: &[Counter]) -> bool {
+    let mut state = Vec::from_iter(network.variables().iter().map(|it| it.initial_value()));
+    counters.iter().for_each(|it| state[it.var.index()] = it.lowest.midpoint(it.highest));
+    let rate = |it: &Command| {
+        if it.guard.evaluate(&state) == 0.0 { 0.0 } else { it.rate.evaluate(&state) }
+    };
+    let moves = descent::moves(network, counters).1;
+    let rates = Vec::from_iter(moves.iter().map(|it| it.0.commands().map(rate).sum::<f64>()));
+    counters.iter().enumerate().all(|(own, counter)| {
+        let moment = |power| {
+            moves
+                .iter()
+                .zip(&rates)
+                .map(|(it, rate)| rate * (it.1[own] as f64).powi(power))
+                .sum::<f64>()
+        };
+        2.0 * moment(1).abs() * ((counter.highest - counter.lowest) as f64) < MOST_FOLDS * moment(2)
+    })
 }
 
 /// The least value of a variable, by its declaration or by the guards of the moves that lower it.

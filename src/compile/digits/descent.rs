@@ -10,7 +10,7 @@ use tuckov_solvers::sets::saturation::with_stack;
 use tuckov_solvers::{Generator, Monitor, StateSet};
 
 use super::expand::replaced;
-use super::{BASE, Digits, events};
+use super::{BASE, Counter, Digits, events};
 use crate::compile::explore::{Explorer, MOST_TERMS};
 use crate::compile::structure::{Structure, counters::multiply};
 use crate::compile::{CompileError, Compiled, increment};
@@ -27,7 +27,7 @@ pub(super) fn connects(
     states: &StateSet,
     monitor: &Monitor,
 ) -> Result<bool, CompileError> {
-    let (immediate, moves) = moves(given, digits);
+    let (immediate, moves) = moves(given, &Vec::from_iter(digits.iter().map(|it| it.counter)));
     let generator = |wanted: &dyn Fn(&[i64]) -> bool| {
         let own = moves.iter().filter(|it| wanted(&it.1)).map(|it| it.0.clone());
         let events = Vec::from_iter(own.chain(immediate.iter().cloned()));
@@ -60,17 +60,17 @@ pub(super) fn connects(
 }
 
 /// The immediate events, and the timed moves that change each counter by a fixed number.
-fn moves(given: &Network, digits: &[Digits]) -> (Vec<Event>, Vec<Move>) {
+pub(super) fn moves(given: &Network, counters: &[Counter]) -> (Vec<Event>, Vec<Move>) {
     let (immediate, timed): (Vec<_>, Vec<_>) =
         given.events().iter().cloned().partition(|it| it.priority.is_some());
     let commands =
         |event: &Event| event.parts.iter().try_fold(vec![Command::new(1)], |a, b| multiply(&a, b));
     let with_steps = |command: Command| {
-        let step = |it: &Digits| {
-            let update = command.updates.iter().find(|update| update.0 == it.counter.var);
+        let step = |it: &Counter| {
+            let update = command.updates.iter().find(|update| update.0 == it.var);
             update.map_or(Some(0), |(var, value)| increment(*var, value))
         };
-        let steps = digits.iter().map(step).collect::<Option<_>>()?;
+        let steps = counters.iter().map(step).collect::<Option<_>>()?;
         Some((Event::timed("", command), steps))
     };
     (immediate, timed.iter().filter_map(commands).flatten().filter_map(with_steps).collect())

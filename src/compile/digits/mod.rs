@@ -12,7 +12,7 @@ mod expand;
 use serde::{Deserialize, Serialize};
 use tuckov_solvers::{Monitor, StateSet};
 
-pub(crate) use self::choose::long_counters;
+pub(crate) use self::choose::{barely_drift, long_counters};
 use self::expand::Expander;
 use super::explore::Budget;
 use super::plan::Plan;

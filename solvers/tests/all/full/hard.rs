@@ -34,7 +34,9 @@ fn weakly_coupled_blocks_get_the_right_split_or_no_answer() {
 
 #[test]
 fn auto_aggregates_where_elimination_is_too_costly() {
-    let (chain, settings) = (weakly_coupled(&[4; 6]), full(Method::Auto));
+    let (mut chain, settings) = (weakly_coupled(&[4; 6]), full(Method::Auto));
+    // A queue that is sometimes flushed keeps the chain from being reversible.
+    chain.event(1.0, [(0, vec![(3, 0, 1.0)])]);
     let solution = chain.solve(&[chain.at(&[(6, 3)])], &settings);
     assert_meets(&solution, &[0.125], &settings);
     assert_eq!(solution.method, Method::Multilevel);
@@ -85,7 +87,9 @@ fn one_long_queue_is_eliminated_at_once() {
 #[test]
 fn auto_weighs_two_wells_that_no_single_component_shows() {
     let (count, rare) = (14, 5e-8);
-    let mut chain = Chain::new(&vec![2; count]);
+    // A cycle beside the units keeps the chain from being reversible.
+    let mut chain = Chain::new(&[vec![2; count], vec![3]].concat());
+    chain.event(1.0, [(count, vec![(0, 1, 1.0), (1, 2, 1.0), (2, 0, 1.0)])]);
     for unit in 0..count {
         chain.event(1.0, [(unit, vec![(0, 1, rare), (1, 0, 1.0)])]);
         let pairs = (0..count).flat_map(|a| (0..a).map(move |b| (a, b)));

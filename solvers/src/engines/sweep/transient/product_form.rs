@@ -23,6 +23,8 @@ const MOST_WORK: (f64, f64) = (6e10, 1e9);
 const MOST_JUMPS: f64 = 3e4;
 /// The share of the tolerance that the steps get, since a mean is often far below a measure's bound.
 const STEP_SHARE: f64 = 3e-3;
+/// Finer steps cannot mend errors that are more than so many tolerances.
+const MOST_GAP: f64 = 300.0;
 /// The start is quick, so each e-fold of the time gets this share of that besides.
 const EARLY_SHARE: f64 = 0.2;
 /// What a value that only enters an error may lack, in the 1-norm.
@@ -35,11 +37,24 @@ const NUDGE: f64 = 2e-5;
 const SPREAD: f64 = 0.3;
 /// The inner nodes of Lobatto's rule with five lie this far from the middle of a panel.
 const OFFSET: f64 = 0.327_326_835_353_988_6;
-/// Its weights, and those of Simpson's rule, which checks it.
-const RULES: [[f64; 5]; 2] = [
-    [0.05, 49.0 / 180.0, 16.0 / 45.0, 49.0 / 180.0, 0.05],
-    [1.0 / 6.0, 0.0, 2.0 / 3.0, 0.0, 1.0 / 6.0],
+/// The step to each node, and its weight in that rule and in Simpson's, which checks it.
+const NODES: [(f64, [f64; 2]); 5] = [
+    (0.0, [0.05, 1.0 / 6.0]),
+    (0.5 - OFFSET, [49.0 / 180.0, 0.0]),
+    (OFFSET, [16.0 / 45.0, 2.0 / 3.0]),
+    (OFFSET, [49.0 / 180.0, 0.0]),
+    (0.5 - OFFSET, [0.05, 1.0 / 6.0]),
 ];
+/// The most that the marginals move in a panel, so that no state is passed between two residuals.
+const MOST_MOVEMENT: f64 = 8.0;
+/// A residual that leaps may be the noise of steps at the edge of stability. So many times the steps
+/// are then made more accurate, by this factor.
+const TIGHTENING: (usize, f64) = (2, 30.0);
+
+/// How fast the marginals move, in the 1-norm.
+fn speed(point: &Trajectory) -> f64 {
+    point.slope.iter().map(|it| it.abs()).sum()
+}
 
 struct Field<'a> {
     question: &'a Question<'a>,
@@ -71,19 +86,29 @@ pub(super) fn solve(question: &Question, fastest: f64) -> Result<Option<Answer>,
         return Ok(None);
     }
     let start = plain_marginals(setup, &initial);
-    let x = start.nodes.iter().flat_map(NodeWeights::values).copied().collect();
+    let x: Vec<_> = start.nodes.iter().flat_map(NodeWeights::values).copied().collect();
     let measures = question.measures.iter().cloned().map(Measure::new).collect();
     let mut field =
         Field { question, setup, search: MeanField::new(setup, start, None), measures, allowance };
-    match field.follow(x, fastest) {
-        Err(Halt::Stalled) => Ok(None),
-        answer => answer.map(Some),
+    // A mean that is far below its measure's bound needs finer steps than the first run takes.
+    let mut share = STEP_SHARE;
+    for _ in 0..2 {
+        let answer = match field.follow(&x, fastest, share) {
+            Err(Halt::Stalled) => break,
+            answer => answer?,
+        };
+        match question.gap(&answer) {
+            ..=1.0 => return Ok(Some(answer)),
+            gap @ ..MOST_GAP => share /= 3.0 * gap,
+            _ => break,
+        }
     }
+    Ok(None)
 }
 
 impl Field<'_> {
     /// Fails as stalled as soon as the tolerance is out of reach.
-    fn follow(&mut self, x: Vec<f64>, fastest: f64) -> Result<Answer, Halt> {
+    fn follow(&mut self, x: &[f64], fastest: f64, share: f64) -> Result<Answer, Halt> {
         let Question { generator, measures, settings, times, .. } = *self.question;
         let (horizon, tolerance) = (self.question.horizon(), settings.tolerance);
         let bearable = if settings.by_movement { ROUGH } else { tolerance.relative };
@@ -91,72 +116,82 @@ impl Field<'_> {
         let mut answer = self.question.blank(Method::Sweep, Vectors::Htd);
         let mut integrals = vec![Estimate::new(0.0, 0.0); measures.len()];
         let (mut now, mut length, mut defect) = (0.0, horizon.min(fastest.recip()), 0.0);
-        let mut point = Trajectory { slope: self.drift(&x)?, x, length, error: 0.0 };
+        let mut point = Trajectory { slope: self.drift(x)?, x: x.to_vec(), length, error: 0.0 };
         let (mut means, mut residual) = (self.means(&point.x)?, 0.0_f64);
+        let (aim, mut retries) = (share * bearable, 0..TIGHTENING.0);
+        let mut share = aim;
         for (number, &time) in times.iter().enumerate() {
             while now < time {
-                let (end, mut next, mut values) =
-                    (time.min(now + length), point.clone(), vec![means.clone()]);
-                let allowed = STEP_SHARE * bearable * (horizon.recip() + EARLY_SHARE / end);
-                for share in [0.5 - OFFSET, OFFSET, OFFSET, 0.5 - OFFSET] {
-                    next.advance(share * (end - now), allowed, &mut |x| self.drift(x))?;
-                    values.push(self.means(&next.x)?);
-                }
-                let rules = |measure: usize| {
-                    RULES.map(|rule| {
-                        (end - now)
-                            * rule
-                                .iter()
-                                .zip(&values)
-                                .map(|(weight, at)| weight * at[measure])
-                                .sum::<f64>()
-                    })
+                let end = time.min(now + length.min(MOST_MOVEMENT / speed(&point)));
+                let (span, allowed) = (end - now, share * (horizon.recip() + EARLY_SHARE / end));
+                let (mut next, mut last) = (point.clone(), means.clone());
+                let parts = self.cross(&mut next, &mut last, span, allowed)?;
+                let roughness = |((part, sum), bound): ((&Estimate, &Estimate), &f64)| {
+                    let own = 0.1 * tolerance.allowed(part.value + sum.value) / end;
+                    part.error / span / own.max(aim * bound)
                 };
-                // Simpson's rule is of order 4 and Lobatto's of order 8.
-                let roughness = |measure: usize| {
-                    let [fine, coarse] = rules(measure);
-                    (fine - coarse).abs()
-                        / (0.1 * tolerance.allowed(fine + integrals[measure].value) * (end - now)
-                            / end)
-                            .max(STEP_SHARE * bearable * bounds[measure] * (end - now))
-                };
-                let roughness = (0..measures.len()).map(roughness).fold(0.0, f64::max);
-                length = (end - now) * (0.8 * roughness.powf(-0.25)).clamp(0.3, 2.0);
+                let roughness =
+                    parts.iter().zip(&integrals).zip(&bounds).map(roughness).fold(0.0, f64::max);
+                // The error of Simpson's rule falls with the fourth power of the length.
+                length = span * (0.8 * roughness.powf(-0.25)).clamp(0.3, 2.0);
                 if roughness > 1.0 {
                     continue;
                 }
-                let before = std::mem::replace(&mut residual, self.residual(&next)?);
-                defect += MARGIN * before.max(residual) * (end - now);
-                if defect + residual * (horizon - end) > bearable || residual.is_nan() {
+                let latest = self.residual(&next)?;
+                if (latest * span > aim || latest * horizon > bearable)
+                    && latest > TIGHTENING.1 * residual
+                    && retries.next().is_some()
+                {
+                    share /= TIGHTENING.1;
+                    continue;
+                }
+                defect += MARGIN * residual.max(latest) * span;
+                if defect + latest * (horizon - end) > bearable || latest.is_nan() {
                     return Err(Halt::Stalled);
                 }
-                for (measure, integral) in integrals.iter_mut().enumerate() {
-                    let [fine, coarse] = rules(measure);
-                    *integral = Estimate::new(
-                        integral.value + fine,
-                        integral.error + (fine - coarse).abs(),
-                    );
+                for (sum, part) in integrals.iter_mut().zip(parts) {
+                    *sum = Estimate::new(sum.value + part.value, sum.error + part.error);
                 }
-                (now, point, means) = (end, next, values.swap_remove(4));
+                (now, point, means, residual) = (end, next, last, latest);
                 answer.iterations += 1;
             }
-            for (measure, (&mean, integral)) in means.iter().zip(&integrals).enumerate() {
+            let estimate = |value: f64, error: f64| {
+                Estimate::new(
+                    value,
+                    if settings.by_movement { 0.5 * tolerance.allowed(value) } else { error },
+                )
+            };
+            for (measure, (&mean, sum)) in means.iter().zip(&integrals).enumerate() {
                 let error = (defect + point.error) * bounds[measure];
-                let estimate = |value: f64, error| {
-                    Estimate::new(
-                        value,
-                        if settings.by_movement { 0.5 * tolerance.allowed(value) } else { error },
-                    )
-                };
                 answer.values[measure][number] = estimate(mean, error);
-                answer.integrals[measure][number] =
-                    estimate(integral.value, integral.error + error * time);
+                answer.integrals[measure][number] = estimate(sum.value, sum.error + error * time);
             }
         }
         answer.notes.push("the distribution keeps product form".into());
-        (answer.max_rank, answer.peak_doubles) =
-            (Some(self.setup.layout.most_sectors()), 4 * self.setup.doubles());
-        if self.question.gap(&answer) <= 1.0 { Ok(answer) } else { Err(Halt::Stalled) }
+        answer.max_rank = Some(self.setup.layout.most_sectors());
+        answer.peak_doubles = 4 * self.setup.doubles();
+        Ok(answer)
+    }
+
+    /// Takes a point and its means across a panel, and gives the integrals over that.
+    fn cross(
+        &mut self,
+        point: &mut Trajectory,
+        means: &mut Vec<f64>,
+        span: f64,
+        allowed: f64,
+    ) -> Result<Vec<Estimate>, Halt> {
+        let mut sums = vec![[0.0; 2]; means.len()];
+        for (step, weights) in NODES {
+            if step > 0.0 {
+                point.advance(step * span, allowed, &mut |x| self.drift(x))?;
+                *means = self.means(&point.x)?;
+            }
+            for (sums, mean) in sums.iter_mut().zip(&*means) {
+                *sums = [0, 1].map(|rule| sums[rule] + span * weights[rule] * mean);
+            }
+        }
+        Ok(sums.iter().map(|[fine, coarse]| Estimate::new(*fine, (fine - coarse).abs())).collect())
     }
 
     fn shaped(&self, marginals: &[f64]) -> Weights {
@@ -187,9 +222,8 @@ impl Field<'_> {
     /// A bound on the 1-norm of `dx/dt - Q'x`, by a weighted 2-norm.
     fn residual(&self, point: &Trajectory) -> Result<f64, Halt> {
         let Setup { layout, plain, identity, .. } = self.setup;
-        let speed: f64 = point.slope.iter().map(|it| it.abs()).sum();
-        let nudge =
-            NUDGE / (speed / (layout.nodes.len() as f64).sqrt() + self.question.horizon().recip());
+        let nudge = NUDGE
+            / (speed(point) / (layout.nodes.len() as f64).sqrt() + self.question.horizon().recip());
         let ahead = |steps: f64| {
             self.model(&Vec::from_iter(
                 point.x.iter().zip(&point.slope).map(|(x, slope)| x + steps * nudge * slope),
