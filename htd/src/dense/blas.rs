@@ -1,6 +1,7 @@
 //! The matrix product.
 
 use std::ffi::c_int;
+use std::ops::Range;
 
 use cblas_sys::{CBLAS_TRANSPOSE, CblasNoTrans, CblasRowMajor, CblasTrans, cblas_dgemm};
 
@@ -8,9 +9,33 @@ use super::matrix::Layout;
 use super::openblas::Turn;
 use super::{Matrix, View, ViewMut};
 
+/// From so many multiplications and rows on, a product is worth two threads.
+const SHARED: (usize, usize) = (4_000_000, 16);
+
 /// `c = alpha a b + beta c`, without allocation. With `beta` zero, `c` is not read.
 #[inline]
 pub fn gemm(alpha: f64, a: View, b: View, beta: f64, c: ViewMut) {
+    let Layout { rows, columns, row_stride, column_stride } = c.layout;
+    let is_large = rows >= SHARED.1 && rows * columns * a.columns() >= SHARED.0;
+    if !(is_large
+        && column_stride == 1
+        && row_stride >= columns
+        && rayon::current_num_threads() > 1)
+    {
+        return gemm_alone(alpha, a, b, beta, c);
+    }
+    check_shapes(a, b, &c);
+    let half = (rows / 2).next_multiple_of(4);
+    let (upper, lower) = c.data.split_at_mut(half * row_stride);
+    let part = |data, range: Range<usize>| {
+        let layout = Layout { rows: range.len(), ..c.layout };
+        gemm_alone(alpha, a.row_range(range), b, beta, ViewMut { data, layout });
+    };
+    rayon::join(|| part(upper, 0..half), || part(lower, half..rows));
+}
+
+#[inline]
+fn gemm_alone(alpha: f64, a: View, b: View, beta: f64, c: ViewMut) {
     #[cfg(target_arch = "x86_64")]
     {
         // From this size in every dimension, packing pays.

@@ -27,6 +27,9 @@ const EARLY: f64 = 2e9;
 /// Their share of the work: as a rule, and where the iterate is in trouble, as they seldom are.
 const ADJOINT_SHARES: [f64; 2] = [0.3, 2.0];
 
+/// A pass of this much work takes some milliseconds, beside which a second thread is worth waking.
+const WORTH_A_THREAD: f64 = 5e7;
+
 /// What the attempts of one solve share.
 pub(super) struct Run<'a> {
     pub states: &'a StateSet,
@@ -63,6 +66,7 @@ pub(super) struct Attempt<'a, 'r> {
     /// Whether sharper weights follow if rounding is in the way.
     may_sharpen: bool,
     last_pass: Pass,
+    last_pass_flops: f64,
     best: Option<Iterate>,
 }
 
@@ -115,6 +119,7 @@ impl<'a, 'r> Attempt<'a, 'r> {
             metastable: guess.metastable,
             may_sharpen: weighting == Weighting::Product,
             last_pass: Pass::default(),
+            last_pass_flops: 0.0,
             best: None,
         })
     }
@@ -127,7 +132,7 @@ impl<'a, 'r> Attempt<'a, 'r> {
             }
             self.amen.reserved = self.reserved();
             self.amen.most_flops = self.forecast.budget - self.estimator.flops();
-            self.last_pass = self.amen.pass(self.schedule.effort)?;
+            self.last_pass = self.pass()?;
             self.run.iterations += 1;
             let health = self.schedule.after(&self.last_pass, self.amen.flops);
             let mut latest = self.latest()?;
@@ -155,6 +160,29 @@ impl<'a, 'r> Attempt<'a, 'r> {
                 return Err(Halt::Endless(ahead));
             }
         }
+    }
+
+    /// Makes a pass. A second thread meanwhile works on the adjoints, which are then at hand.
+    fn pass(&mut self) -> Result<Pass, Halt> {
+        let (effort, before) = (self.schedule.effort, self.amen.flops);
+        let is_wanted = rayon::current_num_threads() > 1
+            && self.last_pass_flops > WORTH_A_THREAD
+            && self.run.settings.stop == Stop::Error
+            && !self.run.settings.by_movement;
+        let best = self.best.take_if(|_| is_wanted);
+        let pass = match &best {
+            None => self.amen.pass(effort),
+            Some(iterate) => {
+                let operator = self.setup.plain.weighted(&iterate.weights);
+                let residual = iterate.residual(&operator, &self.setup.identity);
+                let subject =
+                    Subject { spare: self.last_pass_flops, ..self.subject(&residual, iterate) };
+                let Self { amen, estimator, .. } = self;
+                rayon::join(|| amen.pass(effort), || estimator.prepare(&subject)).0
+            }
+        };
+        (self.best, self.last_pass_flops) = (best.or(self.best.take()), self.amen.flops - before);
+        pass
     }
 
     /// The work that the adjoints may take without need.

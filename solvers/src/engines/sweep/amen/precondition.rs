@@ -6,15 +6,19 @@
 
 use std::borrow::Cow;
 
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use tuckov_htd::Error;
-use tuckov_htd::blocks::{Channel, Core, Factor, LocalOperator, Node, NodeOperator};
+use tuckov_htd::blocks::{Channel, Core, Factor, LocalOperator, Node, NodeOperator, UP};
 use tuckov_htd::dense::{Matrix, axpy, max_abs, product, symmetric_eigen};
 
 use super::batched_lu::Pattern;
 
 /// Entries per row of the factors on a site that is a leg of a large core, and on a leaf node.
 const FILL: [usize; 2] = [16, 300];
+
+/// Factors of so many entries are worth a second thread, and so are bases of this rank.
+const SHARED: (usize, usize) = (200_000, 48);
 
 /// The pattern of the systems of each sector of a node's site.
 pub(super) fn site_patterns(node: &Node, operator: &NodeOperator) -> Vec<Pattern> {
@@ -39,16 +43,21 @@ pub(super) struct Rotation {
 
 impl Rotation {
     pub fn new(around: &LocalOperator) -> Result<Self, Error> {
-        let mut legs = [None, None, None];
         let means = [0, 1, 2].map(|leg| mean_diagonals(around, leg));
-        for leg in (0..3).filter(|&leg| around.node.neighbours[leg].is_some()) {
-            let actions = mean_actions(around, leg, &means);
-            let bases = actions.iter().map(eigenbasis).collect::<Result<Vec<_>, _>>()?;
-            let factors =
-                around.channels(leg).map(|(factor, c)| rotated(factor, c, &bases)).collect();
-            legs[leg] = Some((bases, factors));
-        }
-        Ok(Self { legs })
+        let rotate = |leg: usize| -> Result<_, Error> {
+            let rotation = around.node.neighbours[leg].map(|_| {
+                let actions = mean_actions(around, leg, &means);
+                let bases = actions.iter().map(eigenbasis).collect::<Result<Vec<_>, _>>()?;
+                let factors = around.channels(leg).map(|(it, c)| rotated(it, c, &bases)).collect();
+                Ok((bases, factors))
+            });
+            rotation.transpose()
+        };
+        let (second, last) = match around.extents[UP].iter().any(|&rank| rank >= SHARED.1) {
+            true => rayon::join(|| rotate(1), || rotate(UP)),
+            false => (rotate(1), rotate(UP)),
+        };
+        Ok(Self { legs: [rotate(0)?, second?, last?] })
     }
 
     /// The operator in the new bases.
@@ -134,6 +143,7 @@ pub(super) struct BlockJacobi<'a> {
     /// Those of the site, or diagonal ones where leg 0 is a bond.
     patterns: Cow<'a, [Pattern]>,
     factors: Vec<Vec<f64>>,
+    is_shared: bool,
 }
 
 impl<'a> BlockJacobi<'a> {
@@ -178,16 +188,30 @@ impl<'a> BlockJacobi<'a> {
         }
         let largest =
             factors.iter().map(|values| max_abs(values)).fold(f64::MIN_POSITIVE, f64::max);
-        for (values, sectors) in factors.iter_mut().zip(&node.blocks) {
+        let factor = |(values, sectors): (&mut Vec<f64>, &[usize; 3])| {
             patterns[sectors[0]].factor(values, 1e-14 * largest);
+        };
+        let is_shared = factors.iter().map(Vec::len).sum::<usize>() >= SHARED.0
+            && factors.len() > 1
+            && rayon::current_num_threads() > 1;
+        match is_shared {
+            true => factors.par_iter_mut().zip(&node.blocks).for_each(factor),
+            false => factors.iter_mut().zip(&node.blocks).for_each(factor),
         }
-        Self { node, patterns, factors }
+        Self { node, patterns, factors, is_shared }
     }
 
     /// Applies the inverse to values in the shape of `core`.
-    pub fn solve(&self, core: &Core, values: &mut [f64]) {
-        for (block, sectors) in self.node.blocks.iter().enumerate() {
-            self.patterns[sectors[0]].solve(&self.factors[block], &mut values[core.range(block)]);
+    pub fn solve(&self, core: &Core, mut values: &mut [f64]) {
+        let blocks = (0..self.factors.len()).map(|block| {
+            (block, values.split_off_mut(..core.range(block).len()).expect("blocks fill a core"))
+        });
+        let solve = |(block, values): (usize, &mut [f64])| {
+            self.patterns[self.node.blocks[block][0]].solve(&self.factors[block], values);
+        };
+        match self.is_shared {
+            true => blocks.collect::<Vec<_>>().into_par_iter().for_each(solve),
+            false => blocks.for_each(solve),
         }
     }
 }

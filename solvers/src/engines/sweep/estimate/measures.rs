@@ -1,7 +1,6 @@
 //! The values of the measures under an iterate.
 
-use std::cell::OnceCell;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use tuckov_htd::Htd;
 use tuckov_htd::blocks::{BlockTensor, Role, Weights, bilinear};
@@ -16,12 +15,12 @@ const CONSTANT: f64 = 1e-14;
 /// A function of the state, laid out on the tree when first needed.
 pub(crate) struct Measure {
     pub function: StateFunction,
-    vector: OnceCell<Option<Htd>>,
+    vector: OnceLock<Option<Htd>>,
 }
 
 impl Measure {
     pub fn new(function: StateFunction) -> Self {
-        Self { function, vector: OnceCell::new() }
+        Self { function, vector: OnceLock::new() }
     }
 
     /// The component and the values of a function of one component.

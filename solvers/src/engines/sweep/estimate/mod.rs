@@ -141,6 +141,14 @@ impl<'a> Estimator<'a> {
         Ok((last || self.quantities.excess(&estimates) <= 1.0).then_some(estimates))
     }
 
+    /// Improves the adjoints of a few measures with the work that is spare. What ends that early
+    /// will end the passes too, or else the next check.
+    pub fn prepare(&mut self, subject: &Subject) {
+        if self.measures.len() <= FEW && self.history.len() > 1 {
+            self.check(subject, 0.0, Urgency::Early).ok();
+        }
+    }
+
     /// The doubles of the adjoints, and the most that one of their solves counted.
     pub fn doubles(&self) -> (usize, usize) {
         let peak = self.all_adjoints().map(|adjoint| adjoint.peak_doubles).max().unwrap_or(0);
