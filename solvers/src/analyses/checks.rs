@@ -6,7 +6,7 @@ use crate::{
 
 impl Generator {
     /// Whether events are known to lead out of the states.
-    pub(super) fn loses_mass(&self, monitor: &Monitor) -> bool {
+    pub(crate) fn loses_mass(&self, monitor: &Monitor) -> bool {
         let leaks = |image: StateSet| !image.difference(self.states()).is_empty();
         // A search from a root has found every state that events lead to.
         self.root().is_none() && self.image(self.states(), monitor).is_ok_and(leaks)

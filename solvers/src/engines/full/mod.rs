@@ -73,7 +73,7 @@ impl Engine for Full {
             Kind::Ends(classes) => ends::ends(question, classes),
             Kind::EachState => each_state::each_state(question),
             Kind::Absorption => occupation::occupation(question),
-            Kind::Transient { .. } => transient::transient(question),
+            Kind::Transient { fastest } => transient::transient(question, fastest),
             Kind::Derivatives { classes, long_run } => {
                 adjoint::derivatives(question, classes, long_run)
             }

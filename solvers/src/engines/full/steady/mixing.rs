@@ -21,7 +21,7 @@ const MEASURES: usize = 4;
 
 /// A reward that tells any two regions of the space apart, but for bad luck: a slope and some
 /// noise in each component, the measures, and noise in each state.
-pub(super) fn random_reward(system: &System, measures: &[Table]) -> Vec<f32> {
+pub(crate) fn random_reward(system: &System, measures: &[Table]) -> Vec<f32> {
     let sizes = system.generator.sizes();
     let local = |(component, &size): (usize, &usize)| {
         let seed = (component as u64 + 1) << 32;

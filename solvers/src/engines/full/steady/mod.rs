@@ -9,6 +9,7 @@ mod start;
 
 use estimator::{Estimator, Scale};
 use mixing::MixingTime;
+pub(super) use mixing::random_reward;
 
 use super::linear::{BUDGETS, LONG_TURN, LinearSolver};
 use super::{direct::Gth, iterations::Outcome, matrix::Side};
@@ -20,13 +21,18 @@ const WELLS_SHARE: usize = 16;
 
 /// Solves an irreducible chain. The source only guides the first iterate.
 pub(super) fn steady(question: Question) -> Answer {
+    with_mixing_time(question).0
+}
+
+/// The same, with the jumps that the chain needs to forget its start, if those were found.
+pub(super) fn with_mixing_time(question: Question) -> (Answer, Option<f64>) {
     let Question { generator, source, measures, settings, monitor, .. } = question;
     let method = if settings.method == Method::Auto { Method::Bicgstab } else { settings.method };
     let mut answer = question.blank(method, Vectors::Full);
     let mut solver = match LinearSolver::singular(generator, Side::Left, settings.clone(), monitor)
     {
         Ok(solver) => solver,
-        Err(halt) => return answer.halted(halt),
+        Err(halt) => return (answer.halted(halt), None),
     };
     let estimator = Estimator::new(&solver.system, measures, settings);
     let x = start::first_iterate(&solver.system, source, settings);
@@ -43,7 +49,8 @@ pub(super) fn steady(question: Question) -> Answer {
     answer.distribution =
         Some(Distribution::Full { states: generator.states().clone(), values: x });
     let generator = Some(system.rates.form());
-    Answer { estimates: estimator.estimates, method: run.method, generator, ..answer }
+    let jumps = if let Scale::Mixing(jumps) = estimator.scale { Some(jumps) } else { None };
+    (Answer { estimates: estimator.estimates, method: run.method, generator, ..answer }, jumps)
 }
 
 struct Solve<'a> {

@@ -1,5 +1,6 @@
 //! Transient questions on full vectors.
 
+mod distant;
 mod observer;
 mod powers;
 mod stepper;
@@ -18,7 +19,18 @@ const FEW_STEPS: f64 = 5_000.0;
 /// work, or so many products with one entry.
 const IN_REACH: (f64, f64) = (100.0, 1e10);
 
-pub(super) fn transient(question: Question) -> Answer {
+pub(super) fn transient(question: Question, fastest: f64) -> Answer {
+    let Ok(Some((first, mut answer))) = distant::solve(&question, fastest) else { return by_steps(question) };
+    if first > 0 {
+        let early = by_steps(Question { times: &question.times[..first], ..question });
+        let series = answer.values.iter_mut().chain(&mut answer.integrals);
+        series.zip(early.values.iter().chain(&early.integrals)).for_each(|(all, early)| all[..first].copy_from_slice(early));
+        answer.absorb(&early);
+    }
+    answer
+}
+
+fn by_steps(question: Question) -> Answer {
     let mut answer = question.blank(Method::Uniformization, Vectors::Full);
     solve(&question, &mut answer).unwrap_or_else(|halt| answer.halt = Some(halt));
     answer
