@@ -3,6 +3,7 @@
 //! Work is counted in the sweep's multiplications, so that the choice among the numerical engines
 //! does not depend on the clock.
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 /// The multiplications that one core makes in a second, to word a forecast.
@@ -43,6 +44,9 @@ pub(crate) const SWEEP_PER_JUMP: f64 = 1.2e8;
 pub(crate) const CONSTRAINED: f64 = 5.0;
 /// ...unless the relative tolerance is at least this.
 pub(crate) const LOOSE_TOLERANCE: f64 = 1e-4;
+/// Nor does it if each component is one site of a core, with at most so many sectors beside it.
+pub(crate) const LIGHT_SIZES: RangeInclusive<usize> = 17..=160;
+pub(crate) const FEW_SECTORS: usize = 16;
 /// With so few components, the cores of a tree are about as large as the full vector.
 pub(crate) const TOO_FEW_COMPONENTS: usize = 3;
 /// That is not so in the long run if each is a queue this long, as the ranks stay far below that.

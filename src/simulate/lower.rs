@@ -6,7 +6,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::circuit::{Circuit, Id, Kind, Node, Step};
-use crate::network::{Expr, Network, Op, Type, View};
+use crate::network::{Expr, Memo, Network, Op, Type, View};
 
 /// The largest weight in a counter. Its sums then stay exact in doubles.
 const MOST_WEIGHT: i64 = 1 << 30;
@@ -78,6 +78,7 @@ pub struct Builder {
     pub circuit: Circuit,
     /// The rates of the events of each name that a measure asks for.
     pub throughputs: FxHashMap<String, Value>,
+    lowered: Memo<Value>,
     constants: FxHashMap<u64, Id>,
     counters: FxHashMap<Linear, Id>,
     computed: FxHashMap<Kind, Id>,
@@ -190,20 +191,24 @@ impl Builder {
     }
 
     pub fn lower(&mut self, expr: &Expr) -> Value {
-        expr.fold(|part, operands: &[Value]| match (part.value(), part.view()) {
-            (Some(value), _) => Value::Constant(value),
-            (_, View::Variable(var)) => {
-                Value::term((var.index(), (part.ty() == Type::Bool).then_some(1)))
-            }
-            (_, View::Throughput(name)) => self.throughputs[name].clone(),
-            (_, View::Apply(op, parts)) => {
-                let conditions = parts.iter().map(|part| part.ty() == Type::Bool);
-                let logical = conditions.take(if op == Op::Ite { 1 } else { usize::MAX });
-                let linear = self.linear(op, operands, logical.into_iter().all(|it| it));
-                linear.unwrap_or_else(|| self.apply(op, operands))
-            }
-            _ => operands[0].clone(),
-        })
+        let mut lowered = std::mem::take(&mut self.lowered);
+        let value =
+            lowered.fold(expr, |part, operands: &[Value]| match (part.value(), part.view()) {
+                (Some(value), _) => Value::Constant(value),
+                (_, View::Variable(var)) => {
+                    Value::term((var.index(), (part.ty() == Type::Bool).then_some(1)))
+                }
+                (_, View::Throughput(name)) => self.throughputs[name].clone(),
+                (_, View::Apply(op, parts)) => {
+                    let conditions = parts.iter().map(|part| part.ty() == Type::Bool);
+                    let logical = conditions.take(if op == Op::Ite { 1 } else { usize::MAX });
+                    let linear = self.linear(op, operands, logical.into_iter().all(|it| it));
+                    linear.unwrap_or_else(|| self.apply(op, operands))
+                }
+                _ => operands[0].clone(),
+            });
+        self.lowered = lowered;
+        value
     }
 
     /// The result as a combination of terms, if it is one. `logical` operands are conditions.

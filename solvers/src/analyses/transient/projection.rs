@@ -153,7 +153,9 @@ fn attempt(question: &Question, ball: &Ball, bounds: &[f64]) -> (Answer, f64) {
     let escapes = answer.integrals.pop().unwrap_or_default();
     let mut escaped = 0.0;
     for (time, (escape, at)) in escapes.iter().zip(question.times).enumerate() {
-        escaped = ROUNDED * (escape.value.abs() + escape.error).min(1.0);
+        // Without measures nothing limits the error, and the value alone tells enough.
+        let error = if bounds.is_empty() { 0.0 } else { escape.error };
+        escaped = ROUNDED * (escape.value.abs() + error).min(1.0);
         for (series, bound) in bounds.iter().enumerate() {
             answer.values[series][time].error += bound * escaped;
             answer.integrals[series][time].error += bound * escaped * at;

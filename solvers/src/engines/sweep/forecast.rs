@@ -3,7 +3,10 @@
 use super::setup::Setup;
 
 /// The share of the budget that the sweep gets before its prospects count.
-const TRIAL: f64 = 0.05;
+const TRIAL: f64 = 0.03;
+/// Corrected values often end a solve long before its steps say so. So it gets this much work in any
+/// case, which is half a second, if that is at most this share.
+const LEAST_TRIAL: (f64, f64) = (5e9, 0.25);
 /// The work of a link in all the passes of the shortest run.
 const FLOPS_PER_LINK: f64 = 2e5;
 /// Measures are about this much more accurate than the last step.
@@ -45,6 +48,7 @@ impl Forecast {
         let needed = ((self.goal / step).ln() / shrinking.ln()).max(1.0);
         let ahead = (flops - third) * growth * (growth.powf(needed) - 1.0) / (growth - 1.0);
         let most = self.budget.min(self.patience);
-        (flops > TRIAL * most && ahead > most).then_some(ahead)
+        let trial = (TRIAL * most).max(LEAST_TRIAL.0.min(LEAST_TRIAL.1 * most));
+        (flops > trial && ahead > most).then_some(ahead)
     }
 }

@@ -32,8 +32,8 @@ use std::sync::Arc;
 use tuckov_htd::DimensionTree;
 
 use crate::defaults::{
-    CONSTRAINED, LONG_SIDE, LOOSE_TOLERANCE, STIFF_JUMPS, SWEEP_PER_JUMP, SWEEP_SOLVE,
-    SWEEP_TRANSIENT, TOO_FEW_COMPONENTS,
+    CONSTRAINED, FEW_SECTORS, LIGHT_SIZES, LONG_SIDE, LOOSE_TOLERANCE, STIFF_JUMPS, SWEEP_PER_JUMP,
+    SWEEP_SOLVE, SWEEP_TRANSIENT, TOO_FEW_COMPONENTS,
 };
 use crate::question::{Answer, Bid, Engine, Kind, Question};
 use crate::{Distribution, Method, Source, Vectors};
@@ -91,8 +91,11 @@ fn refusal(question: &Question) -> Option<&'static str> {
 /// The work on a chain that compresses as most do, and what speaks against the sweep.
 fn forecast(question: &Question) -> (f64, &'static str) {
     let Question { generator, settings, .. } = question;
-    let is_constrained =
-        !generator.states().is_product() && settings.tolerance.relative < LOOSE_TOLERANCE;
+    let states = generator.states();
+    let is_light = |(level, size)| LIGHT_SIZES.contains(size) && states.width(level) <= FEW_SECTORS;
+    let is_constrained = !states.is_product()
+        && !generator.sizes().iter().enumerate().all(is_light)
+        && settings.tolerance.relative < LOOSE_TOLERANCE;
     let (factor, drawback) = match is_constrained {
         true => (CONSTRAINED, "they fit, and the components constrain each other"),
         false => (1.0, "the chain is small"),

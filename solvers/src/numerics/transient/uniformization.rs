@@ -72,6 +72,16 @@ struct Pass<'a> {
 /// Answers a question from the powers of its chain. The errors leave out the powers' own, but
 /// for rounding.
 pub(crate) fn uniformize(question: &Question, powers: &mut dyn Powers, vectors: Vectors) -> Answer {
+    uniformize_within(question, powers, vectors, usize::MAX)
+}
+
+/// The same, but it halts after so many steps.
+pub(crate) fn uniformize_within(
+    question: &Question,
+    powers: &mut dyn Powers,
+    vectors: Vectors,
+    most: usize,
+) -> Answer {
     let zeros = vec![0.0; question.series()];
     let sums = |&time: &f64| Sums {
         poisson: Poisson::new((powers.rate() * time).min(f64::MAX)),
@@ -89,7 +99,7 @@ pub(crate) fn uniformize(question: &Question, powers: &mut dyn Powers, vectors: 
         question,
         powers,
     };
-    if let Err(halt) = pass.run() {
+    if let Err(halt) = pass.run(most) {
         pass.answer.fail(halt);
         pass.open.clone().into_iter().for_each(|time| pass.guess(time));
     } else if question.gap(&pass.answer) > 1.0 {
@@ -100,9 +110,9 @@ pub(crate) fn uniformize(question: &Question, powers: &mut dyn Powers, vectors: 
 }
 
 impl Pass<'_> {
-    fn run(&mut self) -> Result<(), Halt> {
+    fn run(&mut self, most: usize) -> Result<(), Halt> {
         let monitor = self.question.monitor;
-        let limit = monitor.limits().iterations.unwrap_or(DEFAULT_STEPS);
+        let limit = monitor.limits().iterations.unwrap_or(DEFAULT_STEPS).min(most);
         let (mut next_report, mut next_test) = (0, TEST_EVERY);
         loop {
             self.powers.observe(&mut self.means);

@@ -40,13 +40,21 @@ pub(super) fn solve(question: &Question, fastest: f64) -> Result<Option<(usize, 
         return Ok(None);
     }
     let tight = &Settings { checkpoint: None, resume: None, ..settings.share(SHARE) };
-    let (mut limit, memory) = with_mixing_time(Question { kind: Kind::LongRun, settings: tight, times: &[], ..*question });
-    let (None, Some(memory), Some(Distribution::Full { values: pi, .. })) = (limit.halt, memory, limit.distribution.take()) else {
+    let (mut limit, memory) = with_mixing_time(Question {
+        kind: Kind::LongRun,
+        settings: tight,
+        times: &[],
+        ..*question
+    });
+    let (None, Some(memory), Some(Distribution::Full { values: pi, .. })) =
+        (limit.halt, memory, limit.distribution.take())
+    else {
         return Ok(None);
     };
     let mut solver = LinearSolver::singular(generator, Side::Left, tight.clone(), monitor)?;
     let tables: Vec<_> = measures.iter().map(|f| Table::new(&solver.system.layout, f)).collect();
-    let bearable = |(mean, table): (&Estimate, &Table)| tight.tolerance.allowed(mean.value) / table.bound();
+    let bearable =
+        |(mean, table): (&Estimate, &Table)| tight.tolerance.allowed(mean.value) / table.bound();
     let bearable = limit.estimates.iter().zip(&tables).map(bearable).fold(1.0, f64::min);
     let folds = (2.0 / bearable).ln();
     let mut memory = memory / solver.system.diagonal.iter().copied().fold(f64::INFINITY, f64::min);
@@ -57,7 +65,8 @@ pub(super) fn solve(question: &Question, fastest: f64) -> Result<Option<(usize, 
     let mut lasting = 2.0 * fastest * memory * memory;
     if folds * lasting > times[0] {
         let most = (PATIENCE * jumps) as usize;
-        lasting = lasting.min(reversible_memory(&solver.system, &pi, &tables, most, &mut solver.run)?);
+        lasting =
+            lasting.min(reversible_memory(&solver.system, &pi, &tables, most, &mut solver.run)?);
     }
     memory = memory.max(lasting);
     let first = times.partition_point(|&time| time < folds * memory);
@@ -76,18 +85,22 @@ pub(super) fn solve(question: &Question, fastest: f64) -> Result<Option<(usize, 
             residual / goal
         })?;
     }
-    let (mut answer, extra) = (question.blank(limit.method, limit.vectors), solver.system.layout.fold(&extra));
+    let (mut answer, extra) =
+        (question.blank(limit.method, limit.vectors), solver.system.layout.fold(&extra));
     for (series, (mean, table)) in limit.estimates.iter().zip(&tables).enumerate() {
         let (gain, doubt) = (table.sum(&extra, |f| f), SAFETY * memory * residual * table.bound());
         for (number, &time) in times.iter().enumerate().skip(first) {
             let error = mean.error + 2.0 * (-time / memory).exp() * table.bound();
             answer.values[series][number] = Estimate::new(mass * mean.value, error);
-            answer.integrals[series][number] = Estimate::new(mass * mean.value * time + gain, error * time + doubt);
+            answer.integrals[series][number] =
+                Estimate::new(mass * mean.value * time + gain, error * time + doubt);
         }
     }
     solver.run.add_to(&mut answer);
     answer.absorb(&limit);
-    answer.notes.push(format!("the chain is in its steady state from time {:.1e} on", folds * memory));
+    answer
+        .notes
+        .push(format!("the chain is in its steady state from time {:.1e} on", folds * memory));
     let is_met = (first..times.len()).all(|time| question.gap_at(&answer, time) <= 1.0);
     Ok(is_met.then_some((first, answer)))
 }
@@ -95,40 +108,66 @@ pub(super) fn solve(question: &Question, fastest: f64) -> Result<Option<(usize, 
 /// About one over the spectral gap of the reversible chain with the same undirected flows, or infinity
 /// after `most` steps. Conjugate gradients solve for the bias of a random reward, in which the slowest
 /// mode stands out, and its Rayleigh quotient is the rate of that.
-fn reversible_memory(left: &System, pi: &[f64], tables: &[Table], most: usize, run: &mut Run) -> Result<f64, Halt> {
+fn reversible_memory(
+    left: &System,
+    pi: &[f64],
+    tables: &[Table],
+    most: usize,
+    run: &mut Run,
+) -> Result<f64, Halt> {
     let right = left.transposed(&run.monitor)?;
     run.borrow(right.rates.doubles() + 7 * pi.len())?;
     let mut degrees = left.zeros();
     left.rates.multiply(pi, &mut degrees, &|start, out| {
         let exits = pi[start..].iter().zip(&left.diagonal[start..]);
-        out.iter_mut().zip(exits).for_each(|(out, (pi, rate))| *out = pi * rate + f64::MIN_POSITIVE);
+        out.iter_mut()
+            .zip(exits)
+            .for_each(|(out, (pi, rate))| *out = pi * rate + f64::MIN_POSITIVE);
     });
     let mut residual = Vec::from_iter(random_reward(left, tables).into_iter().map(f64::from));
     let mean = vector::dot(&residual, pi);
     vector::update(&mut residual, pi, |reward, pi| pi * (reward - mean));
-    let scaled_square = |r: &[f64], degrees: &[f64]| r.iter().zip(degrees).map(|(r, d)| r * r / d).sum::<f64>();
-    let [mut square] = fused([], [&residual, &degrees], |_, [], [r, degrees]| [scaled_square(r, degrees)]);
-    let [mut bias, mut direction, mut weighted, mut ahead, mut product] = [(); 5].map(|()| left.zeros());
+    let scaled_square =
+        |r: &[f64], degrees: &[f64]| r.iter().zip(degrees).map(|(r, d)| r * r / d).sum::<f64>();
+    let [mut square] =
+        fused([], [&residual, &degrees], |_, [], [r, degrees]| [scaled_square(r, degrees)]);
+    let [mut bias, mut direction, mut weighted, mut ahead, mut product] =
+        [(); 5].map(|()| left.zeros());
     let (goal, mut beta, mut energy) = (RESOLUTION * RESOLUTION * square, 0.0, 0.0);
     for _ in 0..most {
         run.report()?;
-        fused([&mut direction, &mut weighted], [&residual, &degrees, pi], |_, [p, weighted], [r, degrees, pi]| {
-            p.iter_mut().zip(r.iter().zip(degrees)).for_each(|(p, (r, d))| *p = r / d + beta * *p);
-            weighted.iter_mut().zip(p.iter().zip(pi)).for_each(|(out, (p, pi))| *out = p * pi);
-            []
-        });
+        fused(
+            [&mut direction, &mut weighted],
+            [&residual, &degrees, pi],
+            |_, [p, weighted], [r, degrees, pi]| {
+                p.iter_mut()
+                    .zip(r.iter().zip(degrees))
+                    .for_each(|(p, (r, d))| *p = r / d + beta * *p);
+                weighted.iter_mut().zip(p.iter().zip(pi)).for_each(|(out, (p, pi))| *out = p * pi);
+                []
+            },
+        );
         right.rates.multiply(&direction, &mut ahead, &|_, out| out.fill(0.0));
         // This is minus twice the Laplacian of the flows.
         left.rates.multiply(&weighted, &mut product, &|start, out| {
-            let inputs = pi[start..].iter().zip(&ahead[start..]).zip(degrees[start..].iter().zip(&direction[start..]));
-            out.iter_mut().zip(inputs).for_each(|(out, ((pi, ahead), (d, p)))| *out = pi * ahead - d * p);
+            let inputs = pi[start..]
+                .iter()
+                .zip(&ahead[start..])
+                .zip(degrees[start..].iter().zip(&direction[start..]));
+            out.iter_mut()
+                .zip(inputs)
+                .for_each(|(out, ((pi, ahead), (d, p)))| *out = pi * ahead - d * p);
         });
         let alpha = -square / vector::dot(&direction, &product);
-        let [next] = fused([&mut bias, &mut residual], [&direction, &product, &degrees], |_, [bias, r], [p, product, degrees]| {
-            dense::axpy(alpha, p, bias);
-            dense::axpy(alpha, product, r);
-            [scaled_square(r, degrees)]
-        });
+        let [next] = fused(
+            [&mut bias, &mut residual],
+            [&direction, &product, &degrees],
+            |_, [bias, r], [p, product, degrees]| {
+                dense::axpy(alpha, p, bias);
+                dense::axpy(alpha, product, r);
+                [scaled_square(r, degrees)]
+            },
+        );
         (energy, beta, square) = (energy + 0.5 * alpha * square, next / square, next);
         if square <= goal {
             let mean = vector::dot(&bias, pi);
