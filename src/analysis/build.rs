@@ -15,6 +15,10 @@ use crate::compile::{CompileOptions, Compiled, compile};
 use crate::lumping::{self, Counted, Counting, Wishes};
 use crate::saved::Saved;
 
+/// A cut spoils product form while its bounds are narrow, and passes over digits are dear. So the
+/// counters of a cut model stay whole until one of them has this many values.
+const LONG_CUT: i64 = 8192;
+
 impl Analysis<'_> {
     /// Compiles the model. `names` gets those of the measures, even if a limit is reached.
     pub(super) fn prepare(
@@ -105,8 +109,11 @@ impl Analysis<'_> {
         let asked = Vec::from_iter(
             asked.chain([&declared.conditions, &declared.rewards].into_iter().flatten().cloned()),
         );
-        let counters =
+        let mut counters =
             if self.suits_digits(declared) { long_counters(network, &asked) } else { Vec::new() };
+        if self.cut.is_some() && counters.iter().all(|it| it.highest - it.lowest < LONG_CUT) {
+            counters.clear();
+        }
         if mode != Lump::Off && !arranged && !declared.states && counters.is_empty() {
             let averaged = wanted.iter().map(Wanted::expr).chain(declared.rewards.iter().cloned());
             let wishes = Wishes {

@@ -54,7 +54,10 @@ fn close(tokens: &mut Tokens<'_>, bracket: &str) -> Parsed<()> {
             bail!(tokens.at(), "a second binary path operator needs brackets")
         }
         Token::End => {}
-        _ if ["F", "G", "X"].iter().any(|word| tokens.follows(word)) => {
+        _ if ["F", "G", "X"].iter().any(|word| {
+            tokens.follows(word) || tokens.follows_closely(word, &["<", "<=", ">", ">="])
+        }) =>
+        {
             bail!(tokens.at(), "{UNBRACKETED}")
         }
         _ => {}

@@ -81,6 +81,13 @@ impl<'a> Tokens<'a> {
         self.tokens[..self.next].last().is_some_and(|last| last.1.text.eq_ignore_ascii_case(text))
     }
 
+    /// Whether one of the last few tokens is this word, and the next one of these symbols.
+    pub fn follows_closely(&self, word: &str, symbols: &[&str]) -> bool {
+        const FEW: usize = 8;
+        let mut pairs = self.tokens[self.next.saturating_sub(FEW)..self.next].windows(2);
+        pairs.any(|pair| pair[0].1.text == word && symbols.contains(&pair[1].1.text))
+    }
+
     /// Whether the next token is the first of its line.
     pub fn begins_line(&self) -> bool {
         let last = self.tokens[..self.next].last().map(|last| last.1.at - self.source.at);

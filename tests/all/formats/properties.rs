@@ -51,6 +51,7 @@ fn what_cannot_be_read_is_refused_by_name() {
         ("P>=1.5 [ F \"full\" ]", "no probability"),
         ("P=0.5 [ F \"full\" ]", "expected `=?`"),
         ("P=? [ state=1 & F state=2 ]", "needs brackets"),
+        ("P=? [ F<=3 (state=1 & F<=1 state=2) ]", "nested path operator"),
         ("P=? [ F state=1 | G (state=2) ]", "needs brackets"),
         ("P=? [ true U true U true ]", "needs brackets"),
         ("P=? [ (F state=1) || (F state=2) ]", "conditional probability"),
