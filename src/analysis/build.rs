@@ -15,9 +15,9 @@ use crate::compile::{CompileOptions, Compiled, compile};
 use crate::lumping::{self, Counted, Counting, Wishes};
 use crate::saved::Saved;
 
-/// A cut spoils product form while its bounds are narrow, and passes over digits are dear. So the
+/// A cut spoils product form while its bounds are narrow, and passes over digits are fragile. So the
 /// counters of a cut model stay whole until one of them has this many values.
-const LONG_CUT: i64 = 8192;
+const LONG_CUT: i64 = 16_384;
 
 impl Analysis<'_> {
     /// Compiles the model. `names` gets those of the measures, even if a limit is reached.

@@ -12,7 +12,7 @@ use super::estimate::{Measure, evaluate};
 use super::guess::component_marginals;
 use super::mean_field::MeanField;
 use super::result::Iterate;
-use super::setup::Setup;
+use super::setup::{Rates, Setup};
 use super::start::{Weighting, flattened, weighted_model};
 use crate::chain::extremes::upper_bound;
 use crate::{Estimate, Halt, Monitor, StateSet};
@@ -21,6 +21,8 @@ use crate::{Estimate, Halt, Monitor, StateSet};
 const EXACT: f64 = 1e-11;
 /// Along a counter a smooth imbalance adds up, so there it must come down to rounding.
 const ROUNDING: f64 = 2e-14;
+/// The margin on the length of a counter, for the imbalance that gathers where its digits carry.
+const CARRIED: f64 = 16.0;
 /// The imbalance is measured whenever the mean field's moves have shrunk by the first factor, and
 /// must then have shrunk by the second.
 const SHRINKING: (f64, f64) = (0.01, 0.2);
@@ -92,7 +94,7 @@ fn balance(
             return Ok(None);
         }
         search.round(monitor)?;
-        let goal = (SHRINKING.0 * search.moved).max(AT_REST);
+        let goal = (SHRINKING.0 * search.moved / setup.rates.length.powi(2)).max(AT_REST);
         for _ in 0..MOST_ROUNDS {
             search.round(monitor)?;
             if search.moved <= goal {
@@ -125,7 +127,8 @@ pub(super) fn solve(
     let tensor = weighted_model(&setup.layout, model, &weights);
     let values = evaluate(setup, measures, &weights, &tensor)?.0;
     let rounding = 8.0 * f64::EPSILON * setup.layout.nodes.len() as f64;
-    let share = (left / setup.rates.least + rounding) * setup.rates.length;
+    let Rates { least, length, .. } = setup.rates;
+    let share = (left / least * length.min(CARRIED) + rounding) * length;
     let estimate = |(measure, value): (&Measure, f64)| {
         let size = match measure.function.magnitude() {
             Some(bound) => evaluate(setup, &[Measure::new(bound)], &weights, &tensor)?.0[0],
