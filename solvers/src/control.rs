@@ -11,7 +11,7 @@ use crate::defaults::HEAD_START;
 use crate::turns::{Turn, Turns};
 
 /// How a run ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[must_use]
 #[non_exhaustive]
 pub enum Status {
@@ -30,7 +30,7 @@ pub enum Status {
 }
 
 /// A value with an estimate of its absolute error, which is infinite when unknown.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Estimate {
     /// The best value found.
@@ -58,7 +58,9 @@ impl Estimate {
 }
 
 /// What an error rests on.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize,
+)]
 #[non_exhaustive]
 pub enum ErrorKind {
     /// A numerical estimate.
@@ -82,7 +84,7 @@ impl ErrorKind {
 }
 
 /// The error allowed in each measure: `relative * |value| + absolute`.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Tolerance {
     /// The share of the value.
     pub relative: f64,
@@ -198,6 +200,12 @@ impl Monitor {
     /// Lets a rival hold the run at each [`check`](Self::check), or end it.
     pub(crate) fn taking(self, turns: Arc<Turns>) -> Self {
         Self { turns: Some(turns), ..self }
+    }
+
+    /// The same clock and observers, with another memory limit.
+    pub(crate) fn with_memory(mut self, bytes: usize) -> Self {
+        self.limits.memory = Some(bytes);
+        self
     }
 
     /// The limits.

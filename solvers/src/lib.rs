@@ -18,6 +18,8 @@ mod halt;
 mod numerics;
 mod question;
 mod settings;
+#[doc(hidden)]
+pub mod team;
 mod turns;
 
 pub use analyses::mttf::{Failure, mttf};

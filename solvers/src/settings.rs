@@ -74,11 +74,12 @@ macro_rules! settings {
         pub struct Settings {
             $($(#[$doc])* pub $name: $type,)+
             pub(crate) checkpoint: Option<Checkpoint>,
+            pub(crate) crew: Option<crate::team::Crew>,
         }
 
         impl Default for Settings {
             fn default() -> Self {
-                Self { $($name: $default,)+ checkpoint: None }
+                Self { $($name: $default,)+ checkpoint: None, crew: None }
             }
         }
 
@@ -180,7 +181,11 @@ impl Settings {
     /// The settings for a part of a question, which gets a share of the tolerance.
     pub(crate) fn share(&self, share: f64) -> Self {
         let Tolerance { relative, absolute } = self.tolerance;
-        Self { checkpoint: None, ..self.clone() }.tol(share * relative).abs_tol(share * absolute)
+        // The parts of a steady state are put together from their distributions.
+        let crew = self.crew.clone().filter(|crew| !crew.long_run);
+        Self { checkpoint: None, crew, ..self.clone() }
+            .tol(share * relative)
+            .abs_tol(share * absolute)
     }
 
     /// Fails if the method only follows a chain through time.

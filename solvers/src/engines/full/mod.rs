@@ -15,6 +15,7 @@ mod multilevel;
 mod occupation;
 mod operator;
 mod run;
+pub(crate) mod split;
 mod steady;
 mod system;
 mod transient;
@@ -55,7 +56,8 @@ impl Engine for Full {
             }
             _ => FULL_SOLVE_PRODUCTS.max(FULL_PRODUCTS_PER_SIDE * generator.least_side()),
         };
-        let (flops, drawback) = match length {
+        let share = split::plan(question).map(|(ranks, length)| length / ranks);
+        let (flops, drawback) = match share.or(length) {
             Some(length) => {
                 (FULL_PRODUCT * products * length as f64, "the chain is large and may compress")
             }
@@ -78,7 +80,10 @@ impl Engine for Full {
                 adjoint::derivatives(question, classes, long_run)
             }
         };
-        if question.settings.certify { certify::certify(question, plain) } else { plain(question) }
+        match question.settings.certify {
+            true => certify::certify(question, plain),
+            false => split::or_alone(question, plain),
+        }
     }
 }
 

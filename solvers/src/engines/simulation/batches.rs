@@ -4,6 +4,7 @@
 //! between early and late than within a run (Gelman and Rubin, "Inference from iterative
 //! simulation using multiple sequences", 1992).
 
+use super::disperse::Start;
 use super::interval::{Moments, UNSEEN};
 use super::question::Doubt;
 use super::run::{Block, Run};
@@ -20,8 +21,10 @@ const NOISE: f64 = 5.0;
 /// A measure varies along a run if its mean distance from its mean is this share of it.
 const VARYING: f64 = 1e-11;
 
-pub(super) struct Batches<'a> {
-    runs: &'a [Run],
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
+pub(super) struct Batches {
+    /// How each run was pushed.
+    starts: Vec<Option<Start>>,
     warm_ups: Vec<Block>,
     /// Those of one run after another.
     batches: Vec<Block>,
@@ -66,21 +69,39 @@ fn analysis_of_variance(values: &[f64]) -> [f64; 3] {
     [between / (runs - 1) as f64 / (within / pairs), late / (within / pairs), correlation]
 }
 
-impl<'a> Batches<'a> {
+impl Batches {
     /// The batches after a warm-up of at least one in `parts` of the blocks.
-    pub fn new(runs: &'a [Run], parts: usize) -> Self {
+    pub fn new(runs: &[Run], parts: usize) -> Self {
         let count = runs[0].blocks.len();
         let length = (count - count.div_ceil(parts)) / BATCHES;
         let parts = || runs.iter().map(|run| run.blocks.split_at(count - BATCHES * length));
         let warm_ups = parts().map(|(warm_up, _)| Block::join(warm_up)).collect();
         let batches: Vec<_> = parts().flat_map(|it| it.1.chunks(length)).map(Block::join).collect();
+        Self::of(runs.iter().map(|run| run.start).collect(), warm_ups, batches)
+    }
+
+    /// The runs of several simulations as those of one. Runs that differ within one simulation
+    /// stay apart, however many others agree.
+    pub fn pooled(all: Vec<Self>) -> Self {
+        let (mut starts, mut warm_ups, mut batches) = (Vec::new(), Vec::new(), Vec::new());
+        let are_apart = all.iter().any(|own| own.are_apart);
+        for own in all {
+            starts.extend(own.starts);
+            warm_ups.extend(own.warm_ups);
+            batches.extend(own.batches);
+        }
+        let pooled = Self::of(starts, warm_ups, batches);
+        Self { are_apart: are_apart || pooled.are_apart, ..pooled }
+    }
+
+    fn of(starts: Vec<Option<Start>>, warm_ups: Vec<Block>, batches: Vec<Block>) -> Self {
         let are_apart = (0..batches[0].variables.len()).any(|var| {
             let origin = batches[0].variables[var];
             let values: Vec<_> = batches.iter().map(|it| it.variables[var] - origin).collect();
             analysis_of_variance(&values)[0] > MOST_FOR_A_VARIABLE
         });
         let time = batches.iter().map(|batch| batch.time).sum();
-        Self { runs, warm_ups, batches, time, are_apart }
+        Self { starts, warm_ups, batches, time, are_apart }
     }
 
     fn mean(&self, integral: impl Fn(&Block) -> f64) -> Mean {
@@ -96,7 +117,7 @@ impl<'a> Batches<'a> {
         if self.are_apart {
             // Any one of the runs may be in the well that counts.
             let own = means.chunks(BATCHES).map(|run| run.iter().sum::<f64>() / BATCHES as f64);
-            error *= (self.runs.len() as f64).sqrt();
+            error *= (self.starts.len() as f64).sqrt();
             error += own.fold(0.0, |most, it| it.abs().max(most));
         }
         let is_unmixed = between > MOST_BETWEEN_RUNS || late > MOST_BETWEEN_POSITIONS;
@@ -116,8 +137,8 @@ impl<'a> Batches<'a> {
             return Finding { value: plain.value, error: Ok(error), gain: 1.0 };
         }
         let Some(error) = plain.error else {
-            let own = self.runs.iter().zip(self.batches.chunks(BATCHES));
-            let own = Vec::from_iter(own.filter(|it| it.0.start.is_none()).flat_map(|it| it.1));
+            let own = self.starts.iter().zip(self.batches.chunks(BATCHES));
+            let own = Vec::from_iter(own.filter(|it| it.0.is_none()).flat_map(|it| it.1));
             let integral: f64 = own.iter().map(|batch| batch.measures[measure][0]).sum();
             let value = integral / own.iter().map(|batch| batch.time).sum::<f64>();
             return Finding { value, error: Err(Doubt::Unmixed), gain: 1.0 };
@@ -140,16 +161,16 @@ impl<'a> Batches<'a> {
     /// What an unseen visit to one of the dispersed starts may add to the mean, judged by what
     /// the way back from there has earned.
     fn traps(&self, measure: usize, plain: &Mean, events: f64) -> f64 {
-        let usual = self.time / self.runs.len() as f64;
+        let usual = self.time / self.starts.len() as f64;
         let earned = |block: &Block| block.measures[measure][0] - plain.value * block.time;
-        let share = |(run, warm_up): (&Run, &Block)| {
+        let share = |(start, warm_up): (&Option<Start>, &Block)| {
             // The way back from the initial state is no trap, however long it is.
             let more =
                 (earned(warm_up) - earned(&self.warm_ups[0])).abs().min(earned(warm_up).abs());
             let noise = (plain.moments.variance() * self.time * warm_up.time.min(usual)).sqrt();
-            let frequency = run.start?.unseen_frequency(events / self.time, self.time);
+            let frequency = start.as_ref()?.unseen_frequency(events / self.time, self.time);
             Some((more - NOISE * noise) * frequency)
         };
-        self.runs.iter().zip(&self.warm_ups).filter_map(share).fold(0.0, f64::max)
+        self.starts.iter().zip(&self.warm_ups).filter_map(share).fold(0.0, f64::max)
     }
 }

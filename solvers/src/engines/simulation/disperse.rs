@@ -22,7 +22,7 @@ const FROZEN: f64 = 1e-6;
 const MOST_DOORS: usize = 128;
 
 /// How a push ended.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
 pub(super) struct Start {
     /// A rough probability that the chain goes this far by itself, once it is on the way: the
     /// product of the odds of the steps, as in a birth-death chain.

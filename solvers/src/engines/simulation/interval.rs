@@ -11,7 +11,7 @@ const ONE_OUTLIER: f64 = 8.0;
 pub(super) const UNSEEN: f64 = 10.0;
 
 /// The size and the mean of a sample, and the sums of the powers of its deviations.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
 pub(super) struct Moments {
     pub count: f64,
     pub mean: f64,

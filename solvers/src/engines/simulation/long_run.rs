@@ -13,6 +13,7 @@ use super::basis::{Basis, Guide};
 use super::batches::{Batches, Finding};
 use super::disperse::directions;
 use super::fit::Regression;
+use super::pool::{Found, Summary};
 use super::proposals::Proposals;
 use super::question::{Answer, Doubt, LANES, Rounds, side_by_side};
 use super::run::{Block, Plan, Run};
@@ -59,6 +60,8 @@ pub(super) struct LongRun {
     proposals: Proposals,
     guides: Vec<Arc<dyn Guide>>,
     estimates: Vec<Estimate>,
+    /// The batches of the last look.
+    batches: Option<[Batches; 2]>,
 }
 
 impl LongRun {
@@ -93,6 +96,7 @@ impl LongRun {
             proposals,
             guides,
             estimates,
+            batches: None,
         })
     }
 
@@ -144,20 +148,19 @@ impl LongRun {
         Answer::new(found.collect(), self.events)
     }
 
-    fn look(&self) -> Answer {
-        let batches = WARM_UPS.map(|share| Batches::new(&self.runs, share));
+    fn look(&self, batches: &[Batches; 2], events: u64) -> Answer {
         let mut gain = f64::INFINITY;
         let found = self.dynamics.outline().constant.iter().enumerate().map(|(measure, &known)| {
             if known {
                 return (self.runs[0].walker.observe().1[measure], Ok(0.0));
             }
-            let [all, late] = batches.each_ref().map(|it| it.finding(measure, self.events as f64));
+            let [all, late] = batches.each_ref().map(|it| it.finding(measure, events as f64));
             let error = |it: &Finding| it.error.unwrap_or(f64::INFINITY);
             let finding = if error(&late) < error(&all) { late } else { all };
             gain = gain.min(finding.gain);
             (finding.value, finding.error)
         });
-        let answer = Answer::new(found.collect(), self.events);
+        let answer = Answer::new(found.collect(), events);
         Answer { gain, ..answer }
     }
 
@@ -272,7 +275,10 @@ impl Rounds for LongRun {
             }
             return Ok(Some(answer));
         }
-        let answer = if self.goal < EPOCH { self.unsure(Doubt::Early) } else { self.look() };
+        let batches = || WARM_UPS.map(|share| Batches::new(&self.runs, share));
+        self.batches = (self.goal >= EPOCH).then(batches);
+        let look = self.batches.as_ref().map(|batches| self.look(batches, self.events));
+        let answer = look.unwrap_or_else(|| self.unsure(Doubt::Early));
         self.estimates.clone_from(&answer.estimates);
         if self.goal == 4 * EPOCH {
             for run in &mut self.runs {
@@ -285,6 +291,34 @@ impl Rounds for LongRun {
         }
         self.goal += LOOK;
         Ok(Some(answer))
+    }
+
+    fn summary(&self, answer: &Answer) -> Summary {
+        let found = match &self.batches {
+            _ if answer.doubt == Some(Doubt::Absorbed) => Found::Unsure(Doubt::Absorbed),
+            Some(batches) => Found::Batches(Box::new(batches.clone())),
+            None => Found::Unsure(Doubt::Early),
+        };
+        Summary { events: self.events, found }
+    }
+
+    fn pooled(&self, mut own: Answer, summaries: Vec<Summary>) -> Answer {
+        let events = summaries.iter().map(|summary| summary.events).sum();
+        let (mut all, mut doubt) = ([Vec::new(), Vec::new()], None);
+        for summary in summaries {
+            match summary.found {
+                Found::Batches(both) => all.iter_mut().zip(*both).for_each(|it| it.0.push(it.1)),
+                Found::Unsure(why) => doubt = doubt.max(Some(why)),
+                Found::Paths(_) => unreachable!("all ranks have the same question"),
+            }
+        }
+        if doubt.is_none() {
+            return self.look(&all.map(Batches::pooled), events);
+        }
+        let constant = &self.dynamics.outline().constant;
+        let open = own.estimates.iter_mut().zip(constant).filter(|it| !it.1);
+        open.for_each(|(estimate, _)| estimate.error = f64::INFINITY);
+        Answer { doubt, events, ..own }
     }
 
     fn guide(&mut self, guides: Vec<Arc<dyn Guide>>) {

@@ -10,6 +10,7 @@ mod disperse;
 mod fit;
 mod interval;
 mod long_run;
+mod pool;
 mod proposals;
 mod question;
 mod replication;
@@ -22,6 +23,8 @@ use std::time::{Duration, Instant};
 
 pub use self::basis::Guide;
 use self::long_run::LongRun;
+use self::pool::Pool;
+pub use self::pool::Summary;
 use self::question::Rounds;
 pub use self::question::{Answer, Doubt, Question};
 use self::replications::Replications;
@@ -37,6 +40,7 @@ pub struct Simulation {
     tolerance: Tolerance,
     answer: Answer,
     spent: Duration,
+    pool: Option<Pool>,
 }
 
 impl Simulation {
@@ -53,16 +57,24 @@ impl Simulation {
             Question::LongRun => Box::new(LongRun::new(dynamics, tolerance, rng)?),
             _ => Box::new(Replications::new(dynamics, question, rng)?),
         };
-        Ok(Self { rounds, tolerance, answer, spent: Duration::ZERO })
+        Ok(Self { rounds, tolerance, answer, spent: Duration::ZERO, pool: None })
     }
 
     /// Works for some tens of milliseconds on all threads, unless it is [over](Self::is_over).
     pub fn advance(&mut self) -> Result<(), Fault> {
         let started = Instant::now();
         while !self.is_over() && started.elapsed() < SLICE {
-            if let Some(answer) = self.rounds.work(started + SLICE)? {
-                self.answer = answer;
-                self.accept_crude_error();
+            match (self.rounds.work(started + SLICE)?, &mut self.pool) {
+                (None, _) => {}
+                (Some(answer), Some(pool)) if answer.doubt != Some(Doubt::Absorbed) => {
+                    let summary = self.rounds.summary(&answer);
+                    pool.own.push_back(answer);
+                    self.receive(0, summary);
+                }
+                (Some(answer), _) => {
+                    self.answer = answer;
+                    self.accept_crude_error();
+                }
             }
         }
         self.spent += started.elapsed();

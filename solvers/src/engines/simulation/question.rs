@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::basis::Guide;
+use super::pool::Summary;
 use crate::Estimate;
 use crate::chain::dynamics::Fault;
 
@@ -14,7 +15,7 @@ pub(super) const LANES: usize = 16;
 pub(super) const STRIDE: u64 = 256;
 
 /// What is asked of the measures of a chain. A condition is a measure that is not zero.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub enum Question {
     /// The long-run mean of each measure.
     LongRun,
@@ -57,7 +58,9 @@ impl Question {
 }
 
 /// Why an error is unknown.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize,
+)]
 pub enum Doubt {
     /// Too little has been simulated.
     Early,
@@ -107,6 +110,12 @@ impl Answer {
 pub(super) trait Rounds: Send {
     /// Works until a round ends or the deadline comes. Some rounds end with a new answer.
     fn work(&mut self, deadline: Instant) -> Result<Option<Answer>, Fault>;
+
+    /// What the round has found that has just ended with this answer.
+    fn summary(&self, answer: &Answer) -> Summary;
+
+    /// The answer from the summaries of all ranks, in place of this rank's own.
+    fn pooled(&self, own: Answer, summaries: Vec<Summary>) -> Answer;
 
     fn guide(&mut self, _: Vec<Arc<dyn Guide>>) {}
 }

@@ -10,6 +10,7 @@ use fastrand::Rng;
 
 use super::disperse::{Start, directions, push};
 use super::interval::{Moments, UNSEEN};
+use super::pool::{Found, Summary};
 use super::question::{Answer, Doubt, LANES, Question, Rounds, STRIDE, side_by_side};
 use super::replication::Replication;
 use super::splitting::Splitting;
@@ -49,7 +50,31 @@ struct Lane {
     dispersed: Vec<(Start, Vec<f64>)>,
 }
 
-#[derive(Clone, Copy)]
+/// What the paths of some lanes have yielded.
+#[derive(serde::Serialize, serde::Deserialize)]
+pub(super) struct Paths {
+    samples: Vec<Sample>,
+    dispersed: Vec<(Start, Vec<f64>)>,
+    /// Whether some path has met a random choice, is overdue, is pushed or still to be, or sticks.
+    is_random: bool,
+    is_late: bool,
+    is_pushed: bool,
+    sticks: bool,
+}
+
+impl Paths {
+    fn join(mut self, other: Self) -> Self {
+        self.samples.iter_mut().zip(other.samples).for_each(|(all, more)| *all = all.join(more));
+        self.dispersed.extend(other.dispersed);
+        self.is_random |= other.is_random;
+        self.is_late |= other.is_late;
+        self.is_pushed |= other.is_pushed;
+        self.sticks |= other.sticks;
+        self
+    }
+}
+
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
 struct Sample {
     moments: Moments,
     least: f64,
@@ -106,8 +131,27 @@ impl Replications {
         self.lanes.iter().fold(Sample::new(), |all, lane| all.join(lane.samples[index]))
     }
 
+    fn paths(&self) -> Paths {
+        let lanes = || self.lanes.iter();
+        Paths {
+            samples: (0..self.lanes[0].samples.len()).map(|index| self.sample(index)).collect(),
+            dispersed: lanes().flat_map(|lane| &lane.dispersed).cloned().collect(),
+            is_random: lanes().any(|lane| lane.path.is_random),
+            is_late: lanes().any(|lane| lane.path.events * LONGEST_PATH > lane.events),
+            is_pushed: lanes().any(|lane| lane.start.is_some() || !lane.directions.is_empty()),
+            sticks: lanes().any(|lane| lane.path.sticks),
+        }
+    }
+
+    fn judge(&self, paths: &Paths, events: u64) -> Answer {
+        let found = (0..paths.samples.len()).map(|index| self.estimate(paths, index));
+        let answer = Answer::new(found.collect(), events);
+        let crude = self.crude_error(paths).filter(|_| answer.doubt == Some(Doubt::Seldom));
+        Answer { sticks: paths.sticks, crude, ..answer }
+    }
+
     /// Whether an output is the same on all paths, as the text of the model shows.
-    fn is_certain(&self, index: usize) -> bool {
+    fn is_certain(&self, paths: &Paths, index: usize) -> bool {
         let outline = self.dynamics.outline();
         let measures = outline.constant.len();
         let by_question = match &self.question {
@@ -119,38 +163,35 @@ impl Replications {
             }
             _ => false,
         };
-        by_question || (outline.one_start && self.lanes.iter().all(|lane| !lane.path.is_random))
+        by_question || (outline.one_start && !paths.is_random)
     }
 
     /// Chernoff's bound for a probability, whose paths all yield from 0 to 1.
-    fn crude_error(&self) -> Option<f64> {
+    fn crude_error(&self, paths: &Paths) -> Option<f64> {
         matches!(self.question, Question::Until(_) | Question::Always(_) | Question::Next(_)).then(
             || {
-                let Moments { count, mean, .. } = self.sample(0).moments;
+                let Moments { count, mean, .. } = paths.samples[0].moments;
                 (2.0 * UNSEEN + (2.0 * UNSEEN * count * mean.min(1.0 - mean).max(0.0)).sqrt())
                     / count
             },
         )
     }
 
-    fn estimate(&self, index: usize) -> (f64, Result<f64, Doubt>) {
-        let lanes = || self.lanes.iter();
-        let Sample { moments, least, most } = self.sample(index);
+    fn estimate(&self, paths: &Paths, index: usize) -> (f64, Result<f64, Doubt>) {
+        let Sample { moments, least, most } = paths.samples[index];
         let value = if moments.count > 0.0 { moments.mean } else { f64::NAN };
-        let dispersed = || lanes().flat_map(|lane| &lane.dispersed);
+        let dispersed = || paths.dispersed.iter();
         // A deadlock that earns for ever was reached, so it has a positive probability.
         let extremes = [least, most].into_iter().filter(|_| moments.count > 0.0);
         let seen = dispersed().map(|it| it.1[index]).chain(extremes);
         let endless: f64 = seen.filter(|it| it.is_infinite()).sum();
-        let is_late = |lane: &Lane| lane.path.events * LONGEST_PATH > lane.events;
-        let is_pushed = |lane: &Lane| lane.start.is_some() || !lane.directions.is_empty();
         let error = if endless != 0.0 {
             return (endless, if endless.is_nan() { Err(Doubt::Endless) } else { Ok(0.0) });
-        } else if moments.count > 0.0 && self.is_certain(index) {
+        } else if moments.count > 0.0 && self.is_certain(paths, index) {
             Ok(16.0 * f64::EPSILON * value.abs() + (most - least))
-        } else if lanes().any(is_late) {
+        } else if paths.is_late {
             Err(Doubt::Endless)
-        } else if moments.count < LEAST_PATHS || lanes().any(is_pushed) {
+        } else if moments.count < LEAST_PATHS || paths.is_pushed {
             Err(Doubt::Early)
         } else if !moments.is_rich() {
             Err(Doubt::Seldom)
@@ -175,16 +216,24 @@ impl Rounds for Replications {
         *goal += FIRST_ROUND.max(*goal / ROUNDS_PER_RUN);
         let (outputs, events) = (0..lanes[0].samples.len(), lanes.iter().map(|it| it.events).sum());
         if self.is_trial && self.sample(0).moments.count >= TRIAL_PATHS {
-            let moments = Vec::from_iter(outputs.clone().map(|index| self.sample(index).moments));
+            let moments = Vec::from_iter(outputs.map(|index| self.sample(index).moments));
             let splittings = Vec::from_iter(self.lanes.iter().map(|lane| &lane.splitting));
             let best = Splitting::best(&splittings, &moments, events);
             self.lanes.iter_mut().for_each(|lane| lane.splitting.branches = best);
             self.is_trial = false;
         }
-        let answer = Answer::new(outputs.map(|index| self.estimate(index)).collect(), events);
-        let sticks = self.lanes.iter().any(|lane| lane.path.sticks);
-        let crude = self.crude_error().filter(|_| answer.doubt == Some(Doubt::Seldom));
-        Ok(Some(Answer { sticks, crude, ..answer }))
+        Ok(Some(self.judge(&self.paths(), events)))
+    }
+
+    fn summary(&self, answer: &Answer) -> Summary {
+        Summary { events: answer.events, found: Found::Paths(self.paths()) }
+    }
+
+    fn pooled(&self, own: Answer, summaries: Vec<Summary>) -> Answer {
+        let events = summaries.iter().map(|summary| summary.events).sum();
+        let paths = |it: Summary| if let Found::Paths(all) = it.found { Some(all) } else { None };
+        let all = summaries.into_iter().filter_map(paths).reduce(Paths::join);
+        all.map_or(own, |all| self.judge(&all, events))
     }
 }
 

@@ -45,7 +45,7 @@ impl Plan {
 }
 
 /// Sums over a stretch of a run.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, serde::Serialize, serde::Deserialize)]
 pub(super) struct Block {
     pub time: f64,
     /// For each measure its integral, the same with its controls, and that of its distance from

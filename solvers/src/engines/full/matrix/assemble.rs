@@ -14,16 +14,27 @@ use crate::{Halt, Monitor};
 
 /// The path to a row, the path to a column, and the product of the factors' entries on the way.
 #[derive(Clone, Copy)]
-struct Pair {
-    row: Prefix,
-    column: Prefix,
-    weight: f64,
+pub(super) struct Pair {
+    pub(super) row: Prefix,
+    pub(super) column: Prefix,
+    pub(super) weight: f64,
 }
 
 /// Follows a term through `levels`. `lost` is told of each row whose column leaves the set, with
 /// the level that follows.
 fn descend(
     layout: &Layout,
+    term: &KroneckerTerm,
+    levels: Range<usize>,
+    pairs: Vec<Pair>,
+    lost: impl FnMut(usize, Prefix, f64),
+) -> Vec<Pair> {
+    descend_between([layout; 2], term, levels, pairs, lost)
+}
+
+/// The same, with one layout for the rows and another for the columns.
+pub(super) fn descend_between(
+    [layout, columns]: [&Layout; 2],
     term: &KroneckerTerm,
     levels: Range<usize>,
     mut pairs: Vec<Pair>,
@@ -39,7 +50,7 @@ fn descend(
                 let (locals, values) = factor.map_or(identity, |f| f.row(mine.local as usize));
                 for (&local, value) in locals.iter().zip(values) {
                     let weight = pair.weight * value;
-                    let Some(theirs) = layout.branch(level, pair.column.node, local) else {
+                    let Some(theirs) = columns.branch(level, pair.column.node, local) else {
                         lost(level + 1, row, weight);
                         continue;
                     };
@@ -106,7 +117,7 @@ pub(crate) fn leaks(
 }
 
 /// The terms with the states that they lead to as rows, for the left side.
-fn oriented(terms: &[KroneckerTerm], side: Side) -> Vec<KroneckerTerm> {
+pub(super) fn oriented(terms: &[KroneckerTerm], side: Side) -> Vec<KroneckerTerm> {
     let mut known: FxHashMap<*const Sparse, Arc<Sparse>> = FxHashMap::default();
     let mut turn = |factor: &Arc<Sparse>| match side {
         Side::Left => {

@@ -1,6 +1,7 @@
 //! The rates between the states, in either executable form, with threaded products and sweeps.
 
 mod assemble;
+mod coupling;
 mod kronecker;
 mod piece;
 mod sweep;
@@ -11,6 +12,7 @@ use rayon::prelude::*;
 use tuckov_htd::{KroneckerTerm, Sparse};
 
 pub(crate) use assemble::leaks;
+pub(crate) use coupling::Coupling;
 use kronecker::Kronecker;
 pub(crate) use sweep::{Fill, Order, Side, Sweep, copy_of};
 

@@ -8,11 +8,11 @@ use crate::{Distribution, Estimate, Settings, StateFunction, Tolerance};
 
 /// The defect to reach before the mixing time is known, as a share of the relative tolerance. It
 /// is enough for a mixing time of some hundred jumps.
-const FIRST_GOAL: f64 = 3e-4;
+pub(crate) const FIRST_GOAL: f64 = 3e-4;
 /// That defect stays above rounding, and is small enough for the adjoint solve, which needs a mean.
-const FIRST_GOALS: (f64, f64) = (1e-12, 1e-6);
+pub(crate) const FIRST_GOALS: (f64, f64) = (1e-12, 1e-6);
 /// The error allowed in the distribution as a whole, beside the tolerance of the measures.
-const ROUGHLY_RIGHT: f64 = 1e-2;
+pub(crate) const ROUGHLY_RIGHT: f64 = 1e-2;
 
 /// What turns a defect into an error.
 pub(super) enum Scale {

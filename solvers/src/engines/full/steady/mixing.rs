@@ -13,7 +13,7 @@ use crate::{Halt, StateFunction};
 
 /// The spread of the residual at which the solve ends, for a reward that differs by about 1
 /// between local states. The second is for chains with rates of very different sizes.
-const RESOLUTION: (f64, f64) = (1e-2, 2e-4);
+pub(crate) const RESOLUTION: (f64, f64) = (1e-2, 2e-4);
 /// The ratio of the largest to the smallest rate from which a chain counts as stiff.
 const STIFF: f64 = 1e3;
 /// How many of the measures become part of the reward.
@@ -42,7 +42,7 @@ pub(crate) fn random_reward(system: &System, measures: &[Table]) -> Vec<f32> {
     reward.iter().map(|&value| value as f32).collect()
 }
 
-fn is_stiff(system: &System) -> bool {
+pub(crate) fn is_stiff(system: &System) -> bool {
     let least = |term: &tuckov_htd::KroneckerTerm| {
         let least = |f: &tuckov_htd::Sparse| f.entries().map(|e| e.2).fold(f64::INFINITY, f64::min);
         term.factors().iter().fold(term.coefficient(), |rate, factor| rate * least(&factor.1))

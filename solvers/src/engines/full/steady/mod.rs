@@ -2,8 +2,8 @@
 
 mod cycles;
 mod drift;
-mod estimator;
-mod mixing;
+pub(super) mod estimator;
+pub(super) mod mixing;
 mod reversible;
 mod start;
 

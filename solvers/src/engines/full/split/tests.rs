@@ -1,0 +1,1 @@
+//! Split solves on a team of threads.
