@@ -6,6 +6,7 @@ mod analysis;
 mod bounds;
 #[doc(hidden)]
 pub mod cli;
+mod cluster;
 pub mod compile;
 mod error;
 mod examples;

@@ -160,9 +160,11 @@ impl Analysis<'_> {
         let compiled = compile(&network, &options, monitor);
         let compiled = compiled.map_err(|cause| model_error(&self.model.file, cause))?;
         let quotient = saved.quotient(&compiled)?;
-        let distribution = saved.distribution(quotient.generator().states())?;
+        let states = quotient.generator().states();
+        let unread = if self.resumes_in_pieces() { saved.support(states)? } else { None };
+        let distribution = unread.is_none().then(|| saved.distribution(states)).transpose()?;
         let lumped_for = saved.lumped_for().map(<[_]>::to_vec);
-        let resumed = Resumed { path: saved.path().to_owned(), quotient, lumped_for };
+        let resumed = Resumed { path: saved.path().to_owned(), quotient, lumped_for, unread };
         for (counting, measure) in
             counting.iter().flat_map(|it| wanted.iter().map(move |m| (it, m)))
         {
@@ -176,7 +178,10 @@ impl Analysis<'_> {
                 return Ok(None);
             }
         }
-        resume(settings, distribution);
+        match distribution {
+            Some(distribution) => resume(settings, distribution),
+            None => settings.vectors = Vectors::Full,
+        }
         Ok(Some((compiled, Lumping { counting, resumed: Some(resumed), ..Lumping::default() })))
     }
 

@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 
-use tuckov_solvers::Lump;
 use tuckov_solvers::lumping::Quotient;
+use tuckov_solvers::{Lump, StateSet};
 
 use super::measures;
 use crate::Error;
@@ -31,6 +31,8 @@ pub(crate) struct Resumed {
     pub quotient: Quotient,
     /// The measures that it was lumped for, unless it can be undone.
     pub lumped_for: Option<Vec<String>>,
+    /// The states of its vector, if that is still in the file.
+    pub unread: Option<StateSet>,
 }
 
 impl Resumed {

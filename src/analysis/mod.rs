@@ -24,6 +24,7 @@ mod run;
 mod sensitivity;
 mod simulate;
 mod sizes;
+mod split;
 mod steady;
 mod study;
 mod transient;
@@ -37,6 +38,7 @@ use std::time::Duration;
 
 use tuckov_solvers::{Distribution, Interrupt, Limits, Lump, Progress, Settings};
 
+use crate::cluster::Cluster;
 use crate::compile::Compiled;
 use crate::network::Expr;
 use crate::{Model, Report};
@@ -64,6 +66,9 @@ pub struct Analysis<'m> {
     observer: Option<Observer>,
     /// Takes a simulation's answer at once, in case the solver beside it is slow to stop.
     pub(crate) standby: Option<fn(Report)>,
+    /// The ranks that wait for work, and the memory limit that was given for each.
+    pub(crate) cluster: Option<&'static Cluster>,
+    pub(crate) rank_memory: Option<usize>,
     /// Whether a simulation's digits would be of no use.
     pub(crate) is_reference: bool,
     tree: Option<String>,
@@ -96,6 +101,8 @@ impl<'m> Analysis<'m> {
             threads: None,
             observer: None,
             standby: None,
+            cluster: None,
+            rank_memory: None,
             is_reference: false,
             tree: None,
             partition: Vec::new(),

@@ -71,7 +71,7 @@ impl Analysis<'_> {
             let Problem { generator, initial, measures, mut sets, settings, .. } =
                 chain.problem(needs, report)?;
             let failure = Failure::new(sets.remove(0)).rewards(measures).modes(sets);
-            let settings = self.warm.start(&generator, settings, report);
+            let settings = self.with_ranks(self.warm.start(&generator, settings, report));
             let mut solution =
                 tuckov_solvers::mttf(&generator, &initial, &failure, &settings, &chain.monitor)?;
             self.warm.keep(&generator, &solution);

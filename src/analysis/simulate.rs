@@ -1,5 +1,6 @@
 //! Any question as a simulation, which needs no compiled model, and its answer as a report.
 
+use std::cell::RefCell;
 use std::time::Duration;
 
 use tuckov_solvers::race::{Rival, finish};
@@ -10,6 +11,7 @@ use super::Analysis;
 use super::check::simulated::{Aims, Posed, pose};
 use super::guide::Guides;
 use super::measures::{self, MOST_VALUES, Wanted};
+use crate::cluster::simulation::{Order, Pool};
 use crate::logic::Batch;
 use crate::network::{Expr, Type, Var};
 use crate::report::Measure;
@@ -45,6 +47,8 @@ pub(super) struct Simulations {
     guides: Guides,
     tolerance: f64,
     slices: usize,
+    /// The other ranks, if they take part.
+    pool: Option<Pool>,
     /// What is wrong with the model, if a path has met it.
     pub fault: Option<Error>,
 }
@@ -83,14 +87,23 @@ impl Analysis<'_> {
             rewards_until: Vec::new(),
             tolerance: self.settings.tolerance.relative,
             slices: 0,
+            pool: None,
             aims: None,
             guides: Guides::default(),
             fault: None,
         };
+        // Beside the numerical methods, the other ranks belong to those.
+        let (cluster, orders) =
+            (self.cluster.filter(|_| self.simulates()), RefCell::new(Vec::new()));
         let part_of = |model: &Model, question, read: &[(String, Expr)], owners: Vec<usize>| {
             let (dynamics, settings) = (simulate::dynamics(model, read)?, &self.settings);
+            orders
+                .borrow_mut()
+                .extend(cluster.map(|_| Order::new(model, &question, read, settings)));
             let simulation = Simulation::new(dynamics, question, settings.tolerance, settings.seed);
-            Ok::<_, Error>((simulation.map_err(simulate::error)?, owners))
+            let ranks = cluster.map(|cluster| cluster.team().size()).into_iter();
+            let simulation = ranks.fold(simulation.map_err(simulate::error)?, Simulation::pooling);
+            Ok::<_, Error>((simulation, owners))
         };
         let part = |question, read: &[_], owners| part_of(self.model, question, read, owners);
         let everyone = Vec::from_iter(0..measures.len());
@@ -138,6 +151,7 @@ impl Analysis<'_> {
                 all.direct();
             }
         }
+        all.pool = cluster.map(|cluster| Pool::start(cluster, orders.take()));
         Ok(all)
     }
 
@@ -164,9 +178,15 @@ impl Rival for Simulations {
     fn advance(&mut self) {
         self.slices += 1;
         self.parts[0].0.guide(self.guides.latest());
-        let open = self.parts.iter_mut().map(|part| &mut part.0).filter(|it| !it.is_over());
-        let advanced = open.min_by_key(|it| it.spent()).map(Simulation::advance);
-        self.fault = advanced.and_then(Result::err).map(simulate::error);
+        let open = (0..self.parts.len()).filter(|&number| !self.parts[number].0.is_over());
+        if let Some(number) = open.min_by_key(|&number| self.parts[number].0.spent()) {
+            self.pool.iter_mut().for_each(|pool| pool.focus(number));
+            self.fault = self.parts[number].0.advance().err().map(simulate::error);
+        }
+        if let Some(pool) = self.pool.as_ref().filter(|_| self.fault.is_none()) {
+            let take = |number: usize, rank, summary| self.parts[number].0.receive(rank, summary);
+            self.fault = pool.collect(take).err();
+        }
         self.direct();
     }
 

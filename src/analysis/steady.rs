@@ -1,6 +1,6 @@
 //! Measures in the long run.
 
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use tuckov_solvers::{Distribution, ErrorKind, Estimate, Lump, StateFunction, Status, Stop};
 
@@ -10,6 +10,7 @@ use super::guide::Guides;
 use super::plots::charts;
 use super::problem::{Horizon, Needs, Problem, Reduction};
 use super::simulate::Ask;
+use super::split::Saves;
 use crate::bounds::Span;
 use crate::report::{Cell, status_name};
 use crate::saved::Template;
@@ -22,6 +23,7 @@ impl Analysis<'_> {
     pub fn steady(&self) -> Result<Report, Error> {
         // Only the last of several rounds is saved.
         let (guides, last) = (Guides::default(), Mutex::new(None));
+        let saves = Arc::new(Saves::default());
         let report = self.run_with(
             "Steady state",
             Some(Ask::Steady(&guides)),
@@ -42,18 +44,19 @@ impl Analysis<'_> {
                 let is_kept =
                     self.resume.is_none() || chain.cut.as_ref().is_none_or(|it| !it.is_draft);
                 let target = self.save.clone().filter(|_| is_kept).map(|path| (path, template()));
-                let failure = Arc::new(OnceLock::new());
                 // A pipe or a device can take only one archive.
                 if let Some((path, template)) = target.clone().filter(|it| !files::is_stream(&it.0))
                 {
-                    let failure = failure.clone();
+                    let saves = saves.clone();
                     settings = settings.checkpoint(self.checkpoint_interval, move |distribution| {
                         if let Err(error) = template.save(&path, distribution, "checkpoint") {
-                            failure.get_or_init(|| format!("a checkpoint was lost: {error}"));
+                            saves.lost.get_or_init(|| format!("a checkpoint was lost: {error}"));
                         }
                     });
                 }
                 let settings = self.warm.start(&generator, settings, report);
+                let settings =
+                    self.with_saving_ranks(chain, settings, target.clone(), saves.clone());
                 let monitor = match self.may_simulate() {
                     true => guides.collecting(chain, &reduction),
                     false => chain.monitor.clone(),
@@ -74,22 +77,26 @@ impl Analysis<'_> {
                 }
                 let vectors = solution.distribution.iter();
                 report.charts.extend(vectors.flat_map(|vector| charts(chain, &reduction, vector)));
-                report.notes.extend(failure.get().cloned());
+                report.notes.extend(saves.lost.get().cloned());
                 match (target, solution.distribution) {
                     (Some(target), Some(distribution)) => {
                         *last.lock().unwrap_or_else(PoisonError::into_inner) =
                             Some((target, distribution));
                     }
+                    (Some(_), None) if saves.last.lock().is_ok_and(|it| it.is_some()) => {}
                     (Some(_), None) => report.notes.push("there is no distribution to save".into()),
                     (None, _) => {}
                 }
                 Ok(())
             },
         )?;
-        let Some(((path, template), distribution)) = last.into_inner().ok().flatten() else {
-            return Ok(report);
+        let saved = match last.into_inner().ok().flatten() {
+            Some(((path, template), distribution)) => {
+                template.save(&path, &distribution, status_name(report.status()))
+            }
+            None => saves.last.lock().ok().and_then(|mut it| it.take()).unwrap_or(Ok(())),
         };
-        match template.save(&path, &distribution, status_name(report.status())) {
+        match saved {
             Ok(()) => Ok(report),
             Err(cause) => Err(Error::Unsaved { report: Box::new(report), cause: Box::new(cause) }),
         }

@@ -149,6 +149,11 @@ impl Study {
         }
     }
 
+    /// The point of this number, which starts from the solution of an earlier one.
+    pub(crate) fn point_after(&self, number: usize, earlier: Option<&Point>) -> Point {
+        self.point(number, earlier.map_or(&Warm::default(), |point| &point.warm), 1)
+    }
+
     fn point(&self, mut number: usize, neighbour: &Warm, lanes: usize) -> Point {
         let (mut constants, mut options) = (Vec::new(), self.options.clone());
         for (name, values) in self.axes.iter().rev() {

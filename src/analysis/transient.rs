@@ -24,7 +24,7 @@ impl Analysis<'_> {
             let needs = Needs { measures: chain.functions()?, ..Needs::default() };
             let Problem { generator, initial, measures, settings, .. } =
                 chain.problem(needs, report)?;
-            let monitor = &chain.monitor;
+            let (settings, monitor) = (self.with_ranks(settings), &chain.monitor);
             let found = tuckov_solvers::transient(
                 &generator, &initial, &measures, &times, &settings, monitor,
             )?;

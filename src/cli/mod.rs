@@ -5,12 +5,14 @@ mod check;
 mod compare;
 mod example;
 mod export;
+mod farm;
 mod lump;
 mod options;
 mod output;
 mod progress;
 mod questions;
 mod range;
+mod ranks;
 mod solve;
 mod study;
 mod system;
@@ -94,7 +96,7 @@ fn again() -> std::io::Result<std::process::Command> {
         None => (std::env::current_exe()?, &[][..]),
     };
     let mut command = std::process::Command::new(program);
-    command.args(first).args(arguments());
+    command.args(first).args(arguments()).env(crate::cluster::ALONE, "1");
     Ok(command)
 }
 
@@ -102,7 +104,19 @@ fn again() -> std::io::Result<std::process::Command> {
 pub fn main() -> ExitCode {
     LazyLock::force(&watch::STARTED);
     system::prepare();
-    let exit = match Cli::parse_from(["tuckov".into()].into_iter().chain(arguments())).command {
+    ranks::run(command, end)
+}
+
+fn command() -> output::Exit {
+    let cli = match Cli::try_parse_from(["tuckov".into()].into_iter().chain(arguments())) {
+        Ok(cli) => cli,
+        // Exiting here would leave the other ranks behind.
+        Err(error) => {
+            let _ = error.print();
+            return Ok(ExitCode::from(error.exit_code() as u8));
+        }
+    };
+    match cli.command {
         Command::Question(question) => question.run(),
         Command::Compare(args) => args.run(),
         Command::Export(args) => args.run(),
@@ -121,7 +135,11 @@ pub fn main() -> ExitCode {
             .and_then(|()| clap_mangen::generate_to(Cli::command(), &path))
             .map(|()| ExitCode::SUCCESS)
             .map_err(|source| Error::Write { path, source }),
-    };
+    }
+}
+
+/// Tells how the command has ended, where it has not done so itself.
+fn end(exit: output::Exit) -> ExitCode {
     output::take_over();
     match exit {
         Ok(code) => code,

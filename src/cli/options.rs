@@ -81,7 +81,11 @@ impl ModelArgs {
 
     /// The text of the model.
     pub fn text(&self) -> Result<String, ReadError> {
-        if self.is_piped() { self.piped_text() } else { formats::load(&self.path) }
+        match super::ranks::studied() {
+            Some(text) => Ok(text.clone()),
+            None if self.is_piped() => self.piped_text(),
+            None => formats::load(&self.path),
+        }
     }
 
     pub fn piped_text(&self) -> Result<String, ReadError> {
@@ -326,7 +330,7 @@ pub(super) struct BoundArgs {
     pub time_limit: Option<Duration>,
     /// Stop before holding more, as in 500M or 4G [default: 3/4 of what is available]
     #[arg(long, value_name = "SIZE", value_parser = values::bytes)]
-    memory_limit: Option<usize>,
+    pub memory_limit: Option<usize>,
 }
 
 impl BoundArgs {

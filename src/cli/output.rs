@@ -147,6 +147,9 @@ pub(super) fn warn(message: impl Display) {
 
 /// Writes a line to standard error, if that can be written to.
 pub(super) fn remark(kind: &str, message: impl Display) {
+    if super::ranks::is_assistant() {
+        return;
+    }
     let line = format!("{kind}: {message}\n");
     let _ = progress::suspend(|| io::stderr().write_all(line.as_bytes()));
 }

@@ -7,7 +7,7 @@ use super::options::{
 };
 use super::output::{self, Exit, OutputArgs};
 use super::watch::{self, Stage};
-use super::{abandon, progress};
+use super::{abandon, progress, ranks};
 use crate::report::Cell;
 use crate::{Analysis, Error, Report, memory};
 
@@ -50,7 +50,10 @@ impl SolveArgs {
     /// Asks `question` of the analysis with these options added, and prints the answer.
     pub fn answer(&self, analysis: Analysis, question: impl FnOnce(&Analysis) -> Answer) -> Exit {
         let mut analysis = self.run.watched(self.configure(analysis));
-        analysis.standby = Some(abandon::stand_by);
+        (analysis.cluster, analysis.rank_memory) =
+            (ranks::cluster(), self.run.limits.bounds.memory_limit);
+        // A rank that ends at once fails the job, whatever its status.
+        analysis.standby = analysis.cluster.is_none().then_some(abandon::stand_by);
         self.run.deliver(question(&analysis))
     }
 }
@@ -59,7 +62,7 @@ impl RunArgs {
     /// The first step of a command, before it reads anything: checks that its page can be written
     /// and is none of the other `files` that it uses, and puts the limits in force.
     pub fn begin<'a>(&self, files: impl IntoIterator<Item = &'a PathBuf>) -> Result<(), Error> {
-        if let Some(page) = &self.output.report {
+        if let Some(page) = self.output.report.as_ref().filter(|_| !ranks::is_assistant()) {
             output::check_target(page, files)?;
         }
         self.output.set_last_words();

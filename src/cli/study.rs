@@ -10,7 +10,7 @@ use super::output::{self, Exit, OutputArgs};
 use super::solve::{Answer, RunArgs, SolveArgs};
 use super::system::{BAD_INPUT, NO_ANSWER};
 use super::watch::{self, Stage};
-use super::{abandon, progress, range};
+use super::{abandon, farm, progress, range, ranks};
 use crate::formats::{PropertyFile, ReadOptions};
 use crate::report::Rows;
 use crate::{Analysis, Error, Point, Report, Study};
@@ -56,17 +56,27 @@ impl SolveArgs {
         abandon::set_last_words(Some(Box::new(move |report| {
             let _ = abandoned.try_lock().map(|mut stream| stream.abandon(report));
         })));
-        progress::start(output.quiet);
+        progress::start(output.quiet || ranks::is_assistant());
+        let memory = ranks::cluster().map(|cluster| cluster.memory(limits.bounds.memory_limit));
         let at = |point: &Point| {
             stream().begin(point);
             watch::restart_clock(limits.bounds.time_limit);
             watch::enter(Stage::Building);
             let read = read(point.options())?;
             let analysis = configured(read.analyse(), &[model, self, limits]);
+            let analysis = memory.into_iter().fold(analysis, Analysis::memory_limit);
             let analysis = analysis.on_progress(|_| watch::enter(Stage::Solving));
             question(&point.prepare(analysis), point.options()).map(watch::explained)
         };
-        study.run(at, |point, outcome| watch::printing(|| stream().deliver(point, outcome)));
+        let deliver = |point: &Point, outcome| watch::printing(|| stream().deliver(point, outcome));
+        match ranks::cluster() {
+            None => study.run(at, deliver),
+            Some(cluster) if ranks::is_assistant() => {
+                farm::follow(cluster, &study, &at);
+                return Ok(ExitCode::SUCCESS);
+            }
+            Some(cluster) => farm::lead(cluster, (&study, &text), &at, deliver),
+        }
         // The rows are worth a second Ctrl-C, but a page that cannot be written has no more time.
         watch::restart_clock(limits.bounds.time_limit);
         watch::enter(Stage::Solving);

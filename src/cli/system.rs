@@ -106,6 +106,9 @@ pub(super) fn on_stop_signals(handler: extern "C" fn(c_int)) {
         #[cfg(unix)]
         libc::SIGHUP,
     ];
+    // A launcher passes this one on, and then waits for the answer.
+    #[cfg(unix)]
+    let signals = signals.into_iter().chain(super::ranks::cluster().map(|_| libc::SIGUSR1));
     for signal in signals {
         // SAFETY: the handler only sets atomic flags.
         unsafe {

@@ -62,12 +62,25 @@ fn state() -> MutexGuard<'static, State> {
     STATE.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+extern "C" fn signalled(_: std::ffi::c_int) {
+    SIGNALLED.store(true, Relaxed);
+    INTERRUPT.raise();
+}
+
+/// Gives the flag that Ctrl-C raises from now on, without a watch.
+pub(super) fn listen() -> Interrupt {
+    let interrupt = INTERRUPT.clone();
+    system::on_stop_signals(signalled);
+    interrupt
+}
+
+/// Asks the analyses to stop, as Ctrl-C does.
+pub(super) fn interrupt() {
+    INTERRUPT.raise();
+}
+
 /// Watches the command from here to its end.
 pub(super) fn start(time: Option<Duration>, memory: Option<usize>) {
-    extern "C" fn signalled(_: std::ffi::c_int) {
-        SIGNALLED.store(true, Relaxed);
-        INTERRUPT.raise();
-    }
     LazyLock::force(&INTERRUPT);
     state().clock.1 = time;
     abandon::prepare();

@@ -6,7 +6,7 @@ use serde_json::Value;
 use tuckov_solvers::Estimate;
 
 /// An entry. `Display` rounds it for people; JSON and CSV keep every digit.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) enum Cell {
     Empty,
     Text(String),

@@ -7,7 +7,7 @@ use super::{Measure, Report, status_name};
 /// The status of what was refused, and of a point of a study that has no report.
 pub(super) const FAILED: &str = "failed";
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub(crate) enum Ending {
     Met,
     /// It has no trustworthy answer. The error of a part of a property may be vouched for all the

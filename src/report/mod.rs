@@ -9,6 +9,7 @@ mod heat;
 mod html;
 mod json;
 mod outcome;
+mod parcel;
 mod rows;
 mod table;
 mod text;
@@ -19,6 +20,7 @@ pub(crate) use ending::Ending;
 pub(crate) use heat::{Axis, HeatMap};
 pub(crate) use outcome::status_name;
 pub use outcome::{Derivative, Measure, Report};
+pub(crate) use parcel::Parcel;
 pub(crate) use rows::{Form, Rows};
 pub(crate) use table::Table;
 

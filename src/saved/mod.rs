@@ -4,6 +4,7 @@
 
 mod header;
 mod npz;
+mod pieces;
 mod read;
 mod vector;
 mod write;

@@ -26,11 +26,17 @@ impl<W: Write + Seek> Writer<W> {
         name: &str,
         array: ArrayView<T, D>,
     ) -> io::Result<()> {
+        let member = self.member(name, array.len() * size_of::<T>())?;
+        array.write_npy(io::BufWriter::new(member)).map_err(io::Error::other)
+    }
+
+    /// Begins the member for an array of about so many bytes.
+    pub fn member(&mut self, name: &str, bytes: usize) -> io::Result<impl Write> {
         let options = SimpleFileOptions::default()
             .compression_method(CompressionMethod::Stored)
-            .large_file(array.len() * size_of::<T>() >= 1 << 31);
+            .large_file(bytes >= 1 << 31);
         self.0.start_file(format!("{name}.npy"), options)?;
-        array.write_npy(io::BufWriter::new(&mut self.0)).map_err(io::Error::other)
+        Ok(&mut self.0)
     }
 
     pub fn finish(self) -> io::Result<()> {
@@ -55,6 +61,11 @@ impl Reader {
 
     pub fn has(&self, name: &str) -> bool {
         self.archive.index_for_name(&format!("{name}.npy")).is_some()
+    }
+
+    /// The bytes of a member, if it can be opened.
+    pub fn member(&mut self, name: &str) -> Option<impl io::Read> {
+        self.archive.by_name(&format!("{name}.npy")).ok()
     }
 
     /// Reads an array to its end, where the archive's checksum is verified.

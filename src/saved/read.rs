@@ -9,7 +9,7 @@ use tuckov_solvers::lumping::Quotient;
 use tuckov_solvers::{Distribution, StateSet};
 
 use super::header::{Header, Record, groups, json, local_states};
-use super::{npz, vector};
+use super::{npz, pieces, vector};
 use crate::Error;
 use crate::bounds::Window;
 use crate::compile::digits::long_counters;
@@ -91,6 +91,17 @@ impl<'p> Saved<'p> {
     /// The vector, which must be one over these states.
     pub fn distribution(&mut self, states: &StateSet) -> Result<Distribution, Error> {
         vector::read(&mut self.archive, states).map_err(|cause| self.fault(cause))
+    }
+
+    /// The states of the vector if [`pieces`](Self::pieces) can read it. It must be one over
+    /// `states`.
+    pub fn support(&mut self, states: &StateSet) -> Result<Option<StateSet>, Error> {
+        pieces::check(&mut self.archive, states).map_err(|cause| self.fault(cause))
+    }
+
+    /// Hands a full vector to `take`, piece by piece.
+    pub fn pieces(&mut self, take: &mut dyn FnMut(&[f64])) -> Result<(), Error> {
+        pieces::read(&mut self.archive, take).map(drop).map_err(|cause| self.fault(cause))
     }
 
     pub fn is_lumped(&self) -> bool {

@@ -1,13 +1,16 @@
 //! Writing a saved file.
 
+use std::fs::File;
+use std::io::{self, BufWriter};
 use std::path::Path;
 
 use ndarray::{Array2, ArrayView1};
-use tuckov_solvers::Distribution;
 use tuckov_solvers::lumping::Quotient;
+use tuckov_solvers::team::Pieces;
+use tuckov_solvers::{Distribution, StateSet};
 
 use super::header::{FORMAT, Header, Record, VERSION, groups, local_states};
-use super::{npz, vector};
+use super::{npz, pieces, vector};
 use crate::bounds::Window;
 use crate::compile::Compiled;
 use crate::lumping::Counting;
@@ -71,6 +74,26 @@ impl Template {
     }
 
     pub fn save(&self, path: &Path, vector: &Distribution, status: &str) -> Result<(), Error> {
+        self.save_with(path, status, |archive| vector::write(archive, vector))
+    }
+
+    /// Saves a full vector over these states that comes in pieces.
+    pub fn save_pieces(
+        &self,
+        path: &Path,
+        states: &StateSet,
+        vector: Pieces,
+        status: &str,
+    ) -> Result<(), Error> {
+        self.save_with(path, status, |archive| pieces::write(archive, states, vector))
+    }
+
+    fn save_with(
+        &self,
+        path: &Path,
+        status: &str,
+        add_vector: impl FnOnce(&mut npz::Writer<&mut BufWriter<&File>>) -> io::Result<()>,
+    ) -> Result<(), Error> {
         let header = Header { status: status.into(), ..self.header.clone() };
         files::write_seeking(path, |file| {
             let mut archive = npz::Writer::new(file);
@@ -82,7 +105,7 @@ impl Template {
             for (component, classes) in &self.classes {
                 archive.add(&format!("classes_{component}"), ArrayView1::from(classes))?;
             }
-            vector::write(&mut archive, vector)?;
+            add_vector(&mut archive)?;
             archive.finish()
         })
     }
