@@ -2,6 +2,7 @@
 
 mod analyses;
 mod certify;
+mod cluster;
 mod command;
 mod compile;
 mod contract;
