@@ -4,6 +4,7 @@ study       the points of a study, on one rank and on two
 simulation  a simulation to a tolerance, on one rank and on two
 split       kanban 6 on two threads and on two ranks
 memory      the peak memory of one process and of each of four ranks, on kanban 6
+halo        the states that a rank reads from others in a step, on kanban 6
 """
 
 import re
@@ -71,15 +72,22 @@ def memory(tuckov: str, folder: Path) -> Iterator[Row]:
     yield "process", "MiB", "share"
     alone = run(1, *kanban(tuckov, folder))["mb"]
     yield "alone", alone, 1.0
-    found = run(4, "python3", "-c", PEAK, folder / "peak", *kanban(tuckov, folder))
+    run(4, "python3", "-c", PEAK, folder / "peak", *kanban(tuckov, folder))
     for rank in range(4):
         peak = int((folder / f"peak{rank}").read_text()) / 1024
         yield f"rank {rank}", peak, peak / alone
-    yield "largest halo, in states", re.findall(r"at most (\d+)", str(found["notes"]))[0], ""
+
+
+def halo(tuckov: str, folder: Path) -> Iterator[Row]:
+    yield "ranks", "states of a rank", "largest halo", "ratio"
+    for ranks in 2, 4, 16, 32, 64:
+        found = run(ranks, *kanban(tuckov, folder), "--max-iterations", 1)
+        own, read = map(int, re.findall(r"about (\d+) states.* (\d+)", str(found["notes"]))[0])
+        yield ranks, own, read, read / own
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (study, simulation, split, memory)}
+    parts = {part.__name__: part for part in (study, simulation, split, memory, halo)}
     options = parser_for(__doc__, parts).parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         print_table(parts[options.part](str(options.tuckov), Path(scratch)))

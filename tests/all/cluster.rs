@@ -11,7 +11,7 @@ use crate::command::{DOWN, Folder, NODE_3_DOWN, Run};
 /// `mpirun` ends a job that hangs. Without `--quiet` it comments on every exit status but 0.
 const MPIRUN: &str = "mpirun --allow-run-as-root --oversubscribe --bind-to none --quiet \
     --timeout 200 --mca mpi_yield_when_idle 1 --mca pml ob1 --mca btl self,tcp \
-    --mca btl_tcp_if_include lo --mca oob_tcp_if_include lo";
+    --mca btl_tcp_if_include lo --mca oob_tcp_if_include lo --mca odls_base_sigkill_timeout 2";
 const KANBAN: &str = "model --vectors full -m busy=card1>0 -m out=out4 --json";
 const QUEUE: &str = "ctmc\nconst double load;\nconst int N;\nmodule m\nx : [0..N];\n\
     [] x<N -> load : (x'=x+1);\n[] x>0 -> 1 : (x'=x-1);\nendmodule\n";
@@ -164,7 +164,8 @@ fn limits_end_all_ranks_with_the_best_values() {
 #[cfg_attr(not(feature = "mpi"), ignore = "needs --features mpi")]
 fn signals_end_all_ranks_with_the_best_values() {
     for name in ["INT", "USR1"] {
-        let folder = Folder::with_example("kanban", 3);
+        // The run must outlast the seconds for which `mpirun` holds Ctrl-C back.
+        let folder = Folder::with_example("kanban", 4);
         let job = start_saving(&folder);
         signal(name, job.id());
         let job = finish(job);
