@@ -47,14 +47,14 @@ def study(tuckov: str, _: Path) -> Iterator[Row]:
     yield "ranks", "seconds"
     model = HERE.parent / "data/jsq.prism"
     for ranks in 1, 2:
-        ask = ["steady", model, "-c", "theta=1:0.01:1.59", "--vectors", "full"]
+        ask = ["steady", model, "-c", "theta=1:0.005:1.595", "--vectors", "full"]
         yield ranks, run(ranks, tuckov, *ask)["wall"]
 
 
 def simulation(tuckov: str, folder: Path) -> Iterator[Row]:
     yield "question", "ranks", "seconds", "events", "million events a second"
     model = example(tuckov, folder, "kanban", 12)
-    for name, *ask in ("steady", "--tol", "6e-4"), ("transient", "--time", "50", "--tol", "1.5e-3"):
+    for name, *ask in ("steady", "--tol", "1e-3"), ("transient", "--time", "50", "--tol", "4e-3"):
         for ranks in 1, 2:
             found = run(ranks, tuckov, name, model, "-m", "out=out4", "--method", "simulation", *ask)
             yield name, ranks, found["wall"], found["events"], found["events"] / found["wall"] / 1e6
