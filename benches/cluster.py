@@ -56,7 +56,9 @@ def simulation(tuckov: str, folder: Path) -> Iterator[Row]:
     model = example(tuckov, folder, "kanban", 12)
     for name, *ask in ("steady", "--tol", "1e-3"), ("transient", "--time", "50", "--tol", "4e-3"):
         for ranks in 1, 2:
-            found = run(ranks, tuckov, name, model, "-m", "out=out4", "--method", "simulation", *ask)
+            found = run(
+                ranks, tuckov, name, model, "-m", "out=out4", "--method", "simulation", *ask
+            )
             yield name, ranks, found["wall"], found["events"], found["events"] / found["wall"] / 1e6
 
 
