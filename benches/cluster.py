@@ -54,7 +54,7 @@ def study(tuckov: str, _: Path) -> Iterator[Row]:
 def simulation(tuckov: str, folder: Path) -> Iterator[Row]:
     yield "question", "ranks", "seconds", "events", "million events a second"
     model = example(tuckov, folder, "kanban", 12)
-    for name, *ask in ("steady", "--tol", "1e-3"), ("transient", "--time", "50", "--tol", "4e-3"):
+    for name, *ask in ("steady", "--tol", "1e-3"), ("transient", "--time", "50", "--tol", "8e-3"):
         for ranks in 1, 2:
             found = run(
                 ranks, tuckov, name, model, "-m", "out=out4", "--method", "simulation", *ask
