@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 
 use super::output::{self, Exit};
 use super::{system, watch};
-use crate::cluster::{ALONE, Cluster, Launch, Letter, on_threads, simulation};
+use crate::cluster::{ALONE, Cluster, Launch, Letter, map_long_vectors, on_threads, simulation};
 
 /// The exit status of a panic, as Rust's own.
 const PANIC: u8 = 101;
@@ -58,6 +58,7 @@ fn serve(cluster: &Cluster, command: fn() -> Exit) -> ExitCode {
     loop {
         match cluster.wait().1 {
             Letter::Split(job, threads) => on_threads(threads, || {
+                map_long_vectors();
                 tuckov_solvers::team::assist(cluster.team(), &job, interrupt.clone());
             }),
             Letter::Simulate(orders, threads) => {

@@ -124,6 +124,18 @@ fn announce(network: &dyn Network, letter: &Letter) {
     (1..network.size()).for_each(|rank| network.send(rank, &bytes));
 }
 
+/// Has the memory of long vectors go back to the system once they are freed. The shares of a split
+/// vector are often short enough for the heap, where they would leave holes.
+#[allow(unsafe_code)]
+pub(crate) fn map_long_vectors() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: the calls only set thresholds.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 1 << 20);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 4 << 20);
+    }
+}
+
 /// Runs `work` on as many threads as rank 0 has.
 pub(crate) fn on_threads(threads: usize, work: impl FnOnce() + Send) {
     match rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(memory::STACK).build() {

@@ -103,6 +103,7 @@ impl Team for Mpi {
     }
 
     fn summon(&self, job: &Job) {
+        super::map_long_vectors();
         announce(self, &Letter::Split(Box::new(job.clone()), rayon::current_num_threads()));
     }
 
