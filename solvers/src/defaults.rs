@@ -44,7 +44,7 @@ pub(crate) const SWEEP_PER_JUMP: f64 = 1.2e8;
 pub(crate) const CONSTRAINED: f64 = 5.0;
 /// ...unless the relative tolerance is at least this.
 pub(crate) const LOOSE_TOLERANCE: f64 = 1e-4;
-/// Nor does it if each component is one site of a core, with at most so many sectors beside it.
+/// Nor does a linear solve if each component is one site of a core, with at most so many sectors beside it.
 pub(crate) const LIGHT_SIZES: RangeInclusive<usize> = 17..=160;
 pub(crate) const FEW_SECTORS: usize = 16;
 /// With so few components, the cores of a tree are about as large as the full vector.

@@ -91,10 +91,10 @@ fn refusal(question: &Question) -> Option<&'static str> {
 /// The work on a chain that compresses as most do, and what speaks against the sweep.
 fn forecast(question: &Question) -> (f64, &'static str) {
     let Question { generator, settings, .. } = question;
-    let states = generator.states();
+    let (states, is_solve) = (generator.states(), !matches!(question.kind, Kind::Transient { .. }));
     let is_light = |(level, size)| LIGHT_SIZES.contains(size) && states.width(level) <= FEW_SECTORS;
     let is_constrained = !states.is_product()
-        && !generator.sizes().iter().enumerate().all(is_light)
+        && !(is_solve && generator.sizes().iter().enumerate().all(is_light))
         && settings.tolerance.relative < LOOSE_TOLERANCE;
     let (factor, drawback) = match is_constrained {
         true => (CONSTRAINED, "they fit, and the components constrain each other"),

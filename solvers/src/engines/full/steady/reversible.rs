@@ -16,6 +16,9 @@ const MISMATCH: f64 = 1e-12;
 /// states on it mixes slowly enough for the search to be worth a try before any iteration.
 const GRID: (usize, usize) = (7, 20_000);
 
+/// The rates are listed in one step, which with more states would overrun a time limit by seconds.
+const MOST_STATES: usize = 5_000_000;
+
 pub(super) fn is_worth_trying_first(solver: &LinearSolver) -> bool {
     let length = solver.system.len();
     solver.system.rates.nonzeros() <= GRID.0 * length && length >= GRID.1
@@ -24,7 +27,9 @@ pub(super) fn is_worth_trying_first(solver: &LinearSolver) -> bool {
 /// The stationary distribution and the relative error of each entry, if the chain is reversible.
 pub(super) fn solve(solver: &LinearSolver) -> Result<Option<(Vec<f64>, f64)>, Halt> {
     let (system, length) = (&solver.system, solver.system.len());
-    if !solver.run.fits(sparse_doubles(length, system.rates.nonzeros()) + 5 * length) {
+    if length > MOST_STATES
+        || !solver.run.fits(sparse_doubles(length, system.rates.nonzeros()) + 5 * length)
+    {
         return Ok(None);
     }
     let rates = system.rates.outgoing(system.side);
