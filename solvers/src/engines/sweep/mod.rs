@@ -93,9 +93,9 @@ fn forecast(question: &Question) -> (f64, &'static str) {
     let Question { generator, settings, .. } = question;
     let (states, is_solve) = (generator.states(), !matches!(question.kind, Kind::Transient { .. }));
     let is_light = |(level, size)| LIGHT_SIZES.contains(size) && states.width(level) <= FEW_SECTORS;
-    let is_constrained = !states.is_product()
-        && !(is_solve && generator.sizes().iter().enumerate().all(is_light))
-        && settings.tolerance.relative < LOOSE_TOLERANCE;
+    let is_easy =
+        states.is_product() || is_solve && generator.sizes().iter().enumerate().all(is_light);
+    let is_constrained = !is_easy && settings.tolerance.relative < LOOSE_TOLERANCE;
     let (factor, drawback) = match is_constrained {
         true => (CONSTRAINED, "they fit, and the components constrain each other"),
         false => (1.0, "the chain is small"),
